@@ -1,0 +1,1 @@
+"""Stages, recordings, hypnograms, channels and the utilities that every package shares."""

@@ -1,0 +1,65 @@
+"""Progress bars, on standard error or in the notebook."""
+
+import sys
+from collections.abc import Iterable, Iterator, Sized
+from contextlib import contextmanager
+from typing import Protocol, TypeVar
+
+from sleepzoo.core.display import printable
+
+Item = TypeVar("Item")
+
+_LOG_LINES = 10
+
+
+class Advance(Protocol):
+    """Moves a bar on by ``steps``, and shows ``status`` beside it from then on."""
+
+    def __call__(self, steps: float = 1, status: str | None = None) -> None: ...
+
+
+@contextmanager
+def progress_bar(description: str, total: float | None, enabled: bool = True) -> Iterator[Advance]:
+    """Show a bar while the block runs. In a log file, it is a line for each tenth of the work."""
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    animated = console.is_terminal or console.is_jupyter
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        progress.TextColumn("{task.fields[status]}", markup=False),
+        console=console,
+        disable=not (enabled and animated),
+        redirect_stdout=False,
+    )
+    task_id = bar.add_task(printable(description), total=total, status="")
+    task = bar.tasks[0]
+
+    def advance(steps: float = 1, status: str | None = None) -> None:
+        lines_before = task.percentage * _LOG_LINES // 100
+        shown = task.fields["status"] if status is None else printable(status)
+        bar.update(task_id, advance=steps, status=shown)
+        if enabled and not animated and task.percentage * _LOG_LINES // 100 > lines_before:
+            print(f"{task.description}: {task.percentage:.0f}% {shown}".rstrip(), file=sys.stderr)
+
+    if bar.disable:
+        yield advance
+    else:
+        with bar:
+            yield advance
+
+
+def track(
+    items: Iterable[Item], description: str, total: int | None = None, enabled: bool = True
+) -> Iterator[Item]:
+    """Yield ``items`` under a progress bar."""
+    if total is None and isinstance(items, Sized):
+        total = len(items)
+    with progress_bar(description, total, enabled) as advance:
+        for item in items:
+            yield item
+            advance()

@@ -1,0 +1,1 @@
+"""The embedded presets, installed as ``sleepzoo.weights``."""
