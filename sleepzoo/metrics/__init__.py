@@ -1,0 +1,35 @@
+"""Agreement, calibration and sleep statistics, on plain arrays."""
+
+from sleepzoo.core.lazy import lazy_exports
+
+__getattr__, __dir__, __all__ = lazy_exports(
+    __name__,
+    {
+        "agreement": [
+            "Agreement",
+            "accuracy",
+            "balanced_accuracy",
+            "compare",
+            "confusion_matrix",
+            "kappa",
+            "macro_f1",
+            "weighted_f1",
+        ],
+        "calibration": [
+            "apply_temperature",
+            "calibration_gap",
+            "expected_calibration_error",
+            "fit_temperature",
+            "reliability",
+        ],
+        "protocols": ["panel_reference", "scorer_table"],
+        "scorers": [
+            "averaged_cosine_similarity",
+            "common_span",
+            "majority_consensus",
+            "soft_agreement",
+            "soft_consensus",
+            "unclassified_epochs",
+        ],
+    },
+)

@@ -1,0 +1,149 @@
+"""The two published ways to judge scorers and models against a panel of scorers."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.stages import UNSCORED, class_names
+from sleepzoo.core.validation import check_choice
+from sleepzoo.metrics import scorers
+from sleepzoo.metrics.agreement import Agreement, confusion_matrix
+from sleepzoo.metrics.pairs import as_probabilities, check_same_length, stage_sequence
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PROTOCOLS = ("fiorillo", "dreem")
+
+
+def panel_reference(
+    votes: ArrayLike, *, protocol: str = "dreem", scorer: int | None = None
+) -> tuple[NDArray[np.int8], NDArray[np.float64]]:
+    """Return the stages that one scorer, or a model, is judged against, and each epoch's weight.
+
+    Parameters
+    ----------
+    votes : array of int, shape (scorers, epochs)
+    protocol : {"dreem", "fiorillo"}
+        ``"fiorillo"`` judges everyone against the majority of all scorers, which flatters a
+        scorer because he votes in it. ``"dreem"`` judges a scorer against the others and a model
+        against all but the least reliable, gives a tie to the most reliable voter whatever he
+        chose, and weights an epoch by the share of voters behind its stage.
+    scorer : int, optional
+        The row of the scorer who is judged. None for a model.
+
+    Returns
+    -------
+    stages, weights : arrays, shape (epochs,)
+    """
+    check_choice("protocol", protocol, PROTOCOLS)
+    codes = scorers.as_votes(votes)
+    if len(codes) < 2:
+        raise SleepzooError("A panel needs at least two scorers of the same night, not one.")
+    check_choice("scorer", scorer, [None, *range(len(codes))])
+    if protocol == "fiorillo":
+        return scorers.majority_consensus(codes), np.ones(codes.shape[1])
+
+    ranking = scorers.rank_scorers(codes)
+    voters = codes[ranking[:-1] if scorer is None else ranking[ranking != scorer]]
+    # In Dreem's protocol "unscored" is a vote like any other.
+    backing = (voters[:, None] == voters[None]).sum(axis=1)
+    most = backing.max(axis=0)
+    tied = (backing == most).sum(axis=0) > most
+    choice = np.where(tied, 0, backing.argmax(axis=0)), np.arange(codes.shape[1])
+    return voters[choice], backing[choice] / len(voters)
+
+
+def scorer_table(
+    nights: Sequence[Mapping[str, ArrayLike]],
+    models: Mapping[str, Sequence[ArrayLike]] | None = None,
+    *,
+    protocol: str = "dreem",
+    classes: int = 5,
+) -> "pd.DataFrame":
+    """Judge scorers and models against the panel, in one table.
+
+    Each night is cut to the span that all its scorers scored. Figures are computed per night and
+    then averaged. As in both papers, a stage that a night lacks has an F1 of 0 there.
+
+    Parameters
+    ----------
+    nights : sequence of mappings
+        For each night, each scorer's name and stages, shape (epochs,).
+    models : mapping, optional
+        For each model's name, its prediction of each night: stages of shape (epochs,), or
+        probabilities of shape (epochs, classes), which also give the ``acs`` column.
+    protocol : {"dreem", "fiorillo"}
+        See `panel_reference`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each scorer and model: ``kind``, ``nights``, ``soft_agreement``, ``accuracy``,
+        ``macro_f1``, ``kappa``, ``weighted_f1``, an F1 for each stage, and ``acs``.
+    """
+    import pandas as pd
+
+    models = models or {}
+    _check_panel(nights, models)
+    rows = []
+    for index, night in enumerate(nights):
+        whole = scorers.as_votes([stage_sequence(own, classes) for own in night.values()])
+        span = scorers.common_span(whole)
+        votes = whole[:, span]
+        reliabilities = scorers.soft_agreement(votes)
+        for row, name in enumerate(night):
+            reference = panel_reference(votes, protocol=protocol, scorer=row)
+            figures = _figures(*reference, votes[row], classes)
+            identity = {"name": name, "kind": "scorer", "soft_agreement": reliabilities[row]}
+            rows.append({**identity, **figures})
+        reference = panel_reference(votes, protocol=protocol)
+        for name, predictions in models.items():
+            stages, similarity = _model_night(predictions[index], whole, span, classes)
+            figures = _figures(*reference, stages, classes)
+            rows.append({"name": name, "kind": "model", **figures, "acs": similarity})
+
+    groups = pd.DataFrame(rows).groupby(["name", "kind"], sort=False)
+    table = groups.mean()
+    table.insert(0, "nights", groups["accuracy"].count())
+    return table.reset_index("kind").sort_values("kind", ascending=False, kind="stable")
+
+
+def _check_panel(nights: Sequence[Any], models: Mapping[str, Sequence[ArrayLike]]) -> None:
+    if not len(nights) or not all(isinstance(night, Mapping) for night in nights):
+        raise SleepzooError("nights must be a list with one {scorer: stages} mapping per night.")
+    for name, predictions in models.items():
+        if len(predictions) != len(nights):
+            raise SleepzooError(
+                f"{name} has {len(predictions)} predictions for {len(nights)} nights. "
+                "Give one array for each night."
+            )
+
+
+def _model_night(
+    prediction: ArrayLike, votes: NDArray[np.int8], span: slice, classes: int
+) -> tuple[NDArray[np.int8], float]:
+    values = np.asarray(getattr(prediction, "stages", prediction))
+    check_same_length(votes.shape[1], len(values))
+    if values.ndim == 1:
+        return stage_sequence(values[span], classes), np.nan
+    probabilities = as_probabilities(values[span])
+    stages = np.where(np.isnan(probabilities[:, 0]), UNSCORED, probabilities.argmax(axis=1))
+    return stages.astype(np.int8), scorers.averaged_cosine_similarity(votes[:, span], probabilities)
+
+
+def _figures(
+    reference: NDArray[np.int8], weights: NDArray[np.float64], judged: ArrayLike, classes: int
+) -> dict[str, float]:
+    found = Agreement(confusion_matrix(reference, judged, classes, weights=weights))
+    f1 = np.nan_to_num(found.f1) if found.epochs else found.f1
+    return {
+        "accuracy": found.accuracy,
+        "macro_f1": f1.mean(),
+        "kappa": found.kappa,
+        "weighted_f1": found.weighted_f1,
+        **{f"f1_{name}": value for name, value in zip(class_names(classes), f1, strict=True)},
+    }
