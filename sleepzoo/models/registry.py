@@ -1,0 +1,121 @@
+"""Architectures by name: the zoo's own, and those that users add."""
+
+import inspect
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.validation import check_choice
+from sleepzoo.models.paper_settings import DEFAULT
+from sleepzoo.models.settings import TrainingSettings
+from sleepzoo.models.spec import Builder, ModelSpec
+from sleepzoo.models.zoo import ZOO, zoo_spec
+from sleepzoo.preprocessing.recipe import Recipe
+
+if TYPE_CHECKING:
+    import keras
+
+AnyBuilder = TypeVar("AnyBuilder", bound=Builder)
+
+_registered: dict[str, ModelSpec] = {}
+
+
+def list_models() -> list[str]:
+    """Return the name of every architecture: the zoo's, then those from ``register_model``."""
+    return [*ZOO, *_registered]
+
+
+def get_spec(model: str | ModelSpec, **options: Any) -> ModelSpec:
+    """Return an architecture's builder, recipe and training settings.
+
+    Parameters
+    ----------
+    model : str or ModelSpec
+        A name from ``list_models()``.
+    **options
+        Bound to the builder. Where an option of a zoo name changes the input, as
+        ``sequence_length`` does, the recipe changes with it.
+    """
+    if isinstance(model, ModelSpec):
+        return model.bind(options)
+    if isinstance(model, str) and "." in model and model.partition(".")[0] in list_models():
+        raise SleepzooError(
+            f"{model!r} names weights, not an architecture. Load them with load_pretrained, "
+            f"or build {model.partition('.')[0]!r}."
+        )
+    check_choice("The architecture", model, list_models())
+    return zoo_spec(model, options) if model in ZOO else _registered[model].bind(options)
+
+
+def build_model(
+    name: str | ModelSpec, *, channels: int | None = None, classes: int = 5, **options: Any
+) -> "keras.Model":
+    """Return an untrained network.
+
+    Parameters
+    ----------
+    name : str or ModelSpec
+        A name from ``list_models()``.
+    channels : int, optional
+        The number of input channels. By default, as many as the architecture's recipe gives.
+    classes : {2, 3, 4, 5}
+    **options
+        The builder's own options.
+
+    Returns
+    -------
+    keras.Model
+        Maps (batch, context, channels, *features) to probabilities (batch, classes), or to
+        (batch, context, classes) if it scores every epoch of the window.
+    """
+    return get_spec(name, **options).build(channels=channels, classes=classes)
+
+
+def register_model(
+    name: str, *, recipe: Recipe | str, settings: TrainingSettings | None = None
+) -> Callable[[AnyBuilder], AnyBuilder]:
+    """Return a decorator that adds ``builder(channels, classes)`` to the zoo under ``name``.
+
+    Registering a name again replaces the earlier builder, so a notebook cell can be run again.
+
+    Parameters
+    ----------
+    name : str
+        Letters, digits, "_" and "-". It cannot be one of the zoo's own names.
+    recipe : Recipe or str
+        What the network is fed, or the name of an architecture whose recipe it borrows. The input
+        is (batch, recipe.context, channels, *recipe.feature_shape).
+    settings : TrainingSettings, optional
+        What ``train(..., settings="paper")`` uses.
+    """
+    if not isinstance(name, str) or not re.fullmatch(r"\w[\w-]*", name):
+        raise SleepzooError(
+            f"A model's name is made of letters, digits, '_' and '-', so it cannot be {name!r}. "
+            "Write @register_model('my_net', recipe=...)."
+        )
+    if name in ZOO:
+        raise SleepzooError(f"{name!r} is a model of the zoo. Choose another, such as 'my_{name}'.")
+    fed = get_spec(recipe).recipe if isinstance(recipe, str) else recipe
+    if not isinstance(fed, Recipe):
+        raise SleepzooError(f"recipe must be a Recipe or an architecture's name, not {recipe!r}.")
+    if not isinstance(settings, TrainingSettings | None):
+        raise SleepzooError(f"settings must be TrainingSettings, not {settings!r}.")
+
+    def register(builder: AnyBuilder) -> AnyBuilder:
+        _check_builder(name, builder)
+        description = (inspect.getdoc(builder) or "").partition("\n")[0]
+        _registered[name] = ModelSpec(name, builder, fed, settings or DEFAULT, description)
+        return builder
+
+    return register
+
+
+def _check_builder(name: str, builder: Builder) -> None:
+    advice = "Register a function builder(channels, classes=5) that returns a new keras.Model."
+    if hasattr(builder, "trainable_weights"):
+        raise SleepzooError(f"{name} is a network, not a builder. {advice}")
+    try:
+        inspect.signature(builder).bind(channels=1, classes=5)
+    except TypeError as error:
+        raise SleepzooError(f"The builder of {name} cannot be called: {error}. {advice}") from None

@@ -1,0 +1,79 @@
+"""The table of the zoo's own architectures. A variant is one line of options."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from sleepzoo.core.validation import check_count
+from sleepzoo.models import paper_settings as papers
+from sleepzoo.models.settings import TrainingSettings
+from sleepzoo.models.spec import LateBuilder, ModelSpec
+from sleepzoo.preprocessing.recipes import recipe_for
+
+
+class _Entry(NamedTuple):
+    builder: str  # "module.function"
+    settings: TrainingSettings
+    description: str
+    options: Mapping[str, Any] = {}
+
+
+def _alvarez_2021(family: str, title: str, lengths: tuple[int, ...]) -> dict[str, _Entry]:
+    return {
+        f"{family}{suffix}_{length}": _Entry(
+            f"alvarez_2021.{family}",
+            papers.ALVAREZ_2021,
+            f"{title} on {length} {signals} epoch{'s' * (length > 1)} (Alvarez-Estevez 2021)",
+            {"sequence_length": length},
+        )
+        for suffix, signals in (("", "raw"), ("_f", "filtered"))
+        for length in lengths
+    }
+
+
+ZOO = {
+    "base_cnn": _Entry(
+        "alvarez_2020.base_cnn",
+        papers.ALVAREZ_2020,
+        "CNN with short kernels on 1 filtered epoch (Alvarez-Estevez 2020)",
+    ),
+    **_alvarez_2021("cnn", "CNN", (1, 3, 5, 7)),
+    **_alvarez_2021("cnn_lstm", "CNN and LSTM", (3, 5, 7)),
+    "spectrogram_cnn_lstm": _Entry(
+        "zhang_2019.spectrogram_cnn_lstm",
+        papers.ZHANG_2019,
+        "A CNN and an LSTM on each channel's spectrogram (Zhang 2019)",
+    ),
+    "se_cnn_lstm": _Entry(
+        "yan_2021.se_cnn_lstm",
+        papers.YAN_2021,
+        "Channel mixing, squeeze-and-excitation blocks and an LSTM (Yan 2021)",
+    ),
+    "deep_sleep_net_lite": _Entry(
+        "deep_sleep_net.deep_sleep_net_lite",
+        papers.DEEP_SLEEP_NET_LITE,
+        "Two-branch CNN on 90 s of one EEG (Fiorillo 2021)",
+    ),
+    "simple_sleep_net": _Entry(
+        "simple_sleep.simple_sleep_net",
+        papers.SIMPLE_SLEEP_NET,
+        "GRUs with attention on spectrograms of 21 epochs (Guillot 2020)",
+    ),
+    "robust_sleep_net": _Entry(
+        "robust_sleep.robust_sleep_net",
+        papers.ROBUST_SLEEP_NET,
+        "GRUs with attention over any set of channels (Guillot 2021)",
+    ),
+}
+
+
+def zoo_spec(name: str, options: Mapping[str, Any]) -> ModelSpec:
+    """Return a zoo architecture with ``options`` bound, and the recipe that they call for."""
+    entry = ZOO[name]
+    recipe = recipe_for(name)
+    if "sequence_length" in options:
+        check_count("sequence_length", options["sequence_length"])
+        recipe = dataclasses.replace(recipe, context=options["sequence_length"], target=None)
+    builder = functools.partial(LateBuilder(*entry.builder.split(".")), **entry.options)
+    return ModelSpec(name, builder, recipe, entry.settings, entry.description).bind(options)
