@@ -1,0 +1,15 @@
+"""Folders of scored nights, database layouts, subject-wise splits and the cache."""
+
+from sleepzoo.core.lazy import lazy_exports
+
+__getattr__, __dir__, __all__ = lazy_exports(
+    __name__,
+    {
+        "cache": ["CachedNight", "cache_folder", "cache_size", "clear_cache", "prepare_nights"],
+        "databases": ["list_layouts", "register_layout"],
+        "dataset": ["Dataset"],
+        "layout": ["Layout"],
+        "loading": ["load_dataset"],
+        "night": ["Night"],
+    },
+)

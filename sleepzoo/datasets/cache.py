@@ -1,0 +1,159 @@
+"""Nights prepared once and kept on disk, found again by their content and the recipe."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from sleepzoo.core.channels import ChannelChoice, select_channels
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.files import home
+from sleepzoo.core.parallel import parallel_map
+from sleepzoo.core.version import VERSION
+from sleepzoo.datasets.cache_entry import FORMAT_VERSION, read_entry, write_entry
+from sleepzoo.datasets.night import Night
+from sleepzoo.datasets.problems import describe, settle
+from sleepzoo.preprocessing.recipe import Prepared, Recipe
+
+_SUFFIX = ".night"
+
+
+class CachedNight(NamedTuple):
+    """A night and its prepared arrays.
+
+    ``prepared.features`` stays on disk: indexing it reads just those epochs, and it holds neither
+    memory nor an open file in between.
+    """
+
+    night: Night
+    prepared: Prepared
+
+
+def prepare_nights(
+    dataset: Iterable[Night],
+    recipe: Recipe,
+    *,
+    channels: ChannelChoice = None,
+    n_jobs: int = 1,
+    skip_bad: bool = False,
+    progress: bool = True,
+) -> list[CachedNight]:
+    """Run a recipe over every night that the cache lacks, and return them all from the cache.
+
+    Parameters
+    ----------
+    dataset : Dataset
+    recipe : Recipe
+    channels : str, sequence of str or mapping, optional
+        The channels to use, as in ``stage``. By default the recipe chooses.
+    n_jobs : int
+        Nights prepared at once, through joblib. A cluster must share ``SLEEPZOO_HOME``.
+    skip_bad : bool
+        Leave out, with a notice, the nights that cannot be prepared. Otherwise one error
+        lists them all.
+    progress : bool
+        Show a progress bar.
+    """
+    nights = list(dataset)
+    if not nights:
+        raise SleepzooError("The dataset has no nights. Check its folder and filters.")
+    problems: dict[Night, str] = {}
+    paths: dict[Night, Path] = {}
+    found: dict[Night, Prepared] = {}
+    for night in nights:
+        try:
+            paths[night] = cache_folder() / f"{_key(night, recipe, channels)}{_SUFFIX}"
+            if prepared := read_entry(paths[night]):
+                found[night] = prepared
+            elif isinstance(night.source, Path):  # Its header tells now what would fail later.
+                select_channels(night.recording(), recipe.montage, channels)
+        except SleepzooError as error:
+            problems[night] = describe(night.name, error)
+
+    missing = [job for job in paths.items() if job[0] not in found and job[0] not in problems]
+    if missing:
+        fill = partial(_fill, recipe=recipe, channels=channels)
+        outcomes = parallel_map(
+            fill, missing, n_jobs=n_jobs, description="Preparing nights", progress=progress
+        )
+        for (night, path), problem in zip(missing, outcomes, strict=True):
+            if problem:
+                problems[night] = problem
+            else:
+                found[night] = _written(path)
+
+    for night, prepared in found.items():
+        if len(prepared.features) != night.epochs:
+            problems[night] = (
+                f"{night.name}: the hypnogram has {night.epochs} epochs and the recording "
+                f"{len(prepared.features)}. Fit it with Hypnogram.aligned_to."
+            )
+    cached = [CachedNight(night, found[night]) for night in nights if night not in problems]
+    listed = [problems[night] for night in nights if night in problems]
+    settle("The dataset", listed, sound=len(cached), skip_bad=skip_bad)
+    return cached
+
+
+def cache_folder() -> Path:
+    """Return the folder of prepared nights: ``nights`` under ``SLEEPZOO_HOME``."""
+    return home().absolute() / "nights"
+
+
+def cache_size() -> int:
+    """Return the bytes that prepared nights take on disk."""
+    return sum(_entry_sizes().values())
+
+
+def clear_cache() -> int:
+    """Delete every prepared night, and return the bytes freed. Downloaded weights stay."""
+    sizes = _entry_sizes()
+    for path in sizes:
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            raise SleepzooError(
+                f"{path} cannot be deleted: {error.strerror}. Check the folder's permissions."
+            ) from error
+    return sum(sizes.values())
+
+
+def _entry_sizes() -> dict[Path, int]:
+    sizes = {}
+    for path in cache_folder().glob(f"*{_SUFFIX}"):
+        with suppress(FileNotFoundError):  # Another process has just renamed or deleted it.
+            sizes[path] = path.stat().st_size
+    return sizes
+
+
+def _key(night: Night, recipe: Recipe, channels: ChannelChoice) -> str:
+    # The order of channels matters, and that of aliases does not.
+    choice = list(channels.items()) if isinstance(channels, Mapping) else channels
+    hints = [sorted(night.aliases.items()), night.mains]
+    parts = [FORMAT_VERSION, VERSION, night.content_hash(), hints, recipe.key(), choice]
+    return hashlib.sha256(json.dumps(parts, default=list).encode()).hexdigest()[:40]
+
+
+def _fill(job: tuple[Night, Path], recipe: Recipe, channels: ChannelChoice) -> str | None:
+    """Prepare one night, and return its problem if it has one."""
+    night, path = job
+    if read_entry(path):  # A copy of this night, or another run, got there first.
+        return None
+    try:
+        prepared = recipe.prepare(night.recording(), channels)
+    except SleepzooError as error:
+        return describe(night.name, error)
+    write_entry(path, prepared)  # A full disk is no fault of the night's, so it stops the run.
+    return None
+
+
+def _written(path: Path) -> Prepared:
+    prepared = read_entry(path)
+    if prepared is None:
+        raise SleepzooError(
+            f"A night was prepared, but is not in {path.parent}. On a cluster, set SLEEPZOO_HOME "
+            "to a folder that all machines share, and don't clear the cache during a run."
+        )
+    return prepared

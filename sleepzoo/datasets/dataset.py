@@ -1,0 +1,183 @@
+"""A collection of scored nights."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.display import html_table, text_table
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.core.validation import PathLike, check_choice
+from sleepzoo.datasets import splits
+from sleepzoo.datasets.night import Night
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOWN_NIGHTS = 40
+
+
+class Dataset:
+    """Scored nights that can be indexed, filtered, joined with ``+`` and split by subject.
+
+    A position or a night's name gives a Night. A slice, a list of positions or names, or a
+    boolean mask gives a Dataset.
+
+    Parameters
+    ----------
+    nights : iterable of Night
+    """
+
+    def __init__(self, nights: Iterable[Night] = ()) -> None:
+        self.nights = tuple(nights)
+        for night in self.nights:
+            if not isinstance(night, Night):
+                raise SleepzooError(
+                    f"A Dataset holds Night objects, not a {type(night).__name__}. "
+                    "To read files, use load_dataset."
+                )
+
+    def __len__(self) -> int:
+        return len(self.nights)
+
+    def __iter__(self) -> Iterator[Night]:
+        return iter(self.nights)
+
+    @overload
+    def __getitem__(self, index: int | str) -> Night: ...  # type: ignore[overload-overlap]
+    @overload
+    def __getitem__(self, index: slice | Sequence[int | str] | NDArray[Any]) -> "Dataset": ...
+    def __getitem__(self, index: Any) -> "Night | Dataset":
+        if isinstance(index, str):
+            return self._named(index)
+        if isinstance(index, slice):
+            return Dataset(self.nights[index])
+        if np.ndim(index) == 0:
+            return self.nights[index]
+        if np.asarray(index).dtype == bool:
+            index = np.arange(len(self))[np.asarray(index)]
+        return Dataset(self[each] for each in index)
+
+    def __add__(self, other: "Dataset") -> "Dataset":
+        if not isinstance(other, Dataset):
+            return NotImplemented
+        return Dataset(self.nights + other.nights)
+
+    @property
+    def subjects(self) -> list[str]:
+        """Each subject once, sorted. An id that two databases use reads ``database/id``."""
+        people = {night.person for night in self}
+        uses = Counter(subject for _, subject in people)
+        return sorted(
+            f"{population}/{subject}" if population and uses[subject] > 1 else subject
+            for population, subject in people
+        )
+
+    def groups(self) -> NDArray[np.intp]:
+        """Return a number for each night, (nights,), equal where a person or recording is.
+
+        Splits keep these groups whole. They also suit scikit-learn's ``groups=``.
+        """
+        return splits.group_nights(self.nights)
+
+    def overlap(self, other: "Dataset") -> "Dataset":
+        """Return the nights here that share a person or a recording with ``other``."""
+        groups = (self + other).groups()
+        return self[np.isin(groups[: len(self)], groups[len(self) :])]
+
+    def filter(self, keep: Callable[[Night], object] | None = None, **columns: Any) -> "Dataset":
+        """Return the nights for which ``keep(night)`` is true and every named column matches.
+
+        A column of the table is matched by a value, a list or set of values, or a function of
+        the value: ``nights.filter(site="A", age=lambda age: age >= 65)``. A night that has no
+        value in the column is left out.
+        """
+        rows = [night.summary() if columns else {} for night in self]
+        for column in columns if rows else ():
+            check_choice("The column", column, _columns(rows))
+        return Dataset(
+            night
+            for night, row in zip(self, rows, strict=True)
+            if all(_matches(row.get(column), wanted) for column, wanted in columns.items())
+            and (keep is None or keep(night))
+        )
+
+    def split(self, test: float = 0.2, *, seed: int = 0) -> tuple["Dataset", "Dataset"]:
+        """Return training and test nights that share no subject and no recording.
+
+        Parameters
+        ----------
+        test : float or int
+            The share of subjects to hold out, or their number. Each side gets at least one.
+        seed : int
+            The same seed and subjects give the same split, in whatever order the nights come.
+        """
+        mask = splits.held_out(self.nights, test, seed)
+        return self[~mask], self[mask]
+
+    def folds(self, k: int = 5, *, seed: int = 0) -> list[tuple["Dataset", "Dataset"]]:
+        """Return ``k`` pairs of training and test nights. Each subject is tested in one."""
+        return [(self[~mask], self[mask]) for mask in splits.fold_masks(self.nights, k, seed)]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row for each night: subject, scorers, epochs of each stage, and metadata."""
+        import pandas as pd
+
+        return pd.DataFrame([night.summary() for night in self])
+
+    def save(self, folder: PathLike, *, progress: bool = True) -> Path:
+        """Write EDF files, hypnograms and a manifest, which ``load_dataset(folder)`` reads back.
+
+        The EDF headers hold no patient fields. Returns the folder.
+        """
+        from sleepzoo.datasets.saving import save_nights
+
+        return save_nights(self.nights, folder, progress)
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{text_table(*self._table())}".rstrip()
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table(), self._title())
+
+    def _named(self, name: str) -> Night:
+        check_choice("The night", name, [night.name for night in self])
+        found = [night for night in self if night.name == name]
+        if len(found) > 1:
+            raise SleepzooError(f"{len(found)} nights are called {name!r}. Index by position.")
+        return found[0]
+
+    def _title(self) -> str:
+        hours = sum(night.epochs for night in self) * EPOCH_SECONDS / 3600
+        nights, subjects = len(self), len(self.subjects)
+        return (
+            f"Dataset: {nights} night{'s' * (nights != 1)}, "
+            f"{subjects} subject{'s' * (subjects != 1)}, {hours:.1f} hours"
+        )
+
+    def _table(self) -> tuple[list[str], list[list[object]]]:
+        half = _SHOWN_NIGHTS // 2
+        cut = len(self) > _SHOWN_NIGHTS
+        shown = self.nights[:half] + self.nights[-half:] if cut else self.nights
+        rows = [night.summary() for night in shown]
+        header = [name for name in _columns(rows) if any(r.get(name) is not None for r in rows)]
+        cells = [[row.get(name) for name in header] for row in rows]
+        if cut:
+            cells.insert(half, ["..."] * len(header))
+        return header, cells
+
+
+def _columns(rows: list[dict[str, object]]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row))
+
+
+def _matches(value: object, wanted: Any) -> bool:
+    if callable(wanted):
+        return value is not None and bool(wanted(value))
+    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    # Subject ids are text, and filter(subject=7) should find "7".
+    return any(value == one or str(value) == str(one) for one in (wanted if several else [wanted]))

@@ -1,0 +1,146 @@
+"""One scored night: where its signals are, whose it is, and what its scorers saw."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.display import html_table, printable
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.hypnogram import Hypnogram
+from sleepzoo.core.recording import Recording
+from sleepzoo.core.stages import STAGE_NAMES, UNSCORED
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Night:
+    """A recording with its hypnograms. Signals are read only when they are needed.
+
+    Parameters
+    ----------
+    name : str
+        What tables and messages call the night.
+    subject : str
+        The person. Nights of one subject are never on both sides of a split.
+    source : path or callable
+        The recording's file, or a picklable function that returns the Recording.
+    hypnograms : mapping of str to Hypnogram
+        One for each scorer, with one stage for each 30 s epoch of the recording.
+    database : str, optional
+        The database that the night belongs to, such as ``"sleep_edf"``.
+    metadata : mapping, optional
+        Anything else, such as a manifest's further columns. ``Dataset.filter`` can use it.
+    fingerprint : str, optional
+        A hash that stands for the signals, so that a cached night is found without reading them.
+    population : str, optional
+        Whose subject ids these are, if the database shares its people with another.
+    aliases : mapping of str to str, optional
+        Standard channel names for stored labels, such as ``{"EEG": "C4-M1"}``.
+    mains : float, optional
+        The mains frequency in Hz.
+    """
+
+    name: str
+    subject: str
+    source: Path | Callable[[], Recording]
+    hypnograms: Mapping[str, Hypnogram]
+    database: str | None = None
+    metadata: Mapping[str, object] = field(default_factory=dict)
+    fingerprint: str | None = None
+    _: KW_ONLY
+    population: str | None = None
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    mains: float | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.source):
+            object.__setattr__(self, "source", Path(self.source).expanduser().absolute())
+        object.__setattr__(self, "subject", str(self.subject))
+        scorings = list(self.hypnograms.values()) if isinstance(self.hypnograms, Mapping) else []
+        if not scorings or not all(isinstance(each, Hypnogram) for each in scorings):
+            raise SleepzooError(
+                f"{self.name}: hypnograms must map at least one scorer's name to a Hypnogram."
+            )
+        if any(each.classes != len(STAGE_NAMES) for each in scorings):
+            raise SleepzooError(
+                f"{self.name}: a dataset needs the five stages W, N1, N2, N3 and REM. "
+                "Merge them when you train, with classes=."
+            )
+        lengths = sorted({len(each) for each in scorings})
+        if len(lengths) > 1:
+            raise SleepzooError(
+                f"{self.name}: its hypnograms differ in length ({lengths[0]} to {lengths[-1]} "
+                "epochs). Fit each to the recording with Hypnogram.aligned_to."
+            )
+
+    @property
+    def epochs(self) -> int:
+        """The number of 30 s epochs."""
+        return len(next(iter(self.hypnograms.values())))
+
+    @property
+    def person(self) -> tuple[str, str]:
+        """The population and the subject: the same id in two databases is two people."""
+        return self.population or self.database or "", self.subject
+
+    @property
+    def votes(self) -> NDArray[np.int8]:
+        """Every scorer's stages, as int8 (scorers, epochs), with -1 for unscored."""
+        return np.stack([each.stages for each in self.hypnograms.values()])
+
+    @cached_property
+    def hypnogram(self) -> Hypnogram:
+        """The only scorer's hypnogram, or the majority of several."""
+        first = next(iter(self.hypnograms.values()))
+        if len(self.hypnograms) == 1:
+            return first
+        from sleepzoo.metrics.scorers import majority_consensus
+
+        return Hypnogram(majority_consensus(self.votes), start=first.start, scorer="consensus")
+
+    def recording(self) -> Recording:
+        """Open the recording, with the night's channel aliases and mains frequency."""
+        from sleepzoo.io.recordings import read_recording
+
+        recording = self.source() if callable(self.source) else read_recording(self.source)
+        if not self.aliases and self.mains is None:
+            return recording
+        aliases = {**recording.aliases, **self.aliases}
+        return recording.with_hints(aliases=aliases, mains=self.mains or recording.mains)
+
+    def content_hash(self) -> str:
+        """Return a hash of the signals, which no file name or patient field changes."""
+        return self.fingerprint or self._computed_hash
+
+    @cached_property
+    def _computed_hash(self) -> str:
+        return self.recording().fingerprint()
+
+    def summary(self) -> dict[str, object]:
+        """Return the night's row in a dataset's table. Stages are counted in epochs."""
+        stages = self.hypnogram.stages
+        counts = {name: int(np.sum(stages == code)) for code, name in enumerate(STAGE_NAMES)}
+        row = {
+            "night": self.name,
+            "subject": self.subject,
+            "database": self.database,
+            "scorers": len(self.hypnograms),
+            "epochs": self.epochs,
+            **counts,
+            "unscored": int(np.sum(stages == UNSCORED)),
+        }
+        return row | {key: value for key, value in self.metadata.items() if key not in row}
+
+    def __repr__(self) -> str:
+        scorers = printable(", ".join(map(str, self.hypnograms)))
+        return (
+            f"<Night {printable(self.name)}: subject {printable(self.subject)}, "
+            f"{self.epochs} epochs, scored by {scorers}>"
+        )
+
+    def _repr_html_(self) -> str:
+        row = self.summary()
+        return html_table(list(row), [list(row.values())], "Night")

@@ -1,0 +1,32 @@
+"""Reporting everything that is wrong with a dataset in one go."""
+
+from collections.abc import Sequence
+
+from sleepzoo.core.display import printable
+from sleepzoo.core.errors import SleepzooError, notify
+
+
+def describe(name: object, error: Exception) -> str:
+    """Return an error as one line that names the night or file."""
+    text = " ".join(str(error).splitlines())
+    return text if str(name) in text else f"{name}: {text}"
+
+
+def settle(where: object, problems: Sequence[str], *, sound: int, skip_bad: bool) -> None:
+    """Refuse a dataset that has problems or, with ``skip_bad``, say what was left out.
+
+    ``sound`` is the number of nights that can be used.
+    """
+    unique = list(dict.fromkeys(problems))
+    if not unique:
+        return
+    count = f"{printable(where)} has {len(unique)} problem{'s' * (len(unique) > 1)}"
+    listing = "".join(f"\n  - {printable(problem)}" for problem in unique)
+    rest = f"the {sound} usable night{'s' * (sound > 1)}"
+    if not sound:
+        raise SleepzooError(f"{count}, and no usable night:{listing}")
+    if not skip_bad:
+        raise SleepzooError(
+            f"{count}:{listing}\nMend that, or go on with {rest}: skip_bad=True (--skip-bad)."
+        )
+    notify(f"{count}. Going on with {rest}, without:{listing}")
