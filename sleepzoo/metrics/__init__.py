@@ -22,6 +22,9 @@ __getattr__, __dir__, __all__ = lazy_exports(
             "fit_temperature",
             "reliability",
         ],
+        "doubt": ["doubtful_epochs"],
+        "intervals": ["bootstrap_intervals", "paired_tests"],
+        "night_summary": ["sleep_statistics", "sleep_statistics_errors"],
         "protocols": ["panel_reference", "scorer_table"],
         "scorers": [
             "averaged_cosine_similarity",
@@ -31,5 +34,6 @@ __getattr__, __dir__, __all__ = lazy_exports(
             "soft_consensus",
             "unclassified_epochs",
         ],
+        "transitions": ["markov_baseline", "transition_epochs", "transition_matrix"],
     },
 )

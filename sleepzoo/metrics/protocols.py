@@ -38,6 +38,7 @@ def panel_reference(
     Returns
     -------
     stages, weights : arrays, shape (epochs,)
+        The stages are -1 outside the span that all scorers scored.
     """
     check_choice("protocol", protocol, PROTOCOLS)
     codes = scorers.as_votes(votes)
@@ -45,9 +46,22 @@ def panel_reference(
         raise SleepzooError("A panel needs at least two scorers of the same night, not one.")
     check_choice("scorer", scorer, [None, *range(len(codes))])
     if protocol == "fiorillo":
-        return scorers.majority_consensus(codes), np.ones(codes.shape[1])
+        majority, weights = scorers.majority_consensus(codes), np.ones(codes.shape[1])
+    else:
+        majority, weights = _dreem_reference(codes, scorer)
+    span = scorers.common_span(codes)
+    stages = np.full_like(majority, UNSCORED)
+    stages[span] = majority[span]
+    return stages, weights
 
+
+def _dreem_reference(
+    codes: NDArray[np.int8], scorer: int | None
+) -> tuple[NDArray[np.int8], NDArray[np.float64]]:
     ranking = scorers.rank_scorers(codes)
+    ranking = ranking[(codes[ranking] != UNSCORED).any(axis=1)]
+    if len(ranking) < 2:
+        return np.full_like(codes[0], UNSCORED), np.ones(codes.shape[1])
     voters = codes[ranking[:-1] if scorer is None else ranking[ranking != scorer]]
     # In Dreem's protocol "unscored" is a vote like any other.
     backing = (voters[:, None] == voters[None]).sum(axis=1)
@@ -67,7 +81,8 @@ def scorer_table(
     """Judge scorers and models against the panel, in one table.
 
     Each night is cut to the span that all its scorers scored. Figures are computed per night and
-    then averaged. As in both papers, a stage that a night lacks has an F1 of 0 there.
+    then averaged. As in both papers, a stage that a night lacks has an F1 of 0 there, and an
+    epoch that the panel scored and the one judged did not is an error.
 
     Parameters
     ----------
@@ -91,9 +106,7 @@ def scorer_table(
     _check_panel(nights, models)
     rows = []
     for index, night in enumerate(nights):
-        whole = scorers.as_votes([stage_sequence(own, classes) for own in night.values()])
-        span = scorers.common_span(whole)
-        votes = whole[:, span]
+        votes = scorers.as_votes([stage_sequence(own, classes) for own in night.values()])
         reliabilities = scorers.soft_agreement(votes)
         for row, name in enumerate(night):
             reference = panel_reference(votes, protocol=protocol, scorer=row)
@@ -102,7 +115,7 @@ def scorer_table(
             rows.append({**identity, **figures})
         reference = panel_reference(votes, protocol=protocol)
         for name, predictions in models.items():
-            stages, similarity = _model_night(predictions[index], whole, span, classes)
+            stages, similarity = _model_night(predictions[index], votes, classes)
             figures = _figures(*reference, stages, classes)
             rows.append({"name": name, "kind": "model", **figures, "acs": similarity})
 
@@ -124,22 +137,32 @@ def _check_panel(nights: Sequence[Any], models: Mapping[str, Sequence[ArrayLike]
 
 
 def _model_night(
-    prediction: ArrayLike, votes: NDArray[np.int8], span: slice, classes: int
+    prediction: ArrayLike, votes: NDArray[np.int8], classes: int
 ) -> tuple[NDArray[np.int8], float]:
     values = np.asarray(getattr(prediction, "stages", prediction))
     check_same_length(votes.shape[1], len(values))
     if values.ndim == 1:
-        return stage_sequence(values[span], classes), np.nan
-    probabilities = as_probabilities(values[span])
+        return stage_sequence(values, classes), np.nan
+    probabilities = as_probabilities(values)
     stages = np.where(np.isnan(probabilities[:, 0]), UNSCORED, probabilities.argmax(axis=1))
-    return stages.astype(np.int8), scorers.averaged_cosine_similarity(votes[:, span], probabilities)
+    span = scorers.common_span(votes)
+    similarity = scorers.averaged_cosine_similarity(votes[:, span], probabilities[span])
+    return stages.astype(np.int8), similarity
 
 
 def _figures(
-    reference: NDArray[np.int8], weights: NDArray[np.float64], judged: ArrayLike, classes: int
+    reference: NDArray[np.int8],
+    weights: NDArray[np.float64],
+    judged: NDArray[np.int8],
+    classes: int,
 ) -> dict[str, float]:
-    found = Agreement(confusion_matrix(reference, judged, classes, weights=weights))
-    f1 = np.nan_to_num(found.f1) if found.epochs else found.f1
+    counts = np.zeros((classes + 1, classes + 1))
+    if np.any(judged != UNSCORED):  # Otherwise this scorer took no part in the night.
+        skipped = (judged == UNSCORED) & (reference != UNSCORED)
+        counts[:-1, :-1] = confusion_matrix(reference, judged, classes, weights=weights)
+        counts[:-1, -1] = np.bincount(reference[skipped], weights[skipped], classes)
+    found = Agreement(counts)
+    f1 = (np.nan_to_num(found.f1) if found.epochs else found.f1)[:-1]
     return {
         "accuracy": found.accuracy,
         "macro_f1": f1.mean(),

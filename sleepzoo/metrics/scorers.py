@@ -1,14 +1,14 @@
 """One night scored by several people: their reliability and their consensus.
 
 ``votes`` is always an array of stage codes of shape (scorers, epochs). A scorer who left an epoch
-unscored (-1) abstains there.
+unscored (-1) casts no vote in its consensus.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.stages import UNSCORED, as_stages
+from sleepzoo.core.stages import STAGE_NAMES, UNSCORED, as_stages
 from sleepzoo.metrics.pairs import as_probabilities, check_same_length, ratio
 
 
@@ -44,17 +44,19 @@ def soft_agreement(votes: ArrayLike) -> NDArray[np.float64]:
     """Return each scorer's reliability from 0 to 1, shape (scorers,).
 
     On each epoch it is the other scorers' votes for his stage, over their votes for their
-    favourite. It is NaN for a scorer who shares no epoch with another.
+    favourite, averaged over the `common_span`. As in Dreem's definition, skipping an epoch that
+    others scored counts as a vote of its own kind. It is NaN for a scorer who shares no epoch.
     """
     codes = as_votes(votes)
-    counts = vote_counts(codes)
-    reliabilities = []
-    for own in codes:
-        others = counts - vote_counts(own[None])
-        shared = (own != UNSCORED) & others.any(axis=1)
-        support = others[shared, own[shared]] / others[shared].max(axis=1)
-        reliabilities.append(ratio(support.sum(), shared.sum()))
-    return np.array(reliabilities)
+    codes = codes[:, common_span(codes)]
+    codes = codes[:, ~unclassified_epochs(codes)]
+    present = (codes != UNSCORED).any(axis=1)
+    reliabilities = np.full(len(codes), np.nan)
+    if present.sum() > 1:
+        own = codes[present, :, None] == np.arange(UNSCORED, len(STAGE_NAMES))
+        others = own.sum(axis=0) - own
+        reliabilities[present] = ((others * own).sum(axis=2) / others.max(axis=2)).mean(axis=1)
+    return reliabilities
 
 
 def rank_scorers(votes: ArrayLike) -> NDArray[np.intp]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, W, class_names
-from sleepzoo.metrics.pairs import ratio, stage_sequence
+from sleepzoo.metrics.pairs import check_same_length, ratio, stage_sequence
 
 _EPOCH_MINUTES = EPOCH_SECONDS / 60
 
@@ -66,3 +66,16 @@ def sleep_statistics(stages: ArrayLike, classes: int = 5) -> dict[str, float]:
     for name, count in zip(names[1:], counts[1:], strict=True):
         figures[f"{name}_percent"] = 100 * ratio(count, asleep.size)
     return {name: float(value) for name, value in figures.items()}
+
+
+def sleep_statistics_errors(
+    reference: ArrayLike, predicted: ArrayLike, classes: int = 5
+) -> dict[str, float]:
+    """Return the predicted `sleep_statistics` of one night minus those of the reference.
+
+    The prediction counts only where the reference is scored, so both cover the same time in bed.
+    """
+    actual, guessed = stage_sequence(reference, classes), stage_sequence(predicted, classes)
+    check_same_length(len(actual), len(guessed))
+    found = sleep_statistics(np.where(actual == UNSCORED, UNSCORED, guessed), classes)
+    return {name: found[name] - value for name, value in sleep_statistics(actual, classes).items()}
