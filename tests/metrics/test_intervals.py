@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from sleepzoo import metrics
+from sleepzoo.metrics.intervals import holm
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def subjects(hits):
+    """Two-class matrices of 200 epochs, whose accuracy is hits / 100."""
+    return np.array([[[hit, 100 - hit], [100 - hit, hit]] for hit in hits])
+
+
+def test_the_interval_equals_scipys_bootstrap_over_subjects():
+    hits = np.random.default_rng(0).integers(50, 100, 30)
+    expected = stats.bootstrap([hits / 100], np.mean, method="percentile", rng=0)
+    found = metrics.bootstrap_intervals(subjects(hits))
+    np.testing.assert_allclose(found["accuracy"], expected.confidence_interval, atol=0.004)
+
+
+def test_one_subject_has_no_interval():
+    matrices = np.concatenate([subjects([80]), np.zeros((1, 2, 2))])
+    assert np.isnan(metrics.bootstrap_intervals(matrices)["kappa"]).all()
+
+
+def test_pairing_finds_a_small_steady_gain_among_very_different_subjects():
+    hits = np.arange(50, 90, 5)
+    models = {"better": subjects(hits + 1), "plain": subjects(hits), "twin": subjects(hits)}
+    table = metrics.paired_tests(models, metric="accuracy")
+    np.testing.assert_allclose(table.loc[0, ["difference", "low", "high"]].tolist(), 0.01)
+    np.testing.assert_allclose(table["p"], [2 / 2**8, 2 / 2**8, 1])
+    np.testing.assert_allclose(table["p_holm"], [6 / 2**8, 6 / 2**8, 1])
+
+
+def test_a_subject_that_one_model_lacks_is_left_out_for_both():
+    partial = subjects([10, 80, 70])
+    partial[0] = 0
+    table = metrics.paired_tests({"whole": subjects([10, 80, 70]), "partial": partial})
+    assert table.loc[0, ["subjects", "difference"]].tolist() == [2, 0]
+
+
+def test_holm_on_a_worked_example():
+    corrected = holm([0.01, 0.04, np.nan, 0.03, 0.005])
+    np.testing.assert_allclose(corrected, [0.03, 0.06, np.nan, 0.06, 0.02])
