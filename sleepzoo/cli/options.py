@@ -1,0 +1,81 @@
+"""Options that several commands share."""
+
+import argparse
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sleepzoo.datasets.dataset import Dataset
+
+
+class _Channels(argparse.Action):
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, values: Any, option: str | None = None
+    ) -> None:
+        chosen = dict(getattr(namespace, self.dest) or {})
+        for entry in filter(str.strip, values.split(",")):
+            label, separator, kind = entry.rpartition("=")
+            chosen[(label if separator else entry).strip()] = kind.strip() if separator else None
+        setattr(namespace, self.dest, chosen)
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    """Add ``--model``, which is None for the default model."""
+    parser.add_argument(
+        "-m", "--model", help="a preset from `sleepzoo list`, or a saved model (default: built in)"
+    )
+
+
+def add_channels(parser: argparse.ArgumentParser) -> None:
+    """Add ``--channels``. Pass ``args.channels`` on as ``channels=``."""
+    parser.add_argument(
+        "--channels",
+        action=_Channels,
+        metavar="LABELS",
+        help="the channels to use, separated by commas, as in 'C4-M1,E1-M2'; say what an "
+        "unrecognised one is with 'X1=emg' (default: chosen by their labels)",
+    )
+
+
+def add_jobs(parser: argparse.ArgumentParser) -> None:
+    """Add ``--jobs`` and ``--scheduler``. Pass ``args.jobs`` on, inside ``with cluster(args)``."""
+    parser.add_argument(
+        "-j",
+        "--jobs",
+        type=int,
+        default=1,
+        metavar="N",
+        help="worker processes, or -1 for one on each core (default: 1)",
+    )
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler"
+    )
+
+
+def cluster(args: argparse.Namespace) -> AbstractContextManager[None]:
+    """Return a context in which parallel work goes to ``--scheduler``, if it was given."""
+    from sleepzoo.core.parallel import dask_cluster
+
+    return dask_cluster(args.scheduler)
+
+
+def add_dataset(parser: argparse.ArgumentParser) -> None:
+    """Add the positional ``dataset``, and how to read it. Open it with :func:`open_dataset`."""
+    parser.add_argument("dataset", help="a folder of scored nights, or a manifest")
+    group = parser.add_argument_group("reading the dataset")
+    group.add_argument("--layout", help="the database's layout (default: detected)")
+    group.add_argument("--scheme", help="what the hypnograms' integer codes mean")
+    group.add_argument("--step", type=float, metavar="SECONDS", help="the time per hypnogram row")
+    group.add_argument("--column", help="the hypnograms' column of stages")
+    group.add_argument(
+        "--subject", metavar="REGEX", help="the part of a file's name that identifies the person"
+    )
+    group.add_argument("--skip-bad", action="store_true", help="leave out unreadable nights")
+
+
+def open_dataset(args: argparse.Namespace, **options: Any) -> "Dataset":
+    """Load the dataset that :func:`add_dataset` describes. ``options`` go to ``load_dataset``."""
+    from sleepzoo.datasets.loading import load_dataset
+
+    names = ("layout", "scheme", "step", "column", "subject", "skip_bad")
+    return load_dataset(args.dataset, **{name: getattr(args, name) for name in names}, **options)

@@ -1,0 +1,216 @@
+"""A recording: labelled signals that share a start and a duration."""
+
+import copy
+import hashlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from sleepzoo.core.display import html_table, printable
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.limits import (
+    MAX_CHANNELS,
+    MAX_DURATION_SECONDS,
+    MAX_SAMPLING_RATE,
+    MAX_SIGNAL_SAMPLES,
+)
+from sleepzoo.core.signals import Signal, signals_from_arrays, signals_from_mne
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.core.validation import check_choice, check_range
+
+__all__ = ["UNKNOWN_DATE", "Recording", "Signal"]
+
+# EDF's own placeholder, which anonymised files carry too.
+UNKNOWN_DATE = date(1985, 1, 1)
+
+
+class Recording:
+    """Labelled signals that share a start and a duration. Samples are read only when needed.
+
+    Get one from :func:`sleepzoo.read_recording`, :meth:`from_arrays` or :meth:`from_mne`.
+
+    Attributes
+    ----------
+    signals : tuple of Signal
+        A label that occurs again is numbered: ``"EEG"``, ``"EEG #2"``.
+    duration : float
+        In seconds, gaps included.
+    start : datetime or None
+        Local time of the first sample; None if the time of day is unknown.
+    date_known : bool
+        False if the date in ``start`` is only a placeholder.
+    path : Path or None
+    mains : float or None
+        The mains frequency in Hz, if known.
+    aliases : dict
+        Standard names for stored labels that don't explain themselves, as ``{"X1": "Chin"}``.
+    """
+
+    def __init__(
+        self,
+        signals: Iterable[Signal],
+        *,
+        start: datetime | None = None,
+        path: Path | None = None,
+        mains: float | None = None,
+        aliases: Mapping[str, str] | None = None,
+        date_known: bool = True,
+        digests: Callable[[], Sequence[str]] | None = None,
+    ) -> None:
+        if start is not None and not isinstance(start, datetime):
+            raise SleepzooError(f"start must be a datetime or None, not {start!r}.")
+        self.signals = _with_unique_labels(signals)
+        self.start = start and start.replace(tzinfo=None)
+        self.date_known = date_known and start is not None and start.date() != UNKNOWN_DATE
+        self.path = None if path is None else Path(path)
+        self.mains = _checked_mains(mains)
+        self.aliases = dict(aliases or {})
+        # A reader may hash each signal's stored bytes, which is quicker than decoding them.
+        self._digests = digests
+        self._check_signals()
+        self.duration = min(signal.duration for signal in self.signals)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        arrays: Mapping[str, ArrayLike],
+        *,
+        sampling_rate: float | Mapping[str, float],
+        unit: str | Mapping[str, str] = "uV",
+        start: datetime | None = None,
+        mains: float | None = None,
+    ) -> "Recording":
+        """Make a recording from arrays, which are copied.
+
+        Parameters
+        ----------
+        arrays : mapping of label to array (samples,)
+            Labels such as ``"C4-M1"`` tell what each channel is. NaN marks missing samples.
+        sampling_rate : float, or mapping of label to float
+            In Hz.
+        unit : str, or mapping of label to str
+            ``"uV"``, ``"mV"`` or ``"V"``; anything else is kept as it is.
+        start : datetime, optional
+        mains : float, optional
+            In Hz.
+        """
+        return cls(signals_from_arrays(arrays, sampling_rate, unit), start=start, mains=mains)
+
+    @classmethod
+    def from_mne(cls, raw: Any) -> "Recording":
+        """Wrap an ``mne.io.Raw``, without copying or loading it."""
+        if not hasattr(raw, "first_time"):
+            raise SleepzooError(f"Expected an mne.io.Raw, not a {type(raw).__name__}.")
+        measured = raw.info["meas_date"]
+        start = measured and measured + timedelta(seconds=raw.first_time)
+        return cls(signals_from_mne(raw), start=start, mains=raw.info["line_freq"] or None)
+
+    @property
+    def labels(self) -> list[str]:
+        """The signals' labels, in stored order."""
+        return [signal.label for signal in self.signals]
+
+    @property
+    def epochs(self) -> int:
+        """The number of whole 30 s epochs."""
+        return int((self.duration + 1e-6) // EPOCH_SECONDS)
+
+    @property
+    def name(self) -> str:
+        """What messages call this recording."""
+        return "The recording" if self.path is None else printable(self.path)
+
+    def signal(self, label: str) -> Signal:
+        """Return the signal with this label."""
+        check_choice(f"{self.name}: the label", label, self.labels)
+        return self.signals[self.labels.index(label)]
+
+    def with_hints(
+        self, *, aliases: Mapping[str, str] | None = None, mains: float | None = None
+    ) -> "Recording":
+        """Return a copy that also knows these aliases and this mains frequency."""
+        hinted = copy.copy(self)
+        hinted.aliases = {**self.aliases, **(aliases or {})}
+        hinted.mains = _checked_mains(mains) or self.mains
+        return hinted
+
+    def fingerprint(self) -> str:
+        """Return a hash of every signal's label, rate, unit and samples.
+
+        The file's name, its other header fields, the order of signals and the hints don't count.
+        """
+        digests = self._digests() if self._digests else map(_digest, self.signals)
+        described = sorted(
+            (signal.label, float(signal.sampling_rate), signal.unit, signal.problem, digest)
+            for signal, digest in zip(self.signals, digests, strict=True)
+        )
+        return hashlib.sha256(ascii(described).encode()).hexdigest()
+
+    def describe(self) -> str:
+        """Return the number of signals, the duration and the start, in one line."""
+        if self.start is None:
+            start = "start unknown"
+        elif self.date_known:
+            start = f"from {self.start:%Y-%m-%d %H:%M:%S}"
+        else:
+            start = f"from {self.start:%H:%M:%S} (date unknown)"
+        count = f"{len(self.signals)} signal{'s' * (len(self.signals) != 1)}"
+        return f"{count}, {timedelta(seconds=round(self.duration))} ({self.epochs} epochs), {start}"
+
+    def __repr__(self) -> str:
+        source = f"{printable(self.path.name)}: " if self.path else ""
+        return f"<Recording {source}{self.describe()}>"
+
+    def _repr_html_(self) -> str:
+        rows = [(s.label, s.sampling_rate, s.unit, s.problem) for s in self.signals]
+        return html_table(("label", "Hz", "unit", "problem"), rows, repr(self)[1:-1])
+
+    def _check_signals(self) -> None:
+        if not 1 <= len(self.signals) <= MAX_CHANNELS:
+            raise SleepzooError(
+                f"{self.name} has {len(self.signals)} signals. Give it 1 to {MAX_CHANNELS}."
+            )
+        for signal in self.signals:
+            name = f"{self.name}: {signal.label!r}"
+            check_range(f"{name}: its rate in Hz", signal.sampling_rate, 1e-6, MAX_SAMPLING_RATE)
+            if signal.duration > MAX_DURATION_SECONDS or signal.samples > MAX_SIGNAL_SAMPLES:
+                raise SleepzooError(
+                    f"{name} has {signal.samples:,} samples over {signal.duration / 86400:.3g} "
+                    f"days, and the limits are {MAX_SIGNAL_SAMPLES:,} samples and "
+                    f"{MAX_DURATION_SECONDS // 86400} days. Check its rate, or split it."
+                )
+        shortest = min(self.signals, key=lambda signal: signal.duration)
+        longest = max(self.signals, key=lambda signal: signal.duration)
+        one_sample = 1 / min(shortest.sampling_rate, longest.sampling_rate)
+        if longest.duration - shortest.duration > one_sample + 1e-6:
+            raise SleepzooError(
+                f"{self.name}: {longest.label!r} lasts {longest.duration:g} s, but "
+                f"{shortest.label!r} lasts {shortest.duration:g} s. Check their sampling rates, "
+                "or cut them to one duration."
+            )
+
+
+def _with_unique_labels(signals: Iterable[Signal]) -> tuple[Signal, ...]:
+    unique: dict[str, Signal] = {}
+    for signal in signals:
+        label, number = signal.label, 1
+        while label in unique:
+            number += 1
+            label = f"{signal.label} #{number}"
+        unique[label] = replace(signal, label=label)
+    return tuple(unique.values())
+
+
+def _checked_mains(mains: float | None) -> float | None:
+    if mains is None:
+        return None
+    check_range("mains", mains, 10, 1000)
+    return float(mains)
+
+
+def _digest(signal: Signal) -> str:
+    return "" if signal.problem else hashlib.sha256(signal.load().tobytes()).hexdigest()
