@@ -1,0 +1,131 @@
+"""Keras networks to and from bytes."""
+
+import importlib
+import io
+import json
+import pkgutil
+import tempfile
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import h5py
+import keras
+import numpy as np
+
+import sleepzoo.models.layers
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.inference.allow_list import check_config
+from sleepzoo.inference.archive import MAX_BYTES
+
+_METADATA, _CONFIG, _WEIGHTS = "metadata.json", "config.json", "model.weights.h5"
+
+State = tuple[dict[str, Any], list[np.ndarray], dict[str, type]]
+
+
+def nested_layers(layer: keras.Layer) -> list[keras.Layer]:
+    """Return a layer and all the layers inside it."""
+    return layer._flatten_layers()
+
+
+def to_files(network: keras.Model, half_precision: bool = False) -> dict[str, bytes]:
+    """Return the files of a ``.keras`` archive, without the optimiser's state."""
+    check_config(json.loads(json.dumps(_config(network), default=str)))
+    with tempfile.TemporaryDirectory() as folder:
+        network.save(Path(folder, "network.keras"))
+        with zipfile.ZipFile(Path(folder, "network.keras")) as archive:
+            files = {name: archive.read(name) for name in (_METADATA, _CONFIG, _WEIGHTS)}
+    config = json.loads(files[_CONFIG])
+    config.pop("compile_config", None)
+    weights = _copy_weights(files[_WEIGHTS], half_precision)
+    return {**files, _CONFIG: json.dumps(config).encode(), _WEIGHTS: weights}
+
+
+def from_files(read: Callable[[str], bytes]) -> keras.Model:
+    """Build a network from the files that ``read`` returns, which are not trusted."""
+    _register_own_layers()
+    config, weights = read(_CONFIG), read(_WEIGHTS)
+    check_config(json.loads(config))
+    _count_stored_values(weights)
+    # Given more than its own three files, Keras unpacks an archive by its member names. So it
+    # gets a new archive, which holds only what was checked.
+    with tempfile.TemporaryDirectory() as folder:
+        with zipfile.ZipFile(Path(folder, "network.keras"), "w") as archive:
+            archive.writestr(_CONFIG, config)
+            archive.writestr(_WEIGHTS, weights)
+        return keras.saving.load_model(archive.filename, compile=False, safe_mode=True)
+
+
+def to_state(network: keras.Model) -> State:
+    """Return a picklable copy of a network. A user's layer classes travel with it."""
+    classes = {type(layer) for layer in nested_layers(network)}
+    own = {
+        keras.saving.get_registered_name(kind): kind
+        for kind in classes
+        if not kind.__module__.startswith("keras.")
+    }
+    return _config(network), network.get_weights(), own
+
+
+def from_state(state: State) -> keras.Model:
+    """Rebuild a network from ``to_state``. As with any pickle, the state must be trusted."""
+    config, weights, classes = state
+    network = keras.saving.deserialize_keras_object(config, classes, safe_mode=False)
+    network.set_weights(weights)
+    return network
+
+
+def _config(network: keras.Model) -> dict[str, Any]:
+    return {**keras.saving.serialize_keras_object(network), "compile_config": None}
+
+
+def _register_own_layers() -> None:
+    layers = sleepzoo.models.layers
+    for module in pkgutil.iter_modules(layers.__path__, f"{layers.__name__}."):
+        importlib.import_module(module.name)
+
+
+def _copy_weights(content: bytes, half_precision: bool) -> bytes:
+    result = io.BytesIO()
+    with h5py.File(io.BytesIO(content)) as source, h5py.File(result, "w") as target:
+
+        def copy(name: str, item: Any) -> None:
+            if name.split("/")[0] == "optimizer":
+                return
+            if isinstance(item, h5py.Group):
+                target.create_group(name)
+            else:
+                target[name] = _halved(item[()]) if half_precision else item[()]
+            target[name].attrs.update(item.attrs)
+
+        source.visititems(copy)
+    return result.getvalue()
+
+
+def _halved(values: np.ndarray) -> np.ndarray:
+    """Return a kernel in 16 bits. Vectors are small, and variances need the range of 32."""
+    is_kernel = values.dtype == np.float32 and values.squeeze().ndim > 1
+    fits = is_kernel and 1e-3 < np.abs(values).max(initial=0) < np.finfo(np.float16).max
+    return values.astype(np.float16) if fits else values
+
+
+def _count_stored_values(content: bytes) -> int:
+    """Count the numbers in a weights file, which must hold all of them itself, uncompressed."""
+    sizes = []
+    with h5py.File(io.BytesIO(content)) as weights:
+
+        def inspect(name: str, link: Any) -> None:
+            item = weights[name] if isinstance(link, h5py.HardLink) else None
+            if isinstance(item, h5py.Group):
+                return
+            is_plain = isinstance(item, h5py.Dataset) and not (item.external or item.chunks)
+            if not is_plain or item.is_virtual or item.nbytes > len(content):
+                raise SleepzooError(
+                    "Its weights point outside the file, or claim more than it holds. "
+                    "Ask for the model to be saved again."
+                )
+            sizes.append(item.size)
+
+        weights.visititems_links(inspect)
+    return min(sum(sizes), len(content), MAX_BYTES)

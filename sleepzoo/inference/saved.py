@@ -1,0 +1,53 @@
+"""Opens saved Stagers and Ensembles."""
+
+import zipfile
+from typing import TYPE_CHECKING, Any
+
+from sleepzoo.core.validation import PathLike
+from sleepzoo.inference.archive import open_archive, read_member
+from sleepzoo.inference.card import Card
+from sleepzoo.inference.decoding import Decoding
+from sleepzoo.preprocessing.recipe import Recipe
+
+if TYPE_CHECKING:
+    from sleepzoo.inference.ensemble import Ensemble
+    from sleepzoo.inference.stager import Stager
+
+
+def load_stager(path: PathLike) -> "Stager | Ensemble":
+    """Open a file that ``Stager.save`` or ``Ensemble.save`` wrote.
+
+    No code from the file is run. A layer of your own must be registered first, with
+    ``@keras.saving.register_keras_serializable()``.
+
+    Parameters
+    ----------
+    path : path
+        A ``.keras`` archive.
+
+    Returns
+    -------
+    Stager or Ensemble
+        Whichever was saved.
+    """
+    with open_archive(path) as (manifest, archive):
+        if manifest["type"] == "stager":
+            return _read_stager(manifest, archive, "")
+        from sleepzoo.inference.ensemble import Ensemble
+
+        members = [
+            _read_stager(member, archive, f"members/{index}/")
+            for index, member in enumerate(manifest["members"])
+        ]
+        return Ensemble._restore(members, manifest)
+
+
+def _read_stager(manifest: dict[str, Any], archive: zipfile.ZipFile, folder: str) -> "Stager":
+    recipe, card = Recipe.from_dict(manifest["recipe"]), Card.from_dict(manifest["card"])
+    decoding = Decoding(**manifest["decoding"])
+
+    from sleepzoo.inference.networks import from_files
+    from sleepzoo.inference.stager import Stager
+
+    network = from_files(lambda name: read_member(archive, folder + name))
+    return Stager(network, recipe, card, decoding=decoding)

@@ -1,0 +1,105 @@
+"""A Stager: a recipe, a Keras network and a card."""
+
+import copy
+import dataclasses
+from typing import Any
+
+import keras
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.validation import PathLike
+from sleepzoo.inference import networks
+from sleepzoo.inference.archive import write_archive
+from sleepzoo.inference.base import NetworkStager
+from sleepzoo.inference.card import Card
+from sleepzoo.inference.decoding import Decoding
+from sleepzoo.inference.dropout import MonteCarlo
+from sleepzoo.inference.predictor import make_runner
+from sleepzoo.inference.sliding import Runner
+from sleepzoo.models.checks import check_network
+from sleepzoo.preprocessing.recipe import Recipe
+
+
+class Stager(NetworkStager):
+    """A trained network, with the recipe that prepares its input and the card that describes it.
+
+    Parameters
+    ----------
+    model : keras.Model
+        Maps windows (batch, context, channels, *features), and optionally their positions
+        (batch, context), to probabilities (batch, classes) or (batch, context, classes).
+    recipe : Recipe
+    card : Card, optional
+    decoding : Decoding, optional
+        The stride, the rule that combines windows, and the temperature.
+
+    Attributes
+    ----------
+    model, recipe, card, decoding
+        As given. Each can be replaced.
+    history
+        The course of training, on a Stager that ``train`` or ``fine_tune`` returned, and
+        otherwise None. It is not saved.
+    """
+
+    def __init__(
+        self,
+        model: keras.Model,
+        recipe: Recipe,
+        card: Card | None = None,
+        *,
+        decoding: Decoding | None = None,
+    ) -> None:
+        if not isinstance(recipe, Recipe):
+            raise SleepzooError(f"A Stager needs a Recipe, not a {type(recipe).__name__}.")
+        check_network(model, recipe)
+        self.model = model
+        self.recipe = recipe
+        self.card = card or Card(name=model.name, architecture=model.name)
+        self.decoding = decoding or Decoding()
+        self.history: Any = None
+        self._traced: dict[Any, Any] = {}
+
+    @property
+    def classes(self) -> int:
+        """The number of stages that the network tells apart."""
+        return int(self.model.outputs[0].shape[-1])
+
+    def copy(self) -> "Stager":
+        """Return a Stager that shares nothing with this one."""
+        return copy.deepcopy(self)
+
+    def save(self, path: PathLike, *, half_precision: bool = False) -> None:
+        """Write one ``.keras`` archive, which ``load_stager`` opens.
+
+        Parameters
+        ----------
+        path : path
+        half_precision : bool
+            Store kernels in 16 bits, which about halves the file. They load as float32.
+        """
+        write_archive(path, self._manifest(), networks.to_files(self.model, half_precision))
+
+    def _manifest(self) -> dict[str, Any]:
+        return {
+            "type": "stager",
+            "card": self.card.to_dict(),
+            "recipe": self.recipe.to_dict(),
+            "decoding": dataclasses.asdict(self.decoding),
+            "parameters": self.model.count_params(),
+        }
+
+    def _runner(self, passes: int, seed: int) -> Runner:
+        check_network(self.model, self.recipe)
+        if self._traced.get("model") is not self.model:
+            self._traced = {"model": self.model}
+        make = MonteCarlo if passes else make_runner
+        if make not in self._traced:
+            self._traced[make] = make(self.model)
+        return self._traced[make].runner(passes, seed) if passes else self._traced[make]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "model": networks.to_state(self.model), "_traced": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, model=networks.from_state(state["model"]))
