@@ -1,0 +1,96 @@
+"""Signals with missing samples: a gap is bridged while a filter runs, and is a gap again after."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sleepzoo.core.errors import SleepzooError
+
+Floats = NDArray[np.float32]
+
+# Work goes through in pieces of about this many samples, which stay in the processor's cache.
+CHUNK = 1 << 17
+_LONGEST_INTERPOLATED = 16
+
+
+def as_signal(signal: ArrayLike) -> Floats:
+    """Return float32 samples, time last, without a copy where possible."""
+    try:
+        samples = np.asarray(signal, dtype=np.float32)
+    except (TypeError, ValueError):
+        raise SleepzooError(
+            f"A signal must be an array of numbers, not this {type(signal).__name__}."
+        ) from None
+    if samples.ndim == 0 or samples.size == 0:
+        raise SleepzooError(f"A signal needs samples on its last axis, not shape {samples.shape}.")
+    return samples
+
+
+def each_row(signal: ArrayLike, function: Callable[[Floats], Floats]) -> Floats:
+    """Apply a function of one channel to a signal of any shape, time last."""
+    samples = as_signal(signal)
+    return function(samples) if samples.ndim == 1 else np.apply_along_axis(function, -1, samples)
+
+
+def has_gaps(signal: Floats) -> bool:
+    """Say whether any sample is NaN or infinite."""
+    return not (np.isfinite(signal.min()) and np.isfinite(signal.max()))
+
+
+def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Return the start and stop of each run of True, shape (runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def fill_gaps(signal: Floats) -> Floats:
+    """Return one channel with its gaps bridged; the same array if it has none.
+
+    A long gap gets the mirror image of the signal beside it. A straight line would have no
+    spectrum, and its logarithm would be an outlier that spoils the neighbours' scaling.
+    """
+    if not has_gaps(signal):
+        return signal
+    missing = ~np.isfinite(signal)
+    if missing.all():
+        return np.zeros_like(signal)
+    filled = signal.copy()
+    gaps = runs(missing)
+    is_long = gaps[:, 1] - gaps[:, 0] > _LONGEST_INTERPOLATED
+    if not is_long.all():
+        for start, stop in gaps[is_long]:
+            missing[start:stop] = False
+        edges = (gaps - [1, 0]).ravel()
+        edges = edges[(edges >= 0) & (edges < len(signal))]
+        holes = np.flatnonzero(missing)
+        filled[holes] = np.interp(holes, edges, signal[edges])
+    bounds = [0, *gaps[is_long].ravel(), len(signal)]
+    for index in range(0, len(bounds) - 2, 2):
+        first, start, stop, last = bounds[index : index + 4]
+        before, gap, after = filled[first:start], filled[start:stop], filled[stop:last]
+        if len(before) >= len(after):
+            _mirror(before, gap, after)
+        else:
+            _mirror(after[::-1], gap[::-1], before[::-1])
+    return filled
+
+
+def around_gaps(signal: ArrayLike, function: Callable[[Floats], Floats]) -> Floats:
+    """Filter each channel with ``function``, which returns a new array, keeping gaps as NaN."""
+
+    def filter_row(row: Floats) -> Floats:
+        filled = fill_gaps(row)
+        result = function(filled)
+        if filled is not row:
+            result[~np.isfinite(row)] = np.nan
+        return result
+
+    return each_row(signal, filter_row)
+
+
+def _mirror(source: Floats, gap: Floats, beyond: Floats) -> None:
+    """Continue ``source`` into ``gap``, tilted so as to meet ``beyond`` without a step."""
+    image = np.pad(source[-len(gap) - 1 :], (0, len(gap) + 1), mode="reflect")[-len(gap) - 1 :]
+    gap[:] = image[:-1]
+    if len(beyond):
+        gap += np.arange(len(gap), dtype=np.float32) * ((beyond[0] - image[-1]) / len(gap))

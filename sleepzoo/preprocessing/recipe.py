@@ -1,0 +1,233 @@
+"""The recipe: how a recording becomes a network's input."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sleepzoo.core.channels import ChannelChoice, Montage, Slot
+from sleepzoo.core.display import html_table
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.recording import Recording
+from sleepzoo.core.validation import check_count, check_range
+from sleepzoo.preprocessing import windows
+from sleepzoo.preprocessing.gaps import Floats
+from sleepzoo.preprocessing.pipeline import features_of_epochs, prepare
+from sleepzoo.preprocessing.prepared import Prepared
+from sleepzoo.preprocessing.scaling import training_set_statistics
+from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
+
+FORMAT_VERSION = 1
+
+_MOST_STEPS = 64
+_MOST_CONTEXT = 10_000
+_EPOCHS_AT_ONCE = 64
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Which channels a network reads, and how they are prepared. A recipe is plain data.
+
+    Parameters
+    ----------
+    montage : Montage
+        By default one EEG.
+    sampling_rate : float
+        The network's rate, in Hz.
+    steps : sequence of Step
+        Applied to each channel in order. Steps before ``Step("resample")`` run at the recorded
+        rate; without that step, resampling comes first. Steps on epochs come last.
+    context : int
+        The number of consecutive epochs in the network's window.
+    target : int, optional
+        The scored epoch's place in the window; by default ``context // 2``.
+    absent_value : float
+        Fills the features of a channel that is missing, flat or dropped.
+    """
+
+    montage: Montage = field(default_factory=lambda: Montage((Slot("eeg", required=True),)))
+    sampling_rate: float = 100
+    steps: tuple[Step, ...] = ()
+    context: int = 1
+    target: int | None = None
+    absent_value: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.montage, Montage):
+            raise SleepzooError(f"montage must be a Montage, not {self.montage!r}.")
+        check_range("sampling_rate", self.sampling_rate, 1, 2048)
+        check_range("absent_value", self.absent_value, -1e6, 1e6)
+        windows.target_index(self.context, self.target)
+        check_range("context", self.context, 1, _MOST_CONTEXT)
+        _check_steps(self.steps)
+        for name, convert in _PLAIN_TYPES.items():
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, convert(getattr(self, name)))
+        self._check_statistics(self.feature_shape)
+
+    @cached_property
+    def _silence(self) -> Floats:
+        epoch = np.zeros((1, windows.epoch_samples(self.sampling_rate)), np.float32)
+        facts = {"sampling_rate": self.sampling_rate, "kind": "eeg", "usable": np.ones(1, bool)}
+        return features_of_epochs(epoch, self.steps, facts)[0]
+
+    @property
+    def feature_shape(self) -> tuple[int, ...]:
+        """The shape of one channel of one epoch: (samples,) or (frames, bins)."""
+        return self._silence.shape
+
+    @property
+    def is_waveform(self) -> bool:
+        """Whether the features are samples in time."""
+        return len(self.feature_shape) == 1
+
+    @property
+    def silent_value(self) -> float:
+        """What a signal of zeros becomes: the padding of the Dreem networks' authors."""
+        return self.absent_value if self._fitted_step else float(self._silence.flat[0])
+
+    @property
+    def target_index(self) -> int:
+        """The scored epoch's place in the window."""
+        return windows.target_index(self.context, self.target)
+
+    @property
+    def needs_fit(self) -> bool:
+        """Whether the recipe still lacks the statistics of its training set."""
+        return self._fitted_step is not None and self._fitted_step.options.get("mean") is None
+
+    @property
+    def _fitted_step(self) -> Step | None:
+        return self.steps[-1] if self.steps and self.steps[-1].name == FITTED else None
+
+    def prepare(self, recording: Recording, channels: ChannelChoice = None) -> Prepared:
+        """Choose a recording's channels, flag their faults and compute each epoch's features.
+
+        ``channels`` overrides the choice. While `needs_fit`, the last step is left out.
+        """
+        prepared = prepare(self, recording, channels)
+        if self._fitted_step and not self.needs_fit:
+            for start in range(0, len(prepared.features), _EPOCHS_AT_ONCE):
+                piece = prepared.features[start : start + _EPOCHS_AT_ONCE]
+                piece[:] = self.apply_statistics(piece)
+        return prepared
+
+    def fit(self, nights: Iterable[Prepared]) -> "Recipe":
+        """Return a recipe that holds the mean and sd of ``nights``, which this one prepared.
+
+        There is a pair for each frequency bin, and for each channel of a fixed montage. Absent
+        epochs are left out. A recipe that needs no fit is returned as it is.
+        """
+        if not self.needs_fit:
+            return self
+        mean, sd = training_set_statistics(self._columns(nights))
+        rows = 1 if self.montage.flexible else len(self.montage.slots)
+        step = Step(FITTED, mean=mean.reshape(rows, -1), sd=sd.reshape(rows, -1))
+        return dataclasses.replace(self, steps=(*self.steps[:-1], step))
+
+    def apply_statistics(self, features: Floats) -> Floats:
+        """Standardise features (..., channels, *feature_shape) that were prepared before `fit`."""
+        if self._fitted_step is None or self.needs_fit:
+            return features
+        mean, sd = (np.array(self._fitted_step.options[name], np.float32) for name in _STATISTICS)
+        if not self.is_waveform:
+            mean, sd = mean[:, None], sd[:, None]
+        return np.where(self._absent(features), features, (features - mean) / sd)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the recipe as JSON data."""
+        data = {name: getattr(self, name) for name in _PLAIN_TYPES}
+        steps = [step.to_dict() for step in self.steps]
+        return {"format": FORMAT_VERSION, "montage": self.montage.to_dict(), **data, "steps": steps}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Recipe":
+        """Read `to_dict`'s data. It may come from anyone: every name and size is checked."""
+        try:
+            values = {**data}
+            version = values.pop("format", FORMAT_VERSION)
+            check_count("The recipe's format", version)
+            if version > FORMAT_VERSION:
+                raise SleepzooError(
+                    f"The recipe has format {version}, and this sleepzoo reads up to "
+                    f"{FORMAT_VERSION}. Upgrade sleepzoo."
+                )
+            values["montage"] = Montage.from_dict(values["montage"])
+            values["steps"] = tuple(Step(**step) for step in values["steps"])
+            return cls(**values)
+        except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError) as error:
+            raise SleepzooError(
+                f"The recipe is damaged ({type(error).__name__}: {error}). Save it again."
+            ) from None
+
+    def key(self) -> str:
+        """Return a hash of everything in the recipe."""
+        return hashlib.sha256(json.dumps(self.to_dict(), sort_keys=True).encode()).hexdigest()
+
+    def _repr_html_(self) -> str:
+        kinds = ", ".join(slot.kind.upper() for slot in self.montage.slots)
+        rows = [
+            ("channels", f"any of {kinds}" if self.montage.flexible else kinds),
+            ("rate", f"{self.sampling_rate:g} Hz"),
+            *((f"step {number}", repr(step)) for number, step in enumerate(self.steps, 1)),
+            ("features", self.feature_shape),
+            ("epochs in a window", self.context),
+        ]
+        return html_table((), rows, "Recipe")
+
+    def _absent(self, features: Floats) -> Any:
+        axes = tuple(range(-len(self.feature_shape), 0))
+        return (features == np.float32(self.absent_value)).all(axis=axes, keepdims=True)
+
+    def _columns(self, nights: Iterable[Prepared]) -> Iterator[Floats]:
+        """Yield the features in pieces, with a column for each statistic and NaN where absent."""
+        for night in nights:
+            for start in range(0, len(night.features), _EPOCHS_AT_ONCE):
+                piece = np.asarray(night.features[start : start + _EPOCHS_AT_ONCE])
+                piece = np.where(self._absent(piece), np.nan, piece)
+                piece = piece.reshape(*piece.shape[:3], -1).swapaxes(1, 2)
+                yield piece if self.montage.flexible else piece.reshape(*piece.shape[:2], -1)
+
+    def _check_statistics(self, feature_shape: tuple[int, ...]) -> None:
+        if self._fitted_step is None:
+            return
+        rows = 1 if self.montage.flexible else len(self.montage.slots)
+        expected = (rows, 1 if self.is_waveform else feature_shape[-1])
+        shapes = {np.shape(self._fitted_step.options.get(name)) for name in _STATISTICS}
+        if shapes not in ({expected}, {()}):
+            raise SleepzooError(
+                f"The training set's mean and sd must both have shape {expected} in this recipe. "
+                f"End its steps with a fresh Step({FITTED!r}), and fit it again."
+            )
+
+
+_STATISTICS = ("mean", "sd")
+# So that equal recipes have equal keys, whether a number came as 100, 100.0 or from NumPy.
+_PLAIN_TYPES: dict[str, Any] = {
+    "sampling_rate": float,
+    "steps": tuple,
+    "context": int,
+    "target": int,
+    "absent_value": float,
+}
+
+
+def _check_steps(steps: tuple[Step, ...]) -> None:
+    if not isinstance(steps, tuple | list) or not all(isinstance(step, Step) for step in steps):
+        raise SleepzooError(f"steps must be a list such as [Step('notch')], not {steps!r}.")
+    check_range("The number of steps", len(steps), 0, _MOST_STEPS)
+    names = [step.name for step in steps]
+    on_epochs = [step.type.on_epochs for step in steps]
+    if on_epochs != sorted(on_epochs):
+        first = on_epochs.index(True)
+        late = names[on_epochs.index(False, first)]
+        raise SleepzooError(f"{late!r} works on whole signals. Put it before {names[first]!r}.")
+    if names.count(RESAMPLE) > 1:
+        raise SleepzooError(f"A recipe resamples once. Remove a Step({RESAMPLE!r}).")
+    if FITTED in names[:-1]:
+        raise SleepzooError(f"Step({FITTED!r}) must be the last step. Move it there.")

@@ -1,0 +1,97 @@
+"""Resampling."""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from sleepzoo.preprocessing.gaps import CHUNK, Floats, each_row, fill_gaps, runs
+from sleepzoo.preprocessing.options import check_options
+
+_ZERO_CROSSINGS = 10
+_KAISER_BETA = 5.0
+_SHORTEST_BLOCK = 32
+_MOST_PHASES = 500
+
+
+def resample(
+    signal: ArrayLike, sampling_rate: float, target_rate: float, *, method: str = "polyphase"
+) -> Floats:
+    """Change a signal's rate. Gaps (NaN) keep their place in time and do not spread.
+
+    Parameters
+    ----------
+    signal : array of shape (..., samples)
+    sampling_rate, target_rate : float
+        In Hz. Neither needs to be a whole number.
+    method : {"polyphase", "linear"}
+        "polyphase" is anti-aliased, with the Kaiser filter of ``scipy.signal.resample_poly``.
+        "linear" interpolates, as SimpleSleepNet does, and needs a low-pass before it.
+
+    Returns
+    -------
+    float32 array of shape (..., round(samples * target_rate / sampling_rate))
+    """
+    check_options(sampling_rate=sampling_rate, target_rate=target_rate, method=method)
+    step = sampling_rate / target_rate
+
+    def resample_row(row: Floats) -> Floats:
+        if step == 1:
+            return row
+        filled = fill_gaps(row)
+        convert = _polyphase if method == "polyphase" else _linear
+        result = convert(filled, step, max(1, round(len(row) / step)))
+        if filled is not row:
+            for start, stop in np.round(runs(~np.isfinite(row)) / step).astype(int).tolist():
+                result[start:stop] = np.nan
+        return result
+
+    return each_row(signal, resample_row)
+
+
+def _linear(signal: Floats, step: float, length: int) -> Floats:
+    result = np.empty(length, np.float32)
+    for start in range(0, length, CHUNK):
+        positions = np.arange(start, min(start + CHUNK, length)) * step
+        left = np.minimum(positions.astype(np.intp), len(signal) - 1)
+        right = np.minimum(left + 1, len(signal) - 1)
+        share = (positions - left).astype(np.float32)
+        result[start : start + CHUNK] = signal[left] + share * (signal[right] - signal[left])
+    return result
+
+
+def _polyphase(signal: Floats, step: float, length: int) -> Floats:
+    """Filter by matrix products: several times as fast as SciPy's loop, and no slow import."""
+    taps, margin = _block_filter(step)
+    width, block = taps.shape
+    result = np.empty((math.ceil(length / block), block), np.float32)
+    rows = max(1, CHUNK // width)
+    for row in range(0, len(result), rows):
+        # Each block starts at its true time, so no ratio of rates drifts over a night.
+        starts = np.round(np.arange(row, min(row + rows, len(result))) * block * step).astype(int)
+        first, stop = starts[0] - margin, starts[-1] - margin + width
+        if first >= 0 and stop <= len(signal):
+            piece = signal[first:stop]
+        else:
+            piece = signal.take(np.arange(first, stop), mode="clip")
+        windows = sliding_window_view(piece, width)[starts - starts[0]]
+        np.matmul(windows, taps, out=result[row : row + rows])
+    return result.ravel()[:length]
+
+
+@lru_cache(maxsize=16)
+def _block_filter(step: float) -> tuple[Floats, int]:
+    """Return the (inputs, outputs) matrix for one block, and how far it looks back."""
+    phases = Fraction(step).limit_denominator(_MOST_PHASES).denominator
+    block = phases * math.ceil(_SHORTEST_BLOCK / max(step, 1) / phases)
+    spacing = max(step, 1)
+    margin = math.ceil(_ZERO_CROSSINGS * spacing)
+    inputs = np.arange(-margin, math.ceil((block - 1) * step) + margin + 1)
+    distance = (inputs[:, None] - np.arange(block) * step) / spacing
+    inside = 1 - (distance / _ZERO_CROSSINGS) ** 2
+    taps = np.sinc(distance) * np.i0(_KAISER_BETA * np.sqrt(inside.clip(0))) * (inside > 0)
+    # With every phase summing to one, an offset stays an offset and does not turn into a tone.
+    return (taps / taps.sum(axis=0)).astype(np.float32), margin

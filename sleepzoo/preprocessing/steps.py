@@ -1,0 +1,157 @@
+"""The steps that a recipe can name."""
+
+import inspect
+import json
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.validation import check_choice
+from sleepzoo.preprocessing import ecg, filters, resampling, scaling, spectrograms
+from sleepzoo.preprocessing.gaps import Floats
+from sleepzoo.preprocessing.options import check_options
+
+RESAMPLE = "resample"
+FITTED = "standardize_training_set"
+_KINDS = ("eeg", "eog", "emg", "ecg")
+
+
+class StepType(NamedTuple):
+    """How a step runs. Its options are the function's keyword-only parameters.
+
+    The function takes one channel, and must not change it in place: (samples,) with NaN in the
+    gaps, or if ``on_epochs`` (epochs, ...) with the gaps bridged. ``needs`` names the facts that
+    it is also given, out of: sampling_rate, target_rate, kind, mains, heartbeats, and usable
+    (a bool for each epoch).
+    """
+
+    function: Callable[..., Floats]
+    needs: tuple[str, ...] = ("sampling_rate",)
+    on_epochs: bool = False
+    removes_gain: bool = False
+
+
+def _notch(
+    signal: Floats, sampling_rate: float, mains: float | None, *, frequency: float | None = None
+) -> Floats:
+    return filters.notch(signal, sampling_rate, frequency=frequency or mains)
+
+
+def _wait_for_other_channels(features: Floats, *, mean: Any = None, sd: Any = None) -> Floats:
+    """The statistics have a row for each channel, so `Recipe.apply_statistics` applies them."""
+    return features
+
+
+STEPS = {
+    "notch": StepType(_notch, ("sampling_rate", "mains")),
+    "emg_high_pass": StepType(filters.emg_high_pass),
+    "remove_ecg_artefact": StepType(ecg.subtract_heartbeats, ("sampling_rate", "heartbeats")),
+    "butterworth_band_pass": StepType(filters.butterworth_band_pass),
+    "chebyshev_band_pass": StepType(filters.chebyshev_band_pass),
+    "band_stop": StepType(filters.band_stop),
+    RESAMPLE: StepType(resampling.resample, ("sampling_rate", "target_rate")),
+    "clip": StepType(scaling.clip, ()),
+    "standardize_recording": StepType(scaling.standardize_recording, (), removes_gain=True),
+    "standardize_iqr": StepType(scaling.standardize_iqr, (), removes_gain=True),
+    "standardize_pattern": StepType(
+        scaling.standardize_pattern, (), on_epochs=True, removes_gain=True
+    ),
+    "hann_spectrogram": StepType(spectrograms.hann_spectrogram, (), on_epochs=True),
+    "tukey_spectrogram": StepType(spectrograms.tukey_spectrogram, on_epochs=True),
+    FITTED: StepType(_wait_for_other_channels, (), on_epochs=True),
+}
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Step:
+    """One step of a `Recipe`, such as ``Step("emg_high_pass", kinds=["emg"], cutoff=10)``.
+
+    Parameters
+    ----------
+    name : str
+        The public function of `sleepzoo.preprocessing` to apply to each channel.
+    kinds : sequence of {"eeg", "eog", "emg", "ecg"}, optional
+        Apply it to these kinds of channel only.
+    options : mapping, optional
+        That function's keyword options. They can also be given as keywords.
+    """
+
+    name: str
+    kinds: tuple[str, ...] | None
+    options: Mapping[str, Any]
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        kinds: Iterable[str] | None = None,
+        options: Mapping[str, Any] | None = None,
+        **keywords: Any,
+    ) -> None:
+        check_choice("A step's name", name, STEPS)
+        chosen = {**(options or {}), **keywords}
+        try:
+            _check_options(name, chosen)
+            if kinds is not None:
+                kinds = (kinds,) if isinstance(kinds, str) else tuple(kinds)
+                _check_kinds(name, kinds)
+        except SleepzooError as error:
+            raise SleepzooError(f"Step {name!r}: {error}") from None
+        plain = json.loads(json.dumps(chosen, default=lambda array: array.tolist()))
+        for field, value in {"name": name, "kinds": kinds, "options": plain}.items():
+            object.__setattr__(self, field, value)
+
+    @property
+    def type(self) -> StepType:
+        """The step's entry in the table."""
+        return STEPS[self.name]
+
+    def applies_to(self, kind: str) -> bool:
+        """Say whether channels of this kind go through the step."""
+        return self.kinds is None or kind in self.kinds
+
+    def run(self, values: Floats, facts: Mapping[str, Any]) -> Floats:
+        """Apply the step to one channel."""
+        needed = {name: facts[name] for name in self.type.needs}
+        return self.type.function(values, **needed, **self.options)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON data, which ``Step(**data)`` reads back."""
+        kinds = None if self.kinds is None else list(self.kinds)
+        return {"name": self.name, "kinds": kinds, "options": dict(self.options)}
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.kinds))
+
+    def __repr__(self) -> str:
+        shown = {**({"kinds": self.kinds} if self.kinds else {}), **self.options}
+        parts = (f"{k}={'[...]' if isinstance(v, list) else repr(v)}" for k, v in shown.items())
+        return f"Step({', '.join([repr(self.name), *parts])})"
+
+
+def _check_options(name: str, options: Mapping[str, Any]) -> None:
+    parameters = inspect.signature(STEPS[name].function).parameters.values()
+    defaults = {
+        parameter.name: parameter.default
+        for parameter in parameters
+        if parameter.kind is parameter.KEYWORD_ONLY and parameter.name not in STEPS[name].needs
+    }
+    if options and not defaults:
+        raise SleepzooError(f"It takes no options. Remove {next(iter(options))!r}.")
+    for option in options:
+        check_choice("An option", option, defaults)
+    for option, default in defaults.items():
+        if default is inspect.Parameter.empty and option not in options:
+            raise SleepzooError(f"It needs {option}=.")
+    check_options(**options)
+    if {"low", "high"} <= defaults.keys():
+        settings = {**defaults, **options}
+        filters.check_edges(settings["low"], settings["high"], both=name == "band_stop")
+
+
+def _check_kinds(name: str, kinds: tuple[str, ...]) -> None:
+    for kind in kinds or [None]:
+        check_choice("A channel kind", kind, _KINDS)
+    if name == RESAMPLE or (STEPS[name].on_epochs and name != "standardize_pattern"):
+        raise SleepzooError("It must apply to every channel. Remove kinds=.")
