@@ -1,0 +1,43 @@
+"""Simulated scorers, who disagree where real ones do: at transitions, and about N1 and N3."""
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from sleepzoo.core.stages import EPOCH_SECONDS, N1, REM, W
+from sleepzoo.simulation.course import N1_DEPTH, N2_DEPTH, N3_DEPTH, Course
+from sleepzoo.simulation.randomness import Floats, drift, follow
+
+
+def score(course: Course, rng: Generator | None = None) -> NDArray[np.int8]:
+    """Return a stage per whole epoch: the true one, or with ``rng`` one fallible scorer's."""
+    epochs = len(course) // EPOCH_SECONDS
+
+    def per_epoch(values: NDArray) -> Floats:
+        return values[: epochs * EPOCH_SECONDS].reshape(epochs, EPOCH_SECONDS).mean(axis=1)
+
+    def error(habit: float, lapse: float) -> Floats:
+        """A scorer's own standing bias, plus doubt that lasts a few epochs."""
+        if rng is None:
+            return np.zeros(epochs)
+        return rng.normal(0, habit) + lapse * drift(rng, epochs, 3)
+
+    asleep = course.depth > N1_DEPTH
+    sleep_share = per_epoch(asleep)
+    seconds_asleep = np.maximum(sleep_share, 1 / EPOCH_SECONDS)
+    sleep_depth = per_epoch(course.depth * asleep) / seconds_asleep
+    rem_share = per_epoch(course.rem) / seconds_asleep
+    if rng is not None:
+        rem_share = follow(rem_share, rng.uniform(0.2, 1.2))  # a scorer carries REM forward
+
+    # Arousals make an epoch look lighter than its sleep is.
+    depth = sleep_depth - 0.7 * (1 - sleep_share) * np.maximum(sleep_depth - 1, 0)
+    stages = N1 + (depth > N2_DEPTH + error(0.1, 0.24)).astype(np.int8)
+    stages += (stages > N1) & (depth > N3_DEPTH + error(0.15, 0.15))
+    rem_like = 0.25 * np.interp(depth, (1.3, 2.2), (1, 0))
+    stages[np.maximum(rem_share, rem_like) > 0.5 + error(0.05, 0.15) * (0.5 + 2.5 * rem_share)] = (
+        REM
+    )
+    clarity = np.interp(per_epoch(course.depth), (0, 0.5, 1.5), (-0.15, 0, 0.15))
+    stages[sleep_share + clarity * (rng is not None) < 0.5 + error(0.12, 0.24)] = W
+    return stages
