@@ -1,19 +1,18 @@
 """A night's stages, one for each 30 s, and their alignment in time."""
 
 import math
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.display import html_table
 from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.recording import UNKNOWN_DATE
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, UNSCORED_NAME, as_stages, class_names
 from sleepzoo.core.validation import check_count
 
 _DAY = 86_400
-# EDF's earliest date, which anonymisers write in place of the real one.
-_MASKED_DATE = date(1985, 1, 1)
 
 
 class Hypnogram:
@@ -151,7 +150,7 @@ def seconds_between(origin: datetime, moment: datetime) -> float:
     if (origin.tzinfo is None) != (moment.tzinfo is None):
         origin, moment = origin.replace(tzinfo=None), moment.replace(tzinfo=None)
     seconds = (moment - origin).total_seconds()
-    if _MASKED_DATE in (origin.date(), moment.date()) and abs(seconds) > _DAY:
+    if UNKNOWN_DATE in (origin.date(), moment.date()):
         return math.remainder(seconds, _DAY)
     return seconds
 

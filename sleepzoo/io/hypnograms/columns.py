@@ -1,0 +1,156 @@
+"""Which row of a table is its header, and what each column holds."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.io.hypnograms.clock import parse_moment
+from sleepzoo.io.hypnograms.labels import stage_name
+from sleepzoo.io.hypnograms.scoring import Request
+from sleepzoo.io.tables import Rows, as_number
+from sleepzoo.io.text import simplified
+
+# Each role's names, best first.
+_NAMES = {
+    "stage": "stage, sleep stage, stages, sleep stages, hypnogram, hypno, stade, stadium, "
+    "schlafstadium, sleep state, staging, score, scoring",
+    "event": "annotation, annotations, event, evenement, ereignis, evento, description, class, "
+    "label, labels, trial type, event type, state, value",
+    "onset": "recording onset, onset, start sec, start seconds, elapsed time, elapsed, seconds, sec",
+    "time": "start time, start, heure de debut, startzeit, anfangszeit, begin, time, clock time, "
+    "clock, timestamp, datetime, date time, heure, zeit, uhrzeit",
+    "date": "date, start date, datum",
+    "duration": "duration, duration sec, duration seconds, dur, length, duree, dauer",
+    "end": "end time, stop time, end, stop, heure de fin, endzeit",
+    "epoch": "epoch, epoch number, epoch no, epoch nr, epoch index, epochs, epoche, epoque",
+    "scorer": "scorer, annotator id, annotator, rater",
+    "method": "annotation method",
+    "classes": "classes",
+}
+_ROLES = {
+    name.replace(" ", ""): (role, rank)
+    for role, names in _NAMES.items()
+    for rank, name in enumerate(names.split(", "))
+}
+_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$|[ _](ms|s|min|minutes|h|hours)$", re.IGNORECASE)
+_SECONDS_IN = {"ms": 1e-3, "msec": 1e-3, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
+_MAX_PREAMBLE = 200
+_MAX_TITLE = 10
+
+
+@dataclass(frozen=True)
+class Table:
+    """A header, whose names are empty if the file has none, and rows of the same width."""
+
+    header: list[str]
+    rows: Rows
+
+    def cells(self, column: int) -> list[str]:
+        """Return one column."""
+        return [row[column] for row in self.rows]
+
+    def columns(self, role: str) -> list[int]:
+        """Return the columns whose names give them a role, best first."""
+        ranked = [(*_role(name), column) for column, name in enumerate(self.header)]
+        return [column for found, _, column in sorted(ranked) if found == role]
+
+    def find(self, role: str) -> int | None:
+        """Return the best column for a role that holds something."""
+        return next((column for column in self.columns(role) if any(self.cells(column))), None)
+
+    def unit(self, column: int) -> float:
+        """Return the seconds in the unit that a column's name gives."""
+        match = _UNIT.search(self.header[column])
+        return _SECONDS_IN.get((match[1] or match[2] or "").lower(), 1) if match else 1
+
+
+def find_table(rows: Rows, request: Request) -> Table:
+    """Separate a table from the title, comments and row of units around its header."""
+    rows = [row for row in rows if not row[0].startswith("#") or _known_names(row, request) > 1]
+    if not rows:
+        raise request.no_stages("it has no rows")
+    scores = [_known_names(row, request) for row in rows[:_MAX_PREAMBLE]]
+    at = max(range(len(scores)), key=lambda index: (scores[index], -index))
+    if scores[at] > 1 or (scores[at] and not any(_is_data(row, request) for row in rows[:at])):
+        header, body = rows[at], [row for row in rows[at + 1 :] if row != rows[at]]
+        if scores[at] == 1 and body and not _is_data(body[0], request):
+            header, body = _without_known_header(body, request)  # That was a title.
+        elif body and all(re.fullmatch(r"([(\[].*[)\]])?", cell) for cell in body[0]):
+            units = dict(enumerate(body.pop(0)))
+            header = [name + units.get(column, "") for column, name in enumerate(header)]
+    else:
+        header, body = _without_known_header(rows, request)
+    if not body:
+        raise request.no_stages("it has a header but no rows")
+    if len(header) > 1 and any(any(row[len(header) :]) for row in body):
+        body = _checked_width(header, body, request)
+    width = len(header) if len(header) > 1 else max(map(len, body))
+    if width * len(body) > 100 * sum(map(len, body)):
+        raise request.no_stages("its rows do not form a table")
+    header, *body = (row[:width] + [""] * (width - len(row)) for row in [header, *body])
+    return Table(header, body)
+
+
+def _checked_width(header: list[str], body: Rows, request: Request) -> Rows:
+    """Refuse rows that a decimal comma has split. A note beside the table is harmless."""
+    if all(len(row) == len(header) + 1 for row in body) and all(
+        row[0] == str(number) for number, row in enumerate(body, 1)
+    ):
+        return [row[1:] for row in body]  # R writes row numbers without a name for them.
+    for row in body:
+        if any(row[len(header) :]) and any(
+            cell and as_number(cell) is None and as_number(above) is not None
+            for cell, above in zip(body[0], row, strict=False)
+        ):
+            raise SleepzooError(
+                f"{request.file}: a row has {len(row)} cells, and the header {len(header)}. "
+                "Put quotation marks around cells that hold the delimiter."
+            )
+    return body
+
+
+def _without_known_header(rows: Rows, request: Request) -> tuple[list[str], Rows]:
+    first = next((i for i, row in enumerate(rows[:_MAX_TITLE]) if _is_data(row, request)), None)
+    if first is None:
+        raise request.no_stages("it does not begin with stages, or with a header that names them")
+    above, body = rows[:first], rows[first:]
+    if not above:
+        return [], body
+    if len(above[-1]) == len(body[0]) > 1:
+        return above[-1], body
+    # To drop a misspelt stage as a title would shift the whole night.
+    if any(len("".join(row)) <= 3 or rows.count(row) > 1 for row in above):
+        return [], rows
+    if len(body[0]) == 1 and any(len(row) == 1 and " " not in row[0] for row in above):
+        notify(f"{request.file}: the text above its first stage is taken as a title, not a stage.")
+    return [], body
+
+
+def _is_data(row: list[str], request: Request) -> bool:
+    """Tell a row of stages, numbers or times from a line of prose or of column names."""
+    cells = [cell for cell in row if cell]
+    kinds = [
+        request.name_of(cell) is not None or as_number(cell) is not None or bool(parse_moment(cell))
+        for cell in cells
+    ]
+    return all(kinds) or sum(kinds) > 1
+
+
+def _known_names(row: list[str], request: Request) -> int:
+    wanted = simplified(request.column) if request.column else None
+    return sum(bool(_role(cell)[0]) or simplified(cell) == wanted for cell in row[:_MAX_PREAMBLE])
+
+
+@lru_cache(maxsize=1024)
+def _role(name: str) -> tuple[str, int]:
+    bare = name
+    for _ in range(2):  # "Time [hh:mm:ss]" may have a row of units added to it.
+        bare = _UNIT.sub("", bare.strip())
+    words = simplified(bare)
+    if role := _ROLES.get(words.replace(" ", "")):
+        return role
+    # Names such as stage_hum or predicted_stage, but no label such as "Sleep stage W".
+    if re.fullmatch(r"stage [a-z]{3,}\d*|[a-z]{2,}\d* stage", words) and not stage_name(name):
+        return "stage", len(_ROLES)
+    return "", 0

@@ -1,0 +1,189 @@
+"""From a file's entries, of any length and onset, to one stage for each 30 s."""
+
+import math
+from datetime import datetime, time, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.hypnogram import Hypnogram, seconds_between
+from sleepzoo.core.limits import MAX_DURATION_SECONDS
+from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED
+from sleepzoo.io.hypnograms.clock import DAY, seconds_of_day
+from sleepzoo.io.hypnograms.schemes import Scheme, decode_stages, scheme_codes
+from sleepzoo.io.hypnograms.scoring import Request, Scoring
+
+Stages = NDArray[np.int8]
+Seconds = NDArray[np.float64]
+
+_USUAL_STEPS = (1, 2, 4, 5, 10, 15, 20)
+_TOLERANCE = 1  # Seconds. Exports round their times.
+# Scoring may start long after a recording does, but hardly long before.
+_EARLIEST_START = 4 * 3600
+
+
+def to_hypnogram(scoring: Scoring, request: Request, epochs: int | None) -> Hypnogram:
+    """Decode a scoring and lay it on the grid of epochs that begins at the recording's start."""
+    if not scoring.entries:
+        raise request.no_stages("it has no entries")
+    labels, *times = zip(*scoring.entries, strict=True)
+    onsets, durations = np.array(times, dtype=float)
+    scheme = _scheme(scoring, request)
+    stages, classes = decode_stages(labels, scheme, request.file, scoring.classes)
+    step = request.step or scoring.step
+    if np.isnan(onsets).all():
+        if step is None and np.isnan(durations).all():
+            _refuse_another_step(stages, epochs, request)
+        durations = np.where(np.isnan(durations), step or EPOCH_SECONDS, durations)
+        _check_span(np.zeros(1), durations, request)
+        onsets = np.cumsum(durations) - durations
+    _check_span(onsets, durations, request)
+    order = np.argsort(onsets, kind="stable")
+    stages, onsets, durations = stages[order], onsets[order], durations[order]
+    durations = _filled_durations(stages, onsets, durations, step, request)
+    offset, start = _place(scoring.origin, request)
+    _check_span(onsets + offset, durations, request)
+    stages = _epoch_stages(stages, onsets + offset, onsets + offset + durations, request)
+    hypnogram = Hypnogram(stages, start=start, classes=classes, scorer=scoring.scorer)
+    return hypnogram if epochs is None else _fitted(hypnogram, epochs, request)
+
+
+def _scheme(scoring: Scoring, request: Request) -> Scheme | None:
+    """Let the user's scheme replace the format's, or add to it if it holds only words."""
+    codes = scheme_codes(request.scheme)
+    if not codes:
+        return scoring.scheme
+    if scoring.scheme and all(isinstance(code, str) for code in codes):
+        return scheme_codes(scoring.scheme) | codes
+    return request.scheme
+
+
+def _refuse_another_step(stages: Stages, epochs: int | None, request: Request) -> None:
+    """Refuse a bare list whose length or runs show that its rows are not 30 s long."""
+    rows = len(stages)
+    changes = np.flatnonzero(np.diff(stages)) + 1
+    step = evidence = None
+    if epochs and np.count_nonzero(stages[epochs:] != UNSCORED) > 2:
+        seconds = epochs * EPOCH_SECONDS
+        fitting = [s for s in _USUAL_STEPS if abs(rows * s - seconds) <= 30 + 0.02 * seconds]
+        step, evidence = max(fitting, default=None), f"{rows:,} rows for {epochs:,} epochs"
+    elif epochs is None and len(changes) >= 24:
+        repeats = int(np.gcd.reduce(changes))
+        step = {4: 5, 20: 1}.get(repeats, EPOCH_SECONDS / repeats)  # R&K pages last 20 s.
+        step, evidence = step if step in _USUAL_STEPS else None, f"every stage {repeats} times over"
+    if step:
+        raise SleepzooError(
+            f"{request.file} has {evidence}, so each row probably stands for {step:g} s. "
+            f"Pass step={step:g} to convert them, or step=30 if they are epochs."
+        )
+
+
+def _check_span(onsets: Seconds, durations: Seconds, request: Request) -> None:
+    if np.isnan(onsets).any() or (durations < 0).any():
+        raise SleepzooError(
+            f"{request.file}: a stage has no onset, or a negative duration. Export it again."
+        )
+    if max(np.abs(onsets).max(), np.nan_to_num(durations).max()) > MAX_DURATION_SECONDS:
+        raise SleepzooError(
+            f"{request.file} reaches past the limit of {MAX_DURATION_SECONDS / DAY:g} days from "
+            "the recording's start. Check that its times are in seconds, and of this night."
+        )
+
+
+def _filled_durations(
+    stages: Stages, onsets: Seconds, durations: Seconds, step: float | None, request: Request
+) -> Seconds:
+    """Give entries without a duration the usual step, or let them last until the next one."""
+    missing = ~(durations > 0)
+    if not missing.any():
+        return durations
+    distinct = np.unique(onsets)
+    gaps = np.append(np.diff(distinct), np.inf)[np.searchsorted(distinct, onsets)]
+    if step is None and len(distinct) > 1:
+        values, counts = np.unique(np.diff(distinct).round(3), return_counts=True)
+        # A file that lists every epoch repeats its stages. One that lists the changes does not.
+        lists_epochs = (np.diff(stages) == 0).any() or counts.max() == len(distinct) - 1 > 1
+        if lists_epochs and values[counts.argmax()] <= 2 * EPOCH_SECONDS:
+            step = float(values[counts.argmax()])
+    if step is not None and step < 1:
+        raise SleepzooError(
+            f"{request.file}: its rows are {step:g} s apart, so its times are probably not seconds. "
+            "Put the unit in the header, as in 'onset (min)'."
+        )
+    filled = np.minimum(gaps, step) if step else np.where(np.isinf(gaps), EPOCH_SECONDS, gaps)
+    return np.where(missing, filled, durations)
+
+
+def _place(origin: datetime | time | None, request: Request) -> tuple[float, datetime | None]:
+    """Return the seconds from the first epoch to a file's origin, and the first epoch's start."""
+    start = request.start
+    if origin is None:
+        return 0, start
+    if isinstance(origin, datetime):
+        return (0, origin) if start is None else (seconds_between(start, origin), start)
+    if start is None:
+        notify(
+            f"{request.file} gives clock times but no sure date, so its epochs count from "
+            f"{origin:%H:%M:%S}. Pass start=recording.start to count from the recording's start."
+        )
+        return 0, None
+    seconds = seconds_of_day(origin) - seconds_of_day(start.time())
+    return (seconds + _EARLIEST_START) % DAY - _EARLIEST_START, start
+
+
+def _epoch_stages(stages: Stages, onsets: Seconds, ends: Seconds, request: Request) -> Stages:
+    """Give each epoch the stage that fills most of it; of two equal ones, the earlier."""
+    epochs = math.floor(ends.max() / EPOCH_SECONDS + 0.5)
+    if epochs < 1:
+        cause = "end before the recording starts" if onsets[0] < 0 else "last less than an epoch"
+        raise SleepzooError(f"{request.file}: its stages {cause}. Check that it is the right file.")
+    # An unscored entry on top of a stage is an artefact within that stage.
+    stages, onsets, ends = (values[stages != UNSCORED] for values in (stages, onsets, ends))
+    moments = np.arange(epochs * EPOCH_SECONDS) + 0.5
+    seconds = np.full(len(moments), UNSCORED, dtype=np.int8)
+    for stage in np.unique(stages):
+        began, reach = onsets[stages == stage], np.maximum.accumulate(ends[stages == stage])
+        _refuse_overlap(began, reach, onsets[stages != stage], request)
+        seconds[_reach_at(moments, began, reach) > moments] = stage
+    rows = seconds.reshape(epochs, EPOCH_SECONDS)
+    shares = np.zeros(rows.shape, dtype=np.int8)
+    for stage in np.unique(rows):
+        shares += (rows == stage) * (rows == stage).sum(axis=1, keepdims=True, dtype=np.int8)
+    if mixed := np.count_nonzero(shares.max(axis=1) < EPOCH_SECONDS - 1):
+        notify(
+            f"{request.file}: its stages do not keep to the recording's 30 s grid. {mixed} epochs "
+            "hold more than one, and take the one that fills most of them."
+        )
+    if early := int((np.minimum(ends, 0) - np.minimum(onsets, 0)).sum() // EPOCH_SECONDS):
+        notify(f"{request.file}: {early} epochs before the recording's start are left out.")
+    return rows[np.arange(epochs), shares.argmax(axis=1)]
+
+
+def _reach_at(moments: Seconds, onsets: Seconds, reach: Seconds) -> Seconds:
+    """Return how far the entries that have begun by each moment reach."""
+    return np.append(-np.inf, reach)[np.searchsorted(onsets, moments, side="right")]
+
+
+def _refuse_overlap(onsets: Seconds, reach: Seconds, others: Seconds, request: Request) -> None:
+    clashes = others[_reach_at(others, onsets, reach) > others + _TOLERANCE]
+    if clashes.size:
+        moment = timedelta(seconds=round(max(clashes[0], 0)))
+        raise SleepzooError(
+            f"{request.file} gives two different stages for the time {moment} after its start. "
+            "Keep one scoring to a file, or name each row's scorer in a column 'scorer'."
+        )
+
+
+def _fitted(hypnogram: Hypnogram, epochs: int, request: Request) -> Hypnogram:
+    """Cut or pad to the recording, as ``aligned_to`` does, but with the file in each message."""
+    inside, outside = np.split(hypnogram.stages != UNSCORED, [epochs])
+    if epochs and outside.any() and not inside.any():
+        raise SleepzooError(
+            f"{request.file}: its stages begin after the recording's {epochs} epochs have ended. "
+            "Check that both are of the same night."
+        )
+    if outside.sum() > 1:
+        notify(f"{request.file}: {outside.sum()} epochs after the recording's end are left out.")
+    hypnogram.stages = hypnogram.stages[:epochs]
+    return hypnogram.aligned_to(hypnogram.start, epochs)

@@ -1,0 +1,124 @@
+"""Rows of cells from a text or xlsx table, as people save them."""
+
+import csv
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections import Counter
+from datetime import date, time
+from itertools import islice
+from pathlib import Path
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.extras import import_extra
+from sleepzoo.core.limits import MAX_TEXT_BYTES
+from sleepzoo.core.validation import PathLike, existing_file
+from sleepzoo.io.csv_writer import unguarded
+from sleepzoo.io.text import check_size, read_text
+
+Rows = list[list[str]]
+
+# In order of preference, since a table with tabs or semicolons may also hold decimal commas.
+_DELIMITERS = "\t;,|"
+_DECLARED_DELIMITER = re.compile(r'\s*"?sep=(.)"?[ ,;]*\n', re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_ZIP_MAGIC = b"PK\x03\x04"
+_OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
+_SHEET_ROWS = 1_048_576
+_MAX_CELLS = 20_000_000
+
+
+def read_rows(path: PathLike) -> Rows:
+    """Read a CSV, TSV or xlsx table (its first sheet with content) as rows of text.
+
+    The encoding, the delimiter and the line endings are detected. Cells are stripped and blank
+    rows are dropped. Rows may differ in length, as when a title stands above the header.
+    """
+    file = existing_file(path)
+    return _read_workbook(file) if is_workbook(file) else split_rows(read_text(file), file)
+
+
+def is_workbook(file: Path) -> bool:
+    """Tell a spreadsheet from text by its first bytes."""
+    with file.open("rb") as stream:
+        return stream.read(4) in (_ZIP_MAGIC, _OLD_EXCEL_MAGIC)
+
+
+def split_rows(text: str, file: Path) -> Rows:
+    """Split the text of ``file`` as ``read_rows`` does."""
+    if declared := _DECLARED_DELIMITER.match(text):
+        delimiter, text = declared[1], text[declared.end() :]
+    else:
+        delimiter = _find_delimiter(text)
+    # Strict, or an unclosed quotation mark would swallow every row after it.
+    text = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    try:
+        reader = csv.reader(
+            io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True
+        )
+        rows = [[unguarded(cell.strip()) for cell in row] for row in reader]
+    except (csv.Error, ValueError) as error:
+        raise SleepzooError(
+            f"{file} cannot be read as a table: {error}. Look for a stray quotation mark."
+        ) from None
+    return [row for row in rows if any(row)]
+
+
+def as_number(cell: str) -> float | None:
+    """Return a cell's finite number, written with a decimal point or comma, or else None."""
+    text = cell.strip().replace("\N{MINUS SIGN}", "-")
+    if not _NUMBER.fullmatch(text):
+        return None
+    number = float(text.replace(",", "."))
+    return number if math.isfinite(number) else None
+
+
+def _find_delimiter(text: str) -> str:
+    """Choose the delimiter that gives the most lines one and the same number of cells."""
+    last_lines = text.rstrip().rsplit("\n", 500)[-500:]
+    lines = [re.sub(r'"[^"]*"', '""', line) for line in last_lines]
+
+    def agreeing_lines(delimiter: str) -> int:
+        counts = Counter(line.count(delimiter) for line in lines if delimiter in line.strip())
+        return max(counts.values(), default=0)
+
+    return max(_DELIMITERS, key=agreeing_lines)
+
+
+def _read_workbook(file: Path) -> Rows:
+    check_size(file)
+    openpyxl = import_extra("openpyxl", extra="excel", purpose=f"Reading {file}")
+    try:
+        with zipfile.ZipFile(file) as archive:
+            if sum(member.file_size for member in archive.infolist()) > 4 * MAX_TEXT_BYTES:
+                raise SleepzooError(f"{file} unpacks to more than a table can hold. Save as CSV.")
+        with file.open("rb") as stream, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
+            for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()  # The size that a sheet claims may be false.
+                rows, cells = [], 0
+                for values in islice(sheet.values, _SHEET_ROWS):
+                    if (cells := cells + len(values)) > _MAX_CELLS:
+                        raise SleepzooError(f"{file} has over {_MAX_CELLS:,} cells. Save as CSV.")
+                    if any(row := [_cell_text(value) for value in values]):
+                        rows.append(row)
+                if rows:
+                    return rows
+    except SleepzooError:
+        raise
+    except Exception as error:  # A damaged workbook can fail anywhere in zip, XML or openpyxl.
+        raise SleepzooError(
+            f"{file} is not a readable xlsx workbook ({type(error).__name__}). "
+            "Save it again as xlsx or CSV."
+        ) from None
+    return []
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return "" if value is None else unguarded(str(value).strip())

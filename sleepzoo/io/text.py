@@ -1,0 +1,66 @@
+"""Text files in whatever encoding an editor or a spreadsheet saved them."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.limits import MAX_TEXT_BYTES
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
+
+
+def read_text(file: Path) -> str:
+    """Return a file's text, with every line ending as a newline."""
+    check_size(file)
+    data = file.read_bytes()
+    try:
+        text = _decode(data).rstrip("\x1a\x00")
+    except UnicodeError as error:
+        raise SleepzooError(
+            f"{file} is not text, or is damaged: {error}. Save it again as UTF-8."
+        ) from None
+    if _CONTROL_CHARACTERS.search(text):
+        raise SleepzooError(f"{file} is not a text file. Export it as CSV, text or xlsx.")
+    return re.sub(r"\r*\n|\r", "\n", _INVISIBLE.sub("", text))
+
+
+def check_size(file: Path, limit: int = MAX_TEXT_BYTES) -> None:
+    """Refuse a file that is too large to be a table or a hypnogram, before any of it is read."""
+    if file.stat().st_size > limit:
+        raise SleepzooError(
+            f"{file} is larger than {limit // 2**20} MB, the limit for tables and hypnograms. "
+            "Check that it is the right file."
+        )
+
+
+def simplified(text: str) -> str:
+    """Return text in lower case without accents, its punctuation reduced to single spaces."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(re.findall(r"[^\W_]+|\?", plain))
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding)
+    # Without a mark, UTF-16 shows in the zero byte that every Latin letter has.
+    head = data[:1024]
+    for half, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if half.count(0) > len(half) / 2:
+            return data.decode(encoding)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
