@@ -6,7 +6,7 @@ from datetime import datetime, time
 
 from sleepzoo.io.hypnograms.clock import parse_moment, read_clock
 from sleepzoo.io.hypnograms.columns import find_table
-from sleepzoo.io.hypnograms.row_times import datetime, timed_entries
+from sleepzoo.io.hypnograms.row_times import timed_entries
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
 from sleepzoo.io.tables import Rows, as_number
 
@@ -48,4 +48,4 @@ def read_domino(text: str, request: Request) -> Scoring | None:
         if isinstance(began, datetime) and began.time() == origin:
             origin = began
     entries = list(map(Entry, labels, onsets))
-    return Scoring(entries, origin=origin, step=as_number(rate[1]) or None)
+    return Scoring(entries, origin=origin, by_clock=True, step=as_number(rate[1]) or None)

@@ -94,6 +94,6 @@ def _date_readings(texts: list[str]) -> list[list[date]]:
             }
         except ValueError:
             continue
-        if all(date.min < day < date.max for day in days.values()):
+        if all(1900 < day.year < 2200 for day in days.values()):
             readings.append([days[text] for text in texts])
     return readings

@@ -17,7 +17,8 @@ _NAMES = {
     "schlafstadium, sleep state, staging, score, scoring",
     "event": "annotation, annotations, event, evenement, ereignis, evento, description, class, "
     "label, labels, trial type, event type, state, value",
-    "onset": "recording onset, onset, start sec, start seconds, elapsed time, elapsed, seconds, sec",
+    "onset": "recording onset, onset, start sec, start seconds, elapsed time, elapsed, "
+    "seconds, sec",
     "time": "start time, start, heure de debut, startzeit, anfangszeit, begin, time, clock time, "
     "clock, timestamp, datetime, date time, heure, zeit, uhrzeit",
     "date": "date, start date, datum",
@@ -151,6 +152,6 @@ def _role(name: str) -> tuple[str, int]:
     if role := _ROLES.get(words.replace(" ", "")):
         return role
     # Names such as stage_hum or predicted_stage, but no label such as "Sleep stage W".
-    if re.fullmatch(r"stage [a-z]{3,}\d*|[a-z]{2,}\d* stage", words) and not stage_name(name):
+    if re.fullmatch(r"stage [a-z]{2,}\d*|[a-z]{2,}\d* stage", words) and not stage_name(name):
         return "stage", len(_ROLES)
     return "", 0

@@ -34,7 +34,8 @@ def timed_entries(table: Table, stage_column: int, request: Request) -> Scoring:
             durations %= DAY
     step = (request.step or EPOCH_SECONDS) if set(roles) == {"epoch"} else None
     entries = map(Entry, table.cells(stage_column), onsets.tolist(), durations.round(3).tolist())
-    return Scoring(list(entries), origin=origin, step=step)
+    by_clock = all(_is_clock(table, roles[role]) for role in ("onset", "time") if role in roles)
+    return Scoring(list(entries), origin=origin, by_clock=by_clock, step=step)
 
 
 def is_counter(cells: list[str]) -> bool:

@@ -57,7 +57,8 @@ def scheme_codes(scheme: Scheme | None) -> Codes:
         name = stage_name(stage) if isinstance(stage, str) else names_of_ours.get(stage)
         if name is None:
             raise SleepzooError(
-                f"scheme maps {code!r} to {stage!r}, which is no stage. Use W, N1, N2, N3, REM or ?."
+                f"scheme maps {code!r} to {stage!r}, which is no stage. "
+                "Use W, N1, N2, N3, REM or ?."
             )
         codes[code_of(str(code))] = name
     return codes
@@ -109,11 +110,10 @@ def _stage_numbers(numbers: dict[str, int], named: set[str], source: object) -> 
     present = sorted(set(numbers.values()))
     if "W" in named and present[0] >= 1 and present[-1] <= highest:
         return {text: f"N{min(number, 3)}" for text, number in numbers.items()}
-    strays = {name: len(set(present) - set(codes)) for name, codes in SCHEMES.items()}
-    fewest = min(strays.values())
     by_meaning: dict[str, list[str]] = {}
     for name, codes in SCHEMES.items():
-        if strays[name] == fewest:
+        # A stray code, such as the 8 in UCDDB, rules no scheme out.
+        if all(code in codes for code in present if code in _STAGE_CODES):
             legend = ", ".join(f"{c} {codes[c]}" for c in _STAGE_CODES if c in codes)
             by_meaning.setdefault(legend, []).append(repr(name))
     choices = "".join(f"\n  {' or '.join(names)}: {legend}" for legend, names in by_meaning.items())
@@ -121,7 +121,7 @@ def _stage_numbers(numbers: dict[str, int], named: set[str], source: object) -> 
     raise SleepzooError(
         f"{source} holds the integer codes {shown}, and nothing in it says which stage each is. "
         "Pass scheme= (--scheme) with a name, or with a mapping such as {0: 'W', 5: 'REM'}. "
-        f"The schemes that {'come nearest' if fewest else 'fit'}:{choices}"
+        f"The schemes that fit:{choices}"
     )
 
 

@@ -57,12 +57,14 @@ class Scoring:
     """A file's entries, before they become epochs.
 
     ``origin`` is the moment from which onsets count: a time of day where the file has no sure
-    date, and None where they count from the recording's start. ``step`` (seconds for each entry),
+    date, and None where they count from the recording's start. ``by_clock`` says that it is just
+    the first row's time, not the start of a recording. ``step`` (seconds for each entry),
     ``scheme`` and ``classes`` are what the format or the file itself declares.
     """
 
     entries: list[Entry]
     origin: datetime | time | None = None
+    by_clock: bool = False
     step: float | None = None
     scheme: Scheme | None = None
     classes: int | None = None

@@ -25,6 +25,8 @@ def read_table(rows: Rows, request: Request) -> Scoring:
     table = find_table(_as_columns(rows, request), request)
     column = _stage_column(table, request)
     table, scorer = _one_scorer(table, request)
+    if len(table.columns("stage")) > 1:
+        scorer = scorer or table.header[column]
     scheme = declared_scheme(request.file, table.header[column])
     if request.file.suffix.lower() == ".sta":
         scheme = "stanford"

@@ -1,7 +1,7 @@
 """From a file's entries, of any length and onset, to one stage for each 30 s."""
 
 import math
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram, seconds_between
 from sleepzoo.core.limits import MAX_DURATION_SECONDS
+from sleepzoo.core.recording import UNKNOWN_DATE
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED
 from sleepzoo.io.hypnograms.clock import DAY, seconds_of_day
 from sleepzoo.io.hypnograms.schemes import Scheme, decode_stages, scheme_codes
@@ -42,7 +43,7 @@ def to_hypnogram(scoring: Scoring, request: Request, epochs: int | None) -> Hypn
     order = np.argsort(onsets, kind="stable")
     stages, onsets, durations = stages[order], onsets[order], durations[order]
     durations = _filled_durations(stages, onsets, durations, step, request)
-    offset, start = _place(scoring.origin, request)
+    offset, start = _place(scoring, float(onsets[0]), request)
     _check_span(onsets + offset, durations, request)
     stages = _epoch_stages(stages, onsets + offset, onsets + offset + durations, request)
     hypnogram = Hypnogram(stages, start=start, classes=classes, scorer=scoring.scorer)
@@ -108,26 +109,31 @@ def _filled_durations(
             step = float(values[counts.argmax()])
     if step is not None and step < 1:
         raise SleepzooError(
-            f"{request.file}: its rows are {step:g} s apart, so its times are probably not seconds. "
-            "Put the unit in the header, as in 'onset (min)'."
+            f"{request.file}: its rows are {step:g} s apart, so its times are probably not "
+            "seconds. Put the unit in the header, as in 'onset (min)'."
         )
     filled = np.minimum(gaps, step) if step else np.where(np.isinf(gaps), EPOCH_SECONDS, gaps)
     return np.where(missing, filled, durations)
 
 
-def _place(origin: datetime | time | None, request: Request) -> tuple[float, datetime | None]:
+def _place(scoring: Scoring, first: float, request: Request) -> tuple[float, datetime | None]:
     """Return the seconds from the first epoch to a file's origin, and the first epoch's start."""
-    start = request.start
+    origin, start = scoring.origin, request.start
     if origin is None:
         return 0, start
+    # Other events may come before the first stage, and they must not set the grid.
+    skipped = timedelta(seconds=first if scoring.by_clock else 0)
     if isinstance(origin, datetime):
-        return (0, origin) if start is None else (seconds_between(start, origin), start)
+        if start is None:
+            return -skipped.total_seconds(), origin + skipped
+        return seconds_between(start, origin), start
     if start is None:
+        began = datetime.combine(UNKNOWN_DATE, origin) + skipped
         notify(
             f"{request.file} gives clock times but no sure date, so its epochs count from "
-            f"{origin:%H:%M:%S}. Pass start=recording.start to count from the recording's start."
+            f"{began:%H:%M:%S}. Pass start=recording.start to count from the recording's start."
         )
-        return 0, None
+        return -skipped.total_seconds(), None
     seconds = seconds_of_day(origin) - seconds_of_day(start.time())
     return (seconds + _EARLIEST_START) % DAY - _EARLIEST_START, start
 

@@ -25,7 +25,8 @@ def write_hypnogram(hypnogram: Hypnogram, path: PathLike) -> None:
     """
     if not isinstance(hypnogram, Hypnogram):
         raise SleepzooError(
-            f"Expected a Hypnogram, not a {type(hypnogram).__name__}. Use sleepzoo.Hypnogram(stages)."
+            f"Expected a Hypnogram, not a {type(hypnogram).__name__}. "
+            "Use sleepzoo.Hypnogram(stages)."
         )
     writers = {".csv": _write_table, ".txt": _write_list, ".edf": write_edf_annotations}
     writer = writers.get(Path(path).suffix.lower())
