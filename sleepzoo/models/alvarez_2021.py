@@ -3,38 +3,97 @@
 import keras
 from keras import layers
 
+from sleepzoo.models.layers.blocks import BlockNormPool, FromBlocks, ToBlocks
+from sleepzoo.models.layers.long_conv import BlockConv
 from sleepzoo.models.layers.per_epoch import PerEpoch
-from sleepzoo.models.structure import ENCODER, classifier, epochs_input
+from sleepzoo.models.structure import ENCODER, NORM_MOMENTUM, classifier, epochs_input
 
-SAMPLES = 3000  # 30 s at 100 Hz
+_SAMPLES = 3000  # 30 s at 100 Hz
+_FILTERS = (8, 16, 32)
+_TAPS = 100
+_BLOCK_SIZE = 600  # divides an epoch, and can be halved once for each block
 
 
 def cnn(
     channels: int = 4, classes: int = 5, *, sequence_length: int = 1, fast: bool = True
 ) -> keras.Model:
-    """Build CNN_L."""
-    epochs = epochs_input(sequence_length, channels, SAMPLES)
+    """Build CNN_L: three convolution blocks on consecutive epochs that are joined in time.
+
+    Parameters
+    ----------
+    channels : int
+        The paper has 4: two EEGs, the chin EMG and an EOG.
+    classes : {2, 3, 4, 5}
+    sequence_length : int
+        L, the epochs in a window; 1, 3, 5 or 7 in the paper. Epoch ``L // 2`` is scored.
+    fast : bool
+        Convolve in the frequency domain. ``False`` builds the same network, with the same weights,
+        from Keras's own layers.
+
+    Returns
+    -------
+    keras.Model
+        Maps (batch, L, channels, 3000) at 100 Hz to probabilities (batch, classes).
+    """
+    epochs = epochs_input(sequence_length, channels, _SAMPLES)
     x = layers.Permute((2, 1, 3))(epochs)
-    x = _features(layers.Reshape((channels, sequence_length * SAMPLES))(x))
-    x = layers.Dropout(0.5)(layers.ReLU()(x))
+    x = layers.Reshape((channels, sequence_length * _SAMPLES))(x)
+    if sequence_length > 1:
+        # The paper standardises the joined pattern, which a recipe, working by epoch, cannot.
+        x = layers.LayerNormalization(center=False, scale=False, epsilon=1e-6, name="pattern")(x)
+    x = layers.ReLU()(_features(x, fast))
+    x = layers.Dropout(0.5)(x)
     return keras.Model(epochs, classifier(classes)(x), name=f"cnn_{sequence_length}")
 
 
 def cnn_lstm(
     channels: int = 4, classes: int = 5, *, sequence_length: int = 5, fast: bool = True
 ) -> keras.Model:
-    """Build CNN_LSTM_L."""
-    epochs = epochs_input(sequence_length, channels, SAMPLES)
-    epoch = keras.Input((channels, SAMPLES), name="epoch")
-    x = PerEpoch(keras.Model(epoch, _features(epoch), name="cnn"), name=ENCODER)(epochs)
-    x = layers.LSTM(100, name="lstm")(x)
+    """Build CNN_LSTM_L: the CNN turns each epoch into 50 features, and an LSTM reads L of them.
+
+    Parameters
+    ----------
+    channels : int
+        The paper has 4: two EEGs, the chin EMG and an EOG.
+    classes : {2, 3, 4, 5}
+    sequence_length : int
+        L, the epochs in a window; 3, 5 or 7 in the paper. Epoch ``L // 2`` is scored.
+    fast : bool
+        Convolve in the frequency domain. ``False`` builds the same network, with the same weights,
+        from Keras's own layers.
+
+    Returns
+    -------
+    keras.Model
+        Maps (batch, L, channels, 3000) at 100 Hz to probabilities (batch, classes).
+    """
+    epochs = epochs_input(sequence_length, channels, _SAMPLES)
+    epoch = keras.Input((channels, _SAMPLES), name="epoch")
+    x = PerEpoch(keras.Model(epoch, _features(epoch, fast), name="cnn"), name=ENCODER)(epochs)
+    x = layers.LSTM(100, unroll=True, name="lstm")(x)
     return keras.Model(epochs, classifier(classes)(x), name=f"cnn_lstm_{sequence_length}")
 
 
-def _features(signals: keras.KerasTensor) -> keras.KerasTensor:
+def _features(signals: keras.KerasTensor, fast: bool) -> keras.KerasTensor:
     x = layers.Reshape((*signals.shape[1:], 1))(signals)
-    for block, filters in enumerate((8, 16, 32), start=1):
-        x = layers.Conv2D(filters, (1, 100), padding="same", name=f"block{block}_conv")(x)
-        x = layers.BatchNormalization(name=f"block{block}_norm")(layers.ReLU()(x))
-        x = layers.AveragePooling2D((1, 2))(x)
+    x = _fast_blocks(x) if fast else _plain_blocks(x)
     return layers.Dense(50, name="features")(layers.Flatten()(x))
+
+
+def _plain_blocks(x: keras.KerasTensor) -> keras.KerasTensor:
+    for number, filters in enumerate(_FILTERS, start=1):
+        name = f"block{number}"
+        x = layers.Conv2D(
+            filters, (1, _TAPS), padding="same", activation="relu", name=f"{name}_conv"
+        )(x)
+        x = layers.BatchNormalization(momentum=NORM_MOMENTUM, name=f"{name}_norm")(x)
+        x = layers.AveragePooling2D((1, 2), name=f"{name}_pool")(x)
+    return x
+
+
+def _fast_blocks(x: keras.KerasTensor) -> keras.KerasTensor:
+    x = ToBlocks(_BLOCK_SIZE)(x)
+    for number, filters in enumerate(_FILTERS, start=1):
+        x = BlockConv(filters, _TAPS, activation="relu", name=f"block{number}_conv")(x)
+        x = BlockNormPool(momentum=NORM_MOMENTUM, name=f"block{number}_norm")(x)
+    return FromBlocks()(x)

@@ -10,6 +10,8 @@ from sleepzoo.models.layers.per_epoch import PerEpoch
 
 ENCODER = "epoch_encoder"
 CLASSIFIER = "classifier"
+# Keras's 0.99 takes several hundred steps to forget its start, more than a small lab's training has.
+NORM_MOMENTUM = 0.9
 
 
 def epochs_input(context: int, channels: int, *feature_shape: int) -> keras.KerasTensor:
