@@ -14,7 +14,10 @@ from sleepzoo.core.version import VERSION
 
 # Modules of this package, in the order of --help. Each has add_parser(subparsers) and run(args).
 COMMANDS = [
+    "stage",
     "inspect",
+    "list",
+    "export",
 ]
 
 _INTERRUPTED = 130

@@ -47,7 +47,7 @@ def select_channels(
     if channels is None:
         chosen = _fill_by_labels(recording, montage)
     else:
-        chosen = _fill_as_named(recording, montage, _named_kinds(channels))
+        chosen = _fill_as_named(recording, montage, named_kinds(channels))
     return [channel for channel in chosen if channel or not montage.flexible]
 
 
@@ -92,7 +92,8 @@ def _fill_by_labels(recording: Recording, montage: Montage) -> list[Channel | No
     return chosen
 
 
-def _named_kinds(channels: ChannelChoice) -> list[tuple[str, str | None]]:
+def named_kinds(channels: ChannelChoice) -> list[tuple[str, str | None]]:
+    """Return each name in a user's choice with its kind, or None where that is not given."""
     if isinstance(channels, Mapping):
         named = [(name, kind and str(kind).lower()) for name, kind in channels.items()]
     elif isinstance(channels, str) or not hasattr(channels, "__iter__"):

@@ -1,0 +1,79 @@
+"""``sleepzoo inspect``: what a file holds, and what a model would use."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from sleepzoo.cli import options
+from sleepzoo.core.display import printable, text_table
+from sleepzoo.core.errors import SleepzooError
+
+if TYPE_CHECKING:
+    from sleepzoo.core.channel_labels import Trace
+    from sleepzoo.core.channels import Channel
+    from sleepzoo.core.recording import Signal
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "inspect",
+        help="show a recording's channels, and which a model would use",
+        description="Show a recording's signals, the channels found among them, and which of "
+        "those a model would use. Patient fields are never shown.",
+    )
+    parser.add_argument("file", help="an EDF, BDF or DOD (HDF5) recording")
+    options.add_model(parser)
+    options.add_channels(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from sleepzoo.core.channels import find_channels, select_channels
+    from sleepzoo.core.derivation import stored_traces
+    from sleepzoo.inference.presets import DEFAULT_MODEL, describe
+    from sleepzoo.io.recordings import read_recording
+
+    recording = read_recording(args.file)
+    print(f"{recording.name}: {recording.describe()}\n")
+    rows = [
+        (signal.label, signal.sampling_rate, signal.unit, _verdict(signal, trace))
+        for signal, trace in zip(recording.signals, stored_traces(recording), strict=True)
+    ]
+    print(text_table(("Signal", "Hz", "Unit", "Recognised as"), rows))
+    found = ", ".join(map(_spelled, find_channels(recording))) or "none"
+    print(f"\nChannels, best first: {found}", flush=True)
+
+    description = describe(args.model or DEFAULT_MODEL)
+    model = printable(f"{description.card.name} ({description.card.kind})")
+    try:
+        chosen = [
+            channel
+            for recipe in description.recipes
+            for channel in select_channels(recording, recipe.montage, args.channels)
+        ]
+    except SleepzooError as error:
+        if args.channels is not None:
+            raise
+        # That the model finds nothing is an answer to the question, not a failure.
+        print(f"{model} can't stage it. {printable(error)}")
+        return 0
+    used = dict.fromkeys(_spelled(channel) for channel in chosen if channel)
+    print(f"{model} would use: {', '.join(used)}")
+    if not recording.epochs:
+        print("The recording is shorter than one 30 s epoch, so it can't be staged.")
+    return 0
+
+
+def _verdict(signal: "Signal", trace: "Trace | None") -> str:
+    from sleepzoo.core.derivation import objection
+    from sleepzoo.core.units import is_other_quantity
+
+    if trace is None or is_other_quantity(signal.unit):
+        return f"unusable: {signal.problem}" if signal.problem else ""
+    if reason := objection(signal, trace.kind):
+        return f"unusable: {reason}"
+    return f"{trace.kind.upper()} {trace.name or ''}"
+
+
+def _spelled(channel: "Channel") -> str:
+    derived = channel.formula != channel.name
+    return printable(f"{channel.name} (= {channel.formula})" if derived else channel.name)

@@ -1,0 +1,167 @@
+"""``sleepzoo stage``: score one recording, or many."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from sleepzoo.cli import options
+from sleepzoo.core.display import printable, text_table
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.validation import check_choice
+
+_DEFAULT_FOLDER = "sleepzoo_results"
+_FIGURE_FORMATS = ("png", "pdf", "svg")
+_NIGHTS_SHOWN = 20
+_COLUMNS = {
+    "night": "Night",
+    "channels": "Channels",
+    "epochs": "Epochs",
+    "flagged_epochs": "Flagged",
+    "total_sleep_time": "Sleep (min)",
+    "sleep_efficiency": "Efficiency (%)",
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "stage",
+        help="score recordings with a pretrained or saved model",
+        description="Score every 30 s of one recording, or of many. With many, a bad file doesn't "
+        "stop the rest (the exit status is then 1), and a second run skips the finished nights.",
+    )
+    parser.add_argument("paths", nargs="+", metavar="PATH", help="recordings, or folders of them")
+    parser.add_argument(
+        "-o",
+        "--output",
+        help="for one recording, a .csv, .edf, .txt, .png, .pdf or .svg file; otherwise a folder "
+        f"(default: only the summary for one recording, {_DEFAULT_FOLDER} for many)",
+    )
+    options.add_model(parser)
+    options.add_channels(parser)
+    parser.add_argument(
+        "--figure",
+        nargs="?",
+        const="png",
+        metavar="FILE",
+        help="also draw each night, beside its result or into FILE; 'pdf' or 'svg' picks a format",
+    )
+    parser.add_argument(
+        "--edf", action="store_true", help="also write EDF+ annotations, as NAME-hypnogram.edf"
+    )
+    parser.add_argument("--stride", type=int, help="epochs between windows; larger is faster")
+    parser.add_argument(
+        "--padded", action="store_true", help="pad the ends, as the published models' authors do"
+    )
+    parser.add_argument(
+        "--mc-passes", type=int, default=0, metavar="N", help="passes of Monte Carlo dropout"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="seeds the dropout (default: 0)")
+    parser.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="in an output folder, stage finished nights again and replace files of the same name",
+    )
+    options.add_jobs(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from sleepzoo.inference.presets import DEFAULT_MODEL
+    from sleepzoo.inference.staging import SUFFIXES
+
+    args.model = args.model or DEFAULT_MODEL
+    names = ("channels", "stride", "padded", "mc_passes", "seed")
+    settings = {name: getattr(args, name) for name in names}
+    one_input = len(args.paths) == 1 and not _is_folder(args.paths[0])
+    suffix = "" if args.output is None or _is_folder(args.output) else Path(args.output).suffix
+    if one_input and (suffix or args.output is None):
+        if args.scheduler:
+            raise SleepzooError("--scheduler needs an output folder. Give one with -o.")
+        return _stage_one(args, settings)
+    if suffix.lower() in SUFFIXES:
+        raise SleepzooError(
+            f"-o {args.output} is one file, but each night gets its own. Give a folder."
+        )
+    return _stage_many(args, settings)
+
+
+def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
+    from sleepzoo.core.channels import select_channels
+    from sleepzoo.inference.presets import describe
+    from sleepzoo.inference.resolve import stage
+    from sleepzoo.io.recordings import read_recording
+
+    # All that can be checked is checked before the seconds that TensorFlow takes to load.
+    recording = read_recording(args.paths[0])
+    targets = _targets(args)
+    description = describe(args.model)
+    for recipe in description.recipes:
+        select_channels(recording, recipe.montage, args.channels)
+    if recording.epochs:
+        print(f"Staging {recording.name} ...", file=sys.stderr, flush=True)
+    else:
+        description.recipe.prepare(recording, args.channels)  # Refuses it as too short.
+    staging = stage(recording, args.model, **settings)
+    for target in targets:
+        staging.save(target)
+    print(staging)
+    saved = ", ".join(map(printable, targets))
+    print(f"Wrote {saved}" if saved else "To keep the stages, add -o FILE.csv", file=sys.stderr)
+    return 0
+
+
+def _targets(args: argparse.Namespace) -> list[Path]:
+    from sleepzoo.inference.cohort_nights import ENDINGS
+    from sleepzoo.inference.staging import SUFFIXES
+    from sleepzoo.io.recordings import is_recording
+
+    targets = [Path(args.output)] if args.output else []
+    beside = (targets[0] if targets else Path(Path(args.paths[0]).name)).with_suffix("")
+    if args.figure in _FIGURE_FORMATS:
+        targets.append(Path(f"{beside}.{args.figure}"))
+    elif args.figure is not None:
+        suffix = Path(args.figure).suffix.lower()[1:]
+        check_choice(f"--figure {args.figure}: the format", suffix, _FIGURE_FORMATS)
+        targets.append(Path(args.figure))
+    if args.edf:
+        targets.append(Path(f"{beside}{ENDINGS['edf']}"))
+    for target in targets:
+        check_choice(f"{target}: the suffix", target.suffix.lower(), SUFFIXES)
+        if is_recording(target) and target.expanduser().stat().st_size:
+            raise SleepzooError(f"{target} is a recording, and would be lost. Choose another name.")
+    return targets
+
+
+def _stage_many(args: argparse.Namespace, settings: dict[str, Any]) -> int:
+    from sleepzoo.inference.cohort import stage_cohort
+
+    formats = ["csv", *["edf"] * args.edf]
+    if args.figure is not None:
+        check_choice("With an output folder, --figure", args.figure, _FIGURE_FORMATS)
+        formats.append(args.figure)
+    with options.cluster(args):
+        result = stage_cohort(
+            args.paths,
+            args.output or _DEFAULT_FOLDER,
+            model=args.model,
+            formats=formats,
+            overwrite=args.overwrite,
+            n_jobs=args.jobs,
+            **settings,
+        )
+    done = result.summary[result.summary["status"] != "failed"]
+    if len(done):
+        rows = done[list(_COLUMNS)].head(_NIGHTS_SHOWN).round(1).to_numpy().tolist()
+        print(text_table(list(_COLUMNS.values()), rows))
+        if len(done) > _NIGHTS_SHOWN:
+            print(f"and {len(done) - _NIGHTS_SHOWN} more")
+    print(result)
+    print(f"The results and summary.csv are in {printable(result.folder)}", file=sys.stderr)
+    return 1 if result.failures else 0
+
+
+def _is_folder(path: str) -> bool:
+    # Path.is_dir raises on an overlong name.
+    return path.endswith(("/", os.sep)) or os.path.isdir(os.path.expanduser(path))  # noqa: PTH111, PTH112
