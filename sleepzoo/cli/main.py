@@ -16,6 +16,8 @@ from sleepzoo.core.version import VERSION
 COMMANDS = [
     "stage",
     "inspect",
+    "train",
+    "fine_tune",
     "list",
     "export",
 ]

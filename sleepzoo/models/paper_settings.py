@@ -50,13 +50,3 @@ ROBUST_SLEEP_NET = _PLAIN.replace(
     class_weights="sqrt",
     channel_counts="uniform",
 )
-
-PAPERS = (
-    ALVAREZ_2020,
-    ALVAREZ_2021,
-    ZHANG_2019,
-    YAN_2021,
-    DEEP_SLEEP_NET_LITE,
-    SIMPLE_SLEEP_NET,
-    ROBUST_SLEEP_NET,
-)

@@ -1,0 +1,36 @@
+"""``sleepzoo train``: a new model from scored nights."""
+
+import argparse
+from typing import Any
+
+from sleepzoo.cli.options import cluster
+from sleepzoo.cli.training_options import add_assignments, add_training_options, training_arguments
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser(
+        "train",
+        help="train a new model on scored nights",
+        description="Train a new model on scored nights. With only a few, fine-tune does better.",
+    )
+    parser.add_argument("model", help="an architecture from `sleepzoo list`")
+    add_training_options(parser)
+    add_assignments(parser, "--option", "an option of the architecture, as in sequence_length=4")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Train, save, and print the card."""
+    from sleepzoo.models.registry import get_spec
+
+    options = dict(args.option)
+    arguments = training_arguments(args, get_spec(args.model, **options).recipe.montage)
+
+    from sleepzoo.training.from_scratch import train
+
+    with cluster(args):
+        stager = train(args.model, options=options, **arguments)
+    stager.save(args.output)
+    print(stager.card)
+    return 0

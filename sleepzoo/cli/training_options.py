@@ -1,0 +1,89 @@
+"""What ``sleepzoo train`` and ``sleepzoo fine-tune`` share."""
+
+import argparse
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sleepzoo.cli import options
+from sleepzoo.core.errors import SleepzooError
+
+if TYPE_CHECKING:
+    from sleepzoo.core.channels import Montage
+
+
+def add_training_options(parser: argparse.ArgumentParser) -> None:
+    """Add the dataset, the output and the options of a run."""
+    options.add_dataset(parser)
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="a .keras file")
+    parser.add_argument("--epochs", type=int, metavar="N", help="the most passes over the data")
+    parser.add_argument("--seed", type=int, default=0, help="(default: 0)")
+    parser.add_argument("--classes", type=int, choices=(2, 3, 4, 5), help="the number of stages")
+    parser.add_argument(
+        "--validation",
+        type=float,
+        default=0.2,
+        metavar="SHARE",
+        help="the share of subjects held out to choose the weights, or 0 (default: 0.2)",
+    )
+    settings = parser.add_mutually_exclusive_group()
+    settings.add_argument("--paper", action="store_true", help="use the paper's training settings")
+    add_assignments(settings, "--set", "a training setting, as in learning_rate=3e-4")
+    parser.add_argument(
+        "--checkpoint-dir", metavar="FOLDER", help="keep the run's state here, and resume from it"
+    )
+    options.add_channels(parser)
+    options.add_jobs(parser)
+
+
+def add_assignments(parser: argparse._ActionsContainer, flag: str, meaning: str) -> None:
+    """Add an option that collects (name, value) pairs."""
+    parser.add_argument(
+        flag,
+        type=_assignment,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help=f"{meaning}; may be repeated",
+    )
+
+
+def training_arguments(args: argparse.Namespace, montage: "Montage") -> dict[str, Any]:
+    """Check all that can be checked without TensorFlow, and return the arguments of the run."""
+    _check_output(Path(args.output).expanduser())
+    settings = _settings(args)
+    # Named channels decide the montage themselves.
+    dataset = options.open_dataset(args, montage=None if args.channels else montage)
+    names = ("epochs", "seed", "classes", "validation", "channels", "checkpoint_dir", "skip_bad")
+    shared = {name: getattr(args, name) for name in names}
+    return {"dataset": dataset, "settings": settings, "n_jobs": args.jobs, **shared}
+
+
+def _settings(args: argparse.Namespace) -> str | dict[str, Any]:
+    from sleepzoo.models.paper_settings import DEFAULT
+
+    changes = dict(args.set)
+    DEFAULT.replace(**changes)
+    return "paper" if args.paper else changes
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    name, separator, value = text.partition("=")
+    if not separator:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    try:
+        return name, json.loads(
+            {"True": "true", "False": "false", "None": "null"}.get(value, value)
+        )
+    except ValueError:
+        return name, value
+
+
+def _check_output(path: Path) -> None:
+    """Refuse now what could not be written after hours of training."""
+    if path.suffix != ".keras" or os.path.isdir(path):  # noqa: PTH112
+        raise SleepzooError(f"{path}: a model is saved as one .keras file. Try -o model.keras.")
+    folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))  # noqa: PTH110
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise SleepzooError(f"{path} cannot be written in {folder}. Choose another path.")

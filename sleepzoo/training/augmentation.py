@@ -1,0 +1,72 @@
+"""Random changes to a sample: which channels it keeps, their gain and their sign."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from sleepzoo.models.settings import TrainingSettings
+
+
+def draw_channel_count(most: int, settings: TrainingSettings, rng: Generator) -> int:
+    """Return the number of channels for one batch of a flexible montage, from 1 to ``most``."""
+    if rng.random() < settings.single_channel:
+        return 1
+    rule, counts = settings.channel_counts, np.arange(1, most + 1)
+    if rule == "all":
+        return most
+    if isinstance(rule, tuple):
+        odds = np.array(rule)
+    else:
+        odds = 1 / counts if rule == "few" else np.ones(most)
+    return min(most, 1 + int(rng.choice(len(odds), p=odds / odds.sum())))
+
+
+def pick_channels(
+    live: NDArray[np.bool_],
+    kinds: Sequence[str],
+    count: int,
+    settings: TrainingSettings,
+    rng: Generator,
+) -> NDArray[np.intp]:
+    """Return ``count`` channels in random order, for a flexible montage.
+
+    ``live`` (epochs, channels) marks where there is signal. A night that has too few channels
+    with any repeats them.
+    """
+    essential = _essential_channel(live, kinds, settings, rng)
+    others = [channel for channel in np.flatnonzero(live.any(axis=0)) if channel != essential]
+    ordered = np.array([essential, *rng.permutation(others)], dtype=np.intp)
+    return rng.permutation(np.resize(ordered, count))
+
+
+def drop_channels(
+    live: NDArray[np.bool_], kinds: Sequence[str], settings: TrainingSettings, rng: Generator
+) -> NDArray[np.intp]:
+    """Return the channels that a window of a fixed montage loses: often none, and never all."""
+    alone, some = rng.random(2) < (settings.single_channel, settings.channel_dropout)
+    if len(kinds) == 1 or not (alone or some):
+        return np.empty(0, dtype=np.intp)
+    others = np.delete(np.arange(len(kinds)), _essential_channel(live, kinds, settings, rng))
+    return others if alone else rng.permutation(others)[: rng.integers(1, len(kinds))]
+
+
+def draw_gains(
+    channels: int, inverted: bool, settings: TrainingSettings, rng: Generator
+) -> NDArray[np.float32]:
+    """Return a factor for each channel. They share a sign, which keeps the two EOGs opposed."""
+    sign = -1 if inverted != (rng.random() < settings.sign_flip) else 1
+    return (sign * settings.gain ** rng.uniform(-1, 1, channels)).astype(np.float32)
+
+
+def _essential_channel(
+    live: NDArray[np.bool_], kinds: Sequence[str], settings: TrainingSettings, rng: Generator
+) -> int:
+    """Draw a channel from which the sample can be staged even if it is the only one left."""
+    epochs = live.sum(axis=0)
+    sound = np.flatnonzero(2 * epochs >= epochs.max())
+    wanted = ("eeg", "eog") if rng.random() < settings.eeg_share else ("eog", "eeg")
+    by_kind = ([channel for channel in sound if kinds[channel] == kind] for kind in wanted)
+    candidates = next(filter(None, by_kind), list(sound))
+    return int(candidates[rng.integers(len(candidates))])

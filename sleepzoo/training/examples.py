@@ -1,0 +1,62 @@
+"""Prepared nights with the labels that training or validation may use."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.stages import UNSCORED, merge_stages
+from sleepzoo.datasets.night import Night
+from sleepzoo.preprocessing.recipe import Prepared, Recipe
+
+
+@dataclasses.dataclass(frozen=True)
+class Example:
+    """A night, its features, and a label for each epoch: -1 where the epoch must not count."""
+
+    night: Night
+    prepared: Prepared
+    labels: NDArray[np.int8]
+
+    @classmethod
+    def of(cls, night: Night, prepared: Prepared, classes: int) -> "Example":
+        """Label every epoch that is both scored and usable."""
+        return cls(night, prepared, merge_stages(night.hypnogram.stages, classes)).only(
+            prepared.usable
+        )
+
+    @property
+    def counted(self) -> NDArray[np.bool_]:
+        """Marks the epochs that have a label."""
+        return self.labels != UNSCORED
+
+    def only(self, mask: NDArray[np.bool_]) -> "Example":
+        """Return the night without the labels outside ``mask``."""
+        labels = np.where(mask, self.labels, UNSCORED).astype(np.int8)
+        return dataclasses.replace(self, labels=labels)
+
+    def standardised(self, fitted: Recipe) -> "Example":
+        """Return the night as ``fitted`` prepares it, without a second copy in the cache."""
+        features = cast("NDArray[np.float32]", _Standardised(self.prepared.features, fitted))
+        prepared = dataclasses.replace(self.prepared, features=features)
+        return dataclasses.replace(self, prepared=prepared)
+
+
+class _Standardised:
+    """Features to which a recipe's training-set statistics are applied as epochs are read."""
+
+    def __init__(self, features: NDArray[np.float32], fitted: Recipe) -> None:
+        self._features, self._fitted, self.shape = features, fitted, features.shape
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, epochs: NDArray[np.intp] | slice) -> NDArray[np.float32]:
+        return self._fitted.apply_statistics(self._features[epochs])
+
+
+def all_labels(examples: Sequence[Example]) -> NDArray[np.int8]:
+    """Return the labels of all nights, end to end."""
+    return np.concatenate([example.labels for example in examples])

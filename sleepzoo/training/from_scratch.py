@@ -1,0 +1,161 @@
+"""Training a new network."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import keras
+
+from sleepzoo.core.channels import ChannelChoice
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.stages import class_names
+from sleepzoo.core.validation import PathLike, check_count
+from sleepzoo.inference.card import Card
+from sleepzoo.inference.stager import Stager
+from sleepzoo.models.checks import check_network
+from sleepzoo.models.paper_settings import DEFAULT
+from sleepzoo.models.registry import get_spec
+from sleepzoo.models.spec import ModelSpec
+from sleepzoo.models.zoo import ZOO
+from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.training.fitting import SettingsChoice, choose_settings, describe_run, fit
+from sleepzoo.training.seeds import seeded
+from sleepzoo.training.sources import Nights, Source
+
+
+def train(
+    model: str | ModelSpec | keras.Model,
+    dataset: Nights,
+    *,
+    epochs: int | None = None,
+    seed: int = 0,
+    settings: SettingsChoice = None,
+    validation: float | Nights | None = 0.2,
+    classes: int | None = None,
+    channels: ChannelChoice = None,
+    recipe: Recipe | None = None,
+    options: Mapping[str, Any] | None = None,
+    checkpoint_dir: PathLike | None = None,
+    callbacks: Sequence[keras.callbacks.Callback] = (),
+    skip_bad: bool = False,
+    n_jobs: int = 1,
+    progress: bool = True,
+) -> Stager:
+    """Train a network on scored nights. With only a few nights, ``fine_tune`` does better.
+
+    Parameters
+    ----------
+    model : str, ModelSpec or keras.Model
+        A name from ``list_models()``, or your own network, which needs ``recipe``. A copy of it
+        is trained.
+    dataset : Dataset or path
+        The nights, or a folder or manifest for ``load_dataset``.
+    epochs : int, optional
+        The largest number of passes over the data, in place of that in the settings.
+    seed : int
+        Decides the starting weights, the split, the order of batches, augmentation and dropout.
+    settings : TrainingSettings, mapping or "paper", optional
+        By default, settings that suit small data, or those that your model was registered with.
+        A mapping changes some of them. ``"paper"`` is the schedule of the architecture's authors.
+    validation : float, Dataset, path or None
+        The share of subjects to hold out (of time, if there is only one), or other subjects'
+        nights. None trains on everything and keeps the last weights.
+    classes : {2, 3, 4, 5}, optional
+        By default 5, or as many as your own network gives.
+    channels : str, sequence of str, or mapping of label to kind, optional
+        The channels to use. The network is built for as many as you name.
+    recipe : Recipe, optional
+        The preprocessing, in place of the architecture's own.
+    options : mapping, optional
+        For the architecture's builder.
+    checkpoint_dir : path, optional
+        Where the run keeps its state. The same call goes on from there if it was interrupted.
+    callbacks : sequence of keras.callbacks.Callback
+    skip_bad : bool
+        Leave out, with a notice, the nights that cannot be used. Otherwise one error lists them.
+    n_jobs : int
+        Nights prepared at once.
+    progress : bool
+
+    Returns
+    -------
+    Stager
+        With the run's ``history``, and its validation figures in ``card.validation``.
+    """
+    check_count("seed", seed, minimum=0)
+    if not isinstance(recipe, Recipe | None):
+        raise SleepzooError(f"recipe must be a Recipe, not {recipe!r}.")
+    source = Source(dataset, validation, channels, skip_bad, n_jobs, progress)
+    options = dict(options or {})
+    if isinstance(model, keras.Model):
+        chosen = choose_settings(settings, epochs, default=DEFAULT, paper=None)
+        stager, name = _copy_of_own(model, recipe, classes, options), model.name
+    else:
+        spec = _spec_of(model, options)
+        default = DEFAULT if spec.name in ZOO else spec.settings
+        chosen = choose_settings(settings, epochs, default=default, paper=spec.settings)
+        spec = dataclasses.replace(spec, recipe=recipe or source.fit_montage(spec.recipe))
+        stager, name = _new_stager(spec, 5 if classes is None else classes, seed), spec.name
+    stager.recipe, holdout = source.prepare(stager.recipe, stager.classes, seed)
+    stager.card = Card(
+        name=f"{name}.trained",
+        architecture=name,
+        origin="trained",
+        settings={**chosen.to_dict(), "options": storable(options)},
+        seed=int(seed),
+    )
+    figures = fit(
+        stager,
+        holdout,
+        chosen,
+        seed=seed,
+        checkpoint_dir=checkpoint_dir,
+        callbacks=callbacks,
+        description=f"Training {name}",
+        progress=progress,
+    )
+    stager.card = dataclasses.replace(stager.card, **describe_run(holdout, figures))
+    return stager
+
+
+def storable(value: Any) -> Any:
+    """Return builder options as JSON data. Of anything else only the type's name is kept."""
+    if isinstance(value, Mapping):
+        return {str(name): storable(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [storable(each) for each in value]
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return value if isinstance(value, str | int | float | None) else f"<{type(value).__name__}>"
+
+
+def _spec_of(model: object, options: Mapping[str, Any]) -> ModelSpec:
+    if not isinstance(model, str | ModelSpec):
+        raise SleepzooError(
+            f"train takes an architecture's name or a keras.Model, not a {type(model).__name__}. "
+            "To go on from trained weights, use fine_tune."
+        )
+    return get_spec(model, **options)
+
+
+def _new_stager(spec: ModelSpec, classes: int, seed: int) -> Stager:
+    with seeded(seed):
+        network = spec.build(classes=classes)
+    check_network(network, spec.recipe, classes=classes)
+    return Stager(network, spec.recipe)
+
+
+def _copy_of_own(
+    network: keras.Model, recipe: Recipe | None, classes: int | None, options: Mapping[str, Any]
+) -> Stager:
+    if recipe is None:
+        raise SleepzooError(
+            f"The network {network.name} needs recipe=, which says what it is fed. To borrow a "
+            "zoo model's, pass sz.models.get_spec(name).recipe."
+        )
+    if options:
+        raise SleepzooError("options are for a builder, and this network is already built.")
+    if classes is not None:
+        class_names(classes)
+    check_network(network, recipe, classes=classes)
+    return Stager(network, recipe).copy()
