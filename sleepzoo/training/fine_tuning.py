@@ -124,10 +124,10 @@ def _tune(
 ) -> Stager:
     parent, recipe = start.card, source.fit_montage(start.recipe)
     with seeded(seed):
-        stager, replaced = adapt(start, recipe, classes)
-    stager.recipe, holdout = source.prepare(recipe, classes, seed)
+        network, replaced = adapt(start, recipe, classes)
+    recipe, holdout = source.prepare(recipe, classes, seed)
     _notice_seen_nights(holdout, parent)
-    stager.card = Card(
+    card = Card(
         name=_tuned_name(parent),
         architecture=parent.architecture,
         origin="fine-tuned",
@@ -141,6 +141,7 @@ def _tune(
         },
         seed=int(seed),
     )
+    stager = Stager(network, recipe, card, decoding=start.decoding)
     starting_weights = stager.model.get_weights()
     before = measure(stager, holdout.validation) if holdout.validation else {}
     with only_training(stager.model, layers, replaced):

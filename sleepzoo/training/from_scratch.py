@@ -11,6 +11,7 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import class_names
 from sleepzoo.core.validation import PathLike, check_count
 from sleepzoo.inference.card import Card
+from sleepzoo.inference.networks import from_state, to_state
 from sleepzoo.inference.stager import Stager
 from sleepzoo.models.checks import check_network
 from sleepzoo.models.paper_settings import DEFAULT
@@ -83,27 +84,33 @@ def train(
         With the run's ``history``, and its validation figures in ``card.validation``.
     """
     check_count("seed", seed, minimum=0)
+    if classes is not None:
+        class_names(classes)
     if not isinstance(recipe, Recipe | None):
         raise SleepzooError(f"recipe must be a Recipe, not {recipe!r}.")
     source = Source(dataset, validation, channels, skip_bad, n_jobs, progress)
     options = dict(options or {})
     if isinstance(model, keras.Model):
         chosen = choose_settings(settings, epochs, default=DEFAULT, paper=None)
-        stager, name = _copy_of_own(model, recipe, classes, options), model.name
+        recipe = _check_own(model, recipe, options)
+        network, name = from_state(to_state(model)), model.name
     else:
         spec = _spec_of(model, options)
         default = DEFAULT if spec.name in ZOO else spec.settings
         chosen = choose_settings(settings, epochs, default=default, paper=spec.settings)
-        spec = dataclasses.replace(spec, recipe=recipe or source.fit_montage(spec.recipe))
-        stager, name = _new_stager(spec, 5 if classes is None else classes, seed), spec.name
-    stager.recipe, holdout = source.prepare(stager.recipe, stager.classes, seed)
-    stager.card = Card(
+        recipe, classes = recipe or source.fit_montage(spec.recipe), classes or 5
+        with seeded(seed):
+            network = dataclasses.replace(spec, recipe=recipe).build(classes=classes)
+        name = spec.name
+    recipe, holdout = source.prepare(recipe, check_network(network, recipe, classes=classes), seed)
+    card = Card(
         name=f"{name}.trained",
         architecture=name,
         origin="trained",
-        settings={**chosen.to_dict(), "options": storable(options)},
+        settings={**chosen.to_dict(), "options": _storable(options)},
         seed=int(seed),
     )
+    stager = Stager(network, recipe, card)
     figures = fit(
         stager,
         holdout,
@@ -118,12 +125,12 @@ def train(
     return stager
 
 
-def storable(value: Any) -> Any:
+def _storable(value: Any) -> Any:
     """Return builder options as JSON data. Of anything else only the type's name is kept."""
     if isinstance(value, Mapping):
-        return {str(name): storable(each) for name, each in value.items()}
+        return {str(name): _storable(each) for name, each in value.items()}
     if isinstance(value, list | tuple):
-        return [storable(each) for each in value]
+        return [_storable(each) for each in value]
     if hasattr(value, "tolist"):
         return value.tolist()
     return value if isinstance(value, str | int | float | None) else f"<{type(value).__name__}>"
@@ -138,16 +145,7 @@ def _spec_of(model: object, options: Mapping[str, Any]) -> ModelSpec:
     return get_spec(model, **options)
 
 
-def _new_stager(spec: ModelSpec, classes: int, seed: int) -> Stager:
-    with seeded(seed):
-        network = spec.build(classes=classes)
-    check_network(network, spec.recipe, classes=classes)
-    return Stager(network, spec.recipe)
-
-
-def _copy_of_own(
-    network: keras.Model, recipe: Recipe | None, classes: int | None, options: Mapping[str, Any]
-) -> Stager:
+def _check_own(network: keras.Model, recipe: Recipe | None, options: Mapping[str, Any]) -> Recipe:
     if recipe is None:
         raise SleepzooError(
             f"The network {network.name} needs recipe=, which says what it is fed. To borrow a "
@@ -155,7 +153,5 @@ def _copy_of_own(
         )
     if options:
         raise SleepzooError("options are for a builder, and this network is already built.")
-    if classes is not None:
-        class_names(classes)
-    check_network(network, recipe, classes=classes)
-    return Stager(network, recipe).copy()
+    check_network(network, recipe)
+    return recipe

@@ -21,8 +21,8 @@ from sleepzoo.preprocessing.recipe import Recipe
 LAYER_CHOICES = ("all", "sequence", "head")
 
 
-def adapt(start: Stager, recipe: Recipe, classes: int) -> tuple[Stager, list[keras.Layer]]:
-    """Return a copy of ``start`` that fits the recipe and classes, and the layers that are new."""
+def adapt(start: Stager, recipe: Recipe, classes: int) -> tuple[keras.Model, list[keras.Layer]]:
+    """Return a copy of the network that fits the recipe and classes, and its new layers."""
     taken = start.model.inputs[0].shape[2]
     if taken is None or recipe.montage.flexible or taken == len(recipe.montage.slots):
         network, replaced = start.copy().model, []
@@ -32,7 +32,7 @@ def adapt(start: Stager, recipe: Recipe, classes: int) -> tuple[Stager, list[ker
         network = _with_classes(network, classes)
         replaced.append(network.get_layer(CLASSIFIER))
     check_network(network, recipe, classes=classes)
-    return Stager(network, recipe, decoding=start.decoding), replaced
+    return network, replaced
 
 
 @contextmanager
