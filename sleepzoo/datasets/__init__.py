@@ -5,9 +5,10 @@ from sleepzoo.core.lazy import lazy_exports
 __getattr__, __dir__, __all__ = lazy_exports(
     __name__,
     {
-        "cache": ["CachedNight", "cache_folder", "cache_size", "clear_cache", "prepare_nights"],
+        "cache": ["CachedNight", "cache_size", "clear_cache", "prepare_nights"],
         "databases": ["list_layouts", "register_layout"],
         "dataset": ["Dataset"],
+        "file_hashes": ["cache_folder"],
         "layout": ["Layout"],
         "loading": ["load_dataset"],
         "night": ["Night"],

@@ -4,19 +4,21 @@ import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from sleepzoo.core.channels import ChannelChoice, select_channels
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.files import home
 from sleepzoo.core.parallel import parallel_map
 from sleepzoo.core.version import VERSION
 from sleepzoo.datasets.cache_entry import FORMAT_VERSION, read_entry, write_entry
+from sleepzoo.datasets.file_hashes import NOTE_SUFFIX, cache_folder, hash_ahead
 from sleepzoo.datasets.night import Night
 from sleepzoo.datasets.problems import describe, settle
-from sleepzoo.preprocessing.recipe import Prepared, Recipe
+from sleepzoo.preprocessing.prepared import Prepared
+from sleepzoo.preprocessing.recipe import Recipe
 
 _SUFFIX = ".night"
 
@@ -60,12 +62,16 @@ def prepare_nights(
     nights = list(dataset)
     if not nights:
         raise SleepzooError("The dataset has no nights. Check its folder and filters.")
+    files = (night.source for night in nights if isinstance(night.source, Path))
+    hash_ahead(files, n_jobs=n_jobs, progress=progress)
+    # Windows are cut from the features later, so models that differ only in them share entries.
+    recipe_key = replace(recipe, context=1, target=None).key()
     problems: dict[Night, str] = {}
     paths: dict[Night, Path] = {}
     found: dict[Night, Prepared] = {}
     for night in nights:
         try:
-            paths[night] = cache_folder() / f"{_key(night, recipe, channels)}{_SUFFIX}"
+            paths[night] = cache_folder() / f"{_key(night, recipe_key, channels)}{_SUFFIX}"
             if prepared := read_entry(paths[night]):
                 found[night] = prepared
             elif isinstance(night.source, Path):  # Its header tells now what would fail later.
@@ -97,11 +103,6 @@ def prepare_nights(
     return cached
 
 
-def cache_folder() -> Path:
-    """Return the folder of prepared nights: ``nights`` under ``SLEEPZOO_HOME``."""
-    return home().absolute() / "nights"
-
-
 def cache_size() -> int:
     """Return the bytes that prepared nights take on disk."""
     return sum(_entry_sizes().values())
@@ -122,18 +123,19 @@ def clear_cache() -> int:
 
 def _entry_sizes() -> dict[Path, int]:
     sizes = {}
-    for path in cache_folder().glob(f"*{_SUFFIX}"):
+    for path in (p for suffix in (_SUFFIX, NOTE_SUFFIX) for p in cache_folder().glob(f"*{suffix}")):
         with suppress(FileNotFoundError):  # Another process has just renamed or deleted it.
             sizes[path] = path.stat().st_size
     return sizes
 
 
-def _key(night: Night, recipe: Recipe, channels: ChannelChoice) -> str:
+def _key(night: Night, recipe_key: str, channels: ChannelChoice) -> str:
     # The order of channels matters, and that of aliases does not.
     choice = list(channels.items()) if isinstance(channels, Mapping) else channels
-    hints = [sorted(night.aliases.items()), night.mains]
-    parts = [FORMAT_VERSION, VERSION, night.content_hash(), hints, recipe.key(), choice]
-    return hashlib.sha256(json.dumps(parts, default=list).encode()).hexdigest()[:40]
+    hinted = night.recording() if callable(night.source) and not night.fingerprint else night
+    hints = [sorted(hinted.aliases.items()), float(hinted.mains or 0)]
+    parts = [FORMAT_VERSION, VERSION, night.content_hash(), hints, recipe_key, choice]
+    return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()[:40]
 
 
 def _fill(job: tuple[Night, Path], recipe: Recipe, channels: ChannelChoice) -> str | None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.files import atomic_write
-from sleepzoo.preprocessing.recipe import Prepared
+from sleepzoo.preprocessing.prepared import Prepared
 
 FORMAT_VERSION = 1
 _ALIGNMENT = 64
@@ -83,7 +83,7 @@ def write_entry(path: Path, prepared: Prepared) -> None:
 
 
 def read_entry(path: Path) -> Prepared | None:
-    """Open an entry without reading its features. None if it is absent, cut or of another format."""
+    """Open an entry, leaving its features on disk. None if absent, cut or of another format."""
     try:
         with path.open("rb") as file:
             line = file.readline(_MAX_HEADER_BYTES)

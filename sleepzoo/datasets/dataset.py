@@ -70,11 +70,11 @@ class Dataset:
     @property
     def subjects(self) -> list[str]:
         """Each subject once, sorted. An id that two databases use reads ``database/id``."""
-        people = {night.person for night in self}
-        uses = Counter(subject for _, subject in people)
+        people = {night.person: night.subject for night in self}
+        uses = Counter(key for _, key in people)
         return sorted(
-            f"{population}/{subject}" if population and uses[subject] > 1 else subject
-            for population, subject in people
+            f"{population}/{subject}" if population and uses[key] > 1 else subject
+            for (population, key), subject in people.items()
         )
 
     def groups(self) -> NDArray[np.intp]:

@@ -13,6 +13,9 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import STAGE_NAMES, UNSCORED
+from sleepzoo.datasets.file_hashes import file_hash
+from sleepzoo.io.recordings import read_recording
+from sleepzoo.metrics.scorers import majority_consensus
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +87,7 @@ class Night:
     @property
     def person(self) -> tuple[str, str]:
         """The population and the subject: the same id in two databases is two people."""
-        return self.population or self.database or "", self.subject
+        return self.population or self.database or "", self.subject.casefold()
 
     @property
     def votes(self) -> NDArray[np.int8]:
@@ -97,23 +100,18 @@ class Night:
         first = next(iter(self.hypnograms.values()))
         if len(self.hypnograms) == 1:
             return first
-        from sleepzoo.metrics.scorers import majority_consensus
-
         return Hypnogram(majority_consensus(self.votes), start=first.start, scorer="consensus")
 
     def recording(self) -> Recording:
         """Open the recording, with the night's channel aliases and mains frequency."""
-        from sleepzoo.io.recordings import read_recording
-
         recording = self.source() if callable(self.source) else read_recording(self.source)
-        if not self.aliases and self.mains is None:
-            return recording
-        aliases = {**recording.aliases, **self.aliases}
-        return recording.with_hints(aliases=aliases, mains=self.mains or recording.mains)
+        return recording.with_hints(aliases=self.aliases, mains=self.mains)
 
     def content_hash(self) -> str:
         """Return a hash of the signals, which no file name or patient field changes."""
-        return self.fingerprint or self._computed_hash
+        if self.fingerprint:
+            return self.fingerprint
+        return self._computed_hash if callable(self.source) else file_hash(self.source)
 
     @cached_property
     def _computed_hash(self) -> str:

@@ -1,9 +1,19 @@
 """Reporting everything that is wrong with a dataset in one go."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from sleepzoo.core.display import printable
-from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.errors import SleepzooError, SleepzooWarning, notify
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop notices while a file is only being looked at. Its real reading gives them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SleepzooWarning)
+        yield
 
 
 def describe(name: object, error: Exception) -> str:

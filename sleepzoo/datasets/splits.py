@@ -1,13 +1,15 @@
 """Seeded splits that keep a person, and every copy of a recording, on one side."""
 
 import numbers
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.validation import check_count
+from sleepzoo.datasets.file_hashes import hash_ahead
 from sleepzoo.datasets.night import Night
 
 Mask = NDArray[np.bool_]
@@ -25,7 +27,8 @@ def group_nights(nights: Sequence[Night]) -> NDArray[np.intp]:
             person = leaders[person]
         return person
 
-    owners: dict[Hashable, tuple[str, str]] = {}
+    hash_ahead(night.source for night in nights if isinstance(night.source, Path))
+    owners: dict[str, tuple[str, str]] = {}
     for night in nights:
         owner = owners.setdefault(night.content_hash(), night.person)
         first, second = sorted([leader(owner), leader(night.person)])

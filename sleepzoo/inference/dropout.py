@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.inference.networks import nested_layers
-from sleepzoo.inference.predictor import in_input_order, network_shapes, trace
+from sleepzoo.inference.predictor import flat_inputs, network_shapes, trace
 from sleepzoo.inference.sliding import Runner
 from sleepzoo.models.structure import split_network
 
@@ -41,12 +41,10 @@ class MonteCarlo:
                 return run_encoder([epochs], passes)
 
         def score(windows: NDArray, positions: NDArray) -> NDArray:
+            repeats = passes // len(windows)  # 1, if a random encoder has made the draws already
+            inputs = [flat_inputs(self._head, draw, positions) for draw in windows]
             with _seeded(self._network, generator):
-                draws = [
-                    self._run_head(in_input_order(self._head, draw, positions), repeats)
-                    for repeats in [passes // len(windows)]
-                    for draw in windows
-                ]
+                draws = [self._run_head(each, repeats) for each in inputs]
             return np.concatenate(draws)
 
         shapes = network_shapes(self._network)

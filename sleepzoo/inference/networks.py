@@ -13,11 +13,11 @@ from typing import Any
 import h5py
 import keras
 import numpy as np
+from keras.src.backend.common import global_state
 
 import sleepzoo.models.layers
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.inference.allow_list import check_config
-from sleepzoo.inference.archive import MAX_BYTES
 
 _METADATA, _CONFIG, _WEIGHTS = "metadata.json", "config.json", "model.weights.h5"
 
@@ -47,14 +47,33 @@ def from_files(read: Callable[[str], bytes]) -> keras.Model:
     _register_own_layers()
     config, weights = read(_CONFIG), read(_WEIGHTS)
     check_config(json.loads(config))
-    _count_stored_values(weights)
+    _check_weights(weights)
     # Given more than its own three files, Keras unpacks an archive by its member names. So it
     # gets a new archive, which holds only what was checked.
     with tempfile.TemporaryDirectory() as folder:
         with zipfile.ZipFile(Path(folder, "network.keras"), "w") as archive:
             archive.writestr(_CONFIG, config)
             archive.writestr(_WEIGHTS, weights)
-        return keras.saving.load_model(archive.filename, compile=False, safe_mode=True)
+        return _load(Path(folder, "network.keras"))
+
+
+def _load(file: Path) -> keras.Model:
+    """Load a network, but allocate no variable until the file has shown that it holds them all."""
+    try:
+        with keras.StatelessScope() as scope:
+            try:
+                network = keras.saving.load_model(file, compile=False, safe_mode=True)
+            except BaseException:
+                global_state.set_global_attribute("uninitialized_variables", [])
+                raise
+    except ValueError as error:
+        if "create a variable while in a stateless scope" not in str(error):
+            raise
+        # A user's layer makes a variable from an array, which cannot be put off.
+        return keras.saving.load_model(file, compile=False, safe_mode=True)
+    for variable in network.weights:
+        variable.assign(scope.get_current_value(variable))
+    return network
 
 
 def to_state(network: keras.Model) -> State:
@@ -110,22 +129,22 @@ def _halved(values: np.ndarray) -> np.ndarray:
     return values.astype(np.float16) if fits else values
 
 
-def _count_stored_values(content: bytes) -> int:
-    """Count the numbers in a weights file, which must hold all of them itself, uncompressed."""
-    sizes = []
+def _check_weights(content: bytes) -> None:
+    """Refuse a weights file that does not hold all of its numbers itself, uncompressed."""
+    room = len(content)
     with h5py.File(io.BytesIO(content)) as weights:
 
         def inspect(name: str, link: Any) -> None:
+            nonlocal room
             item = weights[name] if isinstance(link, h5py.HardLink) else None
             if isinstance(item, h5py.Group):
                 return
             is_plain = isinstance(item, h5py.Dataset) and not (item.external or item.chunks)
-            if not is_plain or item.is_virtual or item.nbytes > len(content):
+            if not is_plain or item.is_virtual or item.nbytes > room:
                 raise SleepzooError(
                     "Its weights point outside the file, or claim more than it holds. "
                     "Ask for the model to be saved again."
                 )
-            sizes.append(item.size)
+            room -= item.nbytes
 
         weights.visititems_links(inspect)
-    return min(sum(sizes), len(content), MAX_BYTES)

@@ -1,6 +1,6 @@
 """A Keras network as traced functions, which serve nights of any length and montage."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import keras
@@ -8,7 +8,7 @@ import numpy as np
 import tensorflow as tf
 from numpy.typing import NDArray
 
-from sleepzoo.inference.sliding import Runner
+from sleepzoo.inference.sliding import Runner, Shape
 from sleepzoo.models.structure import split_network
 
 
@@ -21,7 +21,7 @@ def make_runner(network: keras.Model) -> Runner:
     run_head = trace(head)
 
     def score(windows: NDArray, positions: NDArray) -> NDArray:
-        return run_head(*in_input_order(head, windows[0], positions))[0].numpy()[None]
+        return run_head(*flat_inputs(head, windows[0], positions))[0].numpy()[None]
 
     if encoder is None:
         return Runner(*network_shapes(network), score)
@@ -40,12 +40,11 @@ def trace(model: keras.Model, training: bool = False) -> Callable[..., list[Any]
     return tf.function(call, input_signature=signature, autograph=False)
 
 
-def in_input_order(model: keras.Model, windows: Any, positions: Any) -> Sequence[Any]:
-    """Return the windows, and the positions if the model takes them, as its flat inputs."""
-    return [positions if len(tensor.shape) == 2 else windows for tensor in model.inputs]
+def flat_inputs(model: keras.Model, windows: NDArray, positions: NDArray) -> list[NDArray]:
+    """Return the windows, and the positions if the model takes them."""
+    return [windows, positions][: len(model.inputs)]
 
 
-def network_shapes(network: keras.Model) -> tuple[tuple[int | None, ...], tuple[int | None, ...]]:
+def network_shapes(network: keras.Model) -> tuple[Shape, Shape]:
     """Return the shapes of a network's windows and of its probabilities."""
-    windows = max((tensor.shape for tensor in network.inputs), key=len)
-    return tuple(windows), tuple(network.outputs[0].shape)
+    return tuple(network.inputs[0].shape), tuple(network.outputs[0].shape)

@@ -116,7 +116,7 @@ def _batches(
 def _read(features: NDArray, epochs: NDArray, recipe: Recipe) -> NDArray:
     inside = np.clip(epochs, 0, len(features) - 1)
     block = np.asarray(features[inside], np.float32)
-    block[inside != epochs] = recipe.absent_value
+    block[inside != epochs] = recipe.silent_value
     return block
 
 

@@ -52,6 +52,11 @@ class Stager(NetworkStager):
     ) -> None:
         if not isinstance(recipe, Recipe):
             raise SleepzooError(f"A Stager needs a Recipe, not a {type(recipe).__name__}.")
+        if recipe.needs_fit:
+            raise SleepzooError(
+                "The recipe lacks the statistics of its training set. Use the one that "
+                "recipe.fit returned for the nights that the network was trained on."
+            )
         check_network(model, recipe)
         self.model = model
         self.recipe = recipe

@@ -10,13 +10,14 @@ from collections import Counter
 from datetime import date, time
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.extras import import_extra
 from sleepzoo.core.limits import MAX_TEXT_BYTES
 from sleepzoo.core.validation import PathLike, existing_file
 from sleepzoo.io.csv_writer import unguarded
-from sleepzoo.io.text import check_size, read_text
+from sleepzoo.io.text import MAX_CELLS, check_size, read_text
 
 Rows = list[list[str]]
 
@@ -27,11 +28,11 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | 
 _ZIP_MAGIC = b"PK\x03\x04"
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 _SHEET_ROWS = 1_048_576
-_MAX_CELLS = 20_000_000
+_MAX_SHEETS = 10
 
 
 def read_rows(path: PathLike) -> Rows:
-    """Read a CSV, TSV or xlsx table (its first sheet with content) as rows of text.
+    """Read a CSV, TSV or xlsx table (its first sheet with a table) as rows of text.
 
     The encoding, the delimiter and the line endings are detected. Cells are stripped and blank
     rows are dropped. Rows may differ in length, as when a title stands above the header.
@@ -96,16 +97,14 @@ def _read_workbook(file: Path) -> Rows:
                 raise SleepzooError(f"{file} unpacks to more than a table can hold. Save as CSV.")
         with file.open("rb") as stream, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
-            for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()  # The size that a sheet claims may be false.
-                rows, cells = [], 0
-                for values in islice(sheet.values, _SHEET_ROWS):
-                    if (cells := cells + len(values)) > _MAX_CELLS:
-                        raise SleepzooError(f"{file} has over {_MAX_CELLS:,} cells. Save as CSV.")
-                    if any(row := [_cell_text(value) for value in values]):
-                        rows.append(row)
-                if rows:
+            workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            first: Rows = []
+            for sheet in workbook.worksheets[:_MAX_SHEETS]:
+                rows = _sheet_rows(sheet, file)
+                if len(rows) >= 20 or sum(sum(map(bool, row)) > 1 for row in rows) > 1:
                     return rows
+                first = first or rows  # A few lines in one column may be just a note.
+            return first
     except SleepzooError:
         raise
     except Exception as error:  # A damaged workbook can fail anywhere in zip, XML or openpyxl.
@@ -113,7 +112,19 @@ def _read_workbook(file: Path) -> Rows:
             f"{file} is not a readable xlsx workbook ({type(error).__name__}). "
             "Save it again as xlsx or CSV."
         ) from None
-    return []
+
+
+def _sheet_rows(sheet: Any, file: Path) -> Rows:
+    sheet.reset_dimensions()  # The size that a sheet claims may be false.
+    rows, cells = [], 0
+    for values in islice(sheet.values, _SHEET_ROWS):
+        if (cells := cells + len(values)) > MAX_CELLS:
+            raise SleepzooError(f"{file} is past the limit of {MAX_CELLS:,} cells. Save it as CSV.")
+        if any(row := [_cell_text(value) for value in values]):
+            rows.append(row)
+    # A table need not begin in the first column.
+    margin = min((next(i for i, cell in enumerate(row) if cell) for row in rows), default=0)
+    return [row[margin:] for row in rows]
 
 
 def _cell_text(value: object) -> str:

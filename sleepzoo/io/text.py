@@ -8,6 +8,9 @@ from pathlib import Path
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.limits import MAX_TEXT_BYTES
 
+MAX_ROWS = 3_000_000
+MAX_CELLS = 10_000_000
+
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -17,6 +20,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 
 
@@ -32,7 +36,16 @@ def read_text(file: Path) -> str:
         ) from None
     if _CONTROL_CHARACTERS.search(text):
         raise SleepzooError(f"{file} is not a text file. Export it as CSV, text or xlsx.")
-    return re.sub(r"\r*\n|\r", "\n", _INVISIBLE.sub("", text))
+    text = (
+        _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    )
+    # A cell takes far more memory than its bytes, so the file's size alone bounds too little.
+    if text.count("\n") > MAX_ROWS or sum(map(text.count, "\n\t,;|< ")) > MAX_CELLS:
+        raise SleepzooError(
+            f"{file} is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells for tables and "
+            "hypnograms. Check that it is the right file."
+        )
+    return _CODE_FENCE.sub("", text)
 
 
 def check_size(file: Path, limit: int = MAX_TEXT_BYTES) -> None:
@@ -60,7 +73,7 @@ def _decode(data: bytes) -> str:
     for half, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if half.count(0) > len(half) / 2:
             return data.decode(encoding)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    text = data.decode("utf-8", errors="replace")
+    # One stray byte does not make a file of good UTF-8 a Windows one.
+    faults, beyond_ascii = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    return text if 3 * faults <= beyond_ascii else data.decode("cp1252", errors="replace")

@@ -57,3 +57,9 @@ def scored_probabilities(
 def ratio(top: ArrayLike, bottom: ArrayLike) -> NDArray[np.float64]:
     """Divide, with NaN where the divisor is zero."""
     return np.divide(top, np.where(np.equal(bottom, 0), np.nan, bottom))
+
+
+def most_likely(probabilities: NDArray[np.floating]) -> NDArray[np.int8]:
+    """Return the stage of each row of probabilities, or -1 for a row of NaN."""
+    unscored = np.isnan(probabilities).any(axis=-1)
+    return np.where(unscored, UNSCORED, probabilities.argmax(axis=-1)).astype(np.int8)

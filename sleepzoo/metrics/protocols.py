@@ -11,7 +11,7 @@ from sleepzoo.core.stages import UNSCORED, class_names
 from sleepzoo.core.validation import check_choice
 from sleepzoo.metrics import scorers
 from sleepzoo.metrics.agreement import Agreement, confusion_matrix
-from sleepzoo.metrics.pairs import as_probabilities, check_same_length, stage_sequence
+from sleepzoo.metrics.pairs import as_probabilities, check_same_length, most_likely, stage_sequence
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -144,10 +144,9 @@ def _model_night(
     if values.ndim == 1:
         return stage_sequence(values, classes), np.nan
     probabilities = as_probabilities(values)
-    stages = np.where(np.isnan(probabilities[:, 0]), UNSCORED, probabilities.argmax(axis=1))
     span = scorers.common_span(votes)
     similarity = scorers.averaged_cosine_similarity(votes[:, span], probabilities[span])
-    return stages.astype(np.int8), similarity
+    return most_likely(probabilities), similarity
 
 
 def _figures(

@@ -87,7 +87,8 @@ def styled(plot: Callable[Parameters, Figure]) -> Callable[Parameters, Figure]:
 
 def new_figure(width: float, height: float, title: str | None) -> Figure:
     """Return an empty figure of a size in inches."""
-    figure = NotebookFigure(figsize=(width, height), dpi=110, layout="constrained")
+    figure = NotebookFigure(figsize=(width, height), dpi=110)
+    figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.06, hspace=0)
     if title:
         text = shortened(title, int(width * 10))
         figure.suptitle(text, x=0.1 / width, ha="left", fontsize=12, fontweight="bold")

@@ -7,17 +7,25 @@ from pathlib import Path
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.io.hypnograms.labels import is_scored_name, stage_name
 from sleepzoo.io.hypnograms.schemes import Scheme
-from sleepzoo.io.text import read_text
+from sleepzoo.io.text import read_text, simplified
 
 # These column names are the mark of the BOAS dataset, whose README alone gives the codes.
-_BOAS_COLUMNS = ("stage_hum", "stage_ai")
+_BOAS_COLUMNS = ("stage hum", "stage ai")
+_NOT_A_SIDECAR = (
+    SleepzooError,
+    OSError,
+    ValueError,
+    RecursionError,
+    LookupError,
+    TypeError,
+    AttributeError,
+)
 
 
 def declared_scheme(file: Path, column: str) -> Scheme | None:
     """Return the ``Levels`` of a column in the table's JSON sidecar, if they name stages."""
     sidecar = file.with_suffix(".json")
-    not_a_sidecar = (SleepzooError, OSError, ValueError, RecursionError, LookupError, TypeError)
-    with suppress(*not_a_sidecar, AttributeError):
+    with suppress(*_NOT_A_SIDECAR):
         if column and sidecar.is_file():
             levels = json.loads(read_text(sidecar))[column]["Levels"]
             texts = {
@@ -26,4 +34,4 @@ def declared_scheme(file: Path, column: str) -> Scheme | None:
             }
             if any(map(is_scored_name, texts.values())):
                 return {code: text for code, text in texts.items() if stage_name(text)}
-    return "boas" if column.lower() in _BOAS_COLUMNS else None
+    return "boas" if simplified(column) in _BOAS_COLUMNS else None

@@ -13,7 +13,7 @@ from sleepzoo.io.hypnograms.scoring import Request
 
 DAY = 86_400
 _MOMENT = re.compile(
-    r"(?:(?P<date>\d{1,4}[./-]\d{1,2}[./-]\d{1,4})[ T,-]+)?"
+    r"(?:(?P<date>\d{1,4}[./-]\d{1,2}[./-]\d{1,4}|\d\d?[ -][a-z]{3}[ -]\d{4})[ T,-]+)?"
     r"(?P<hour>\d{1,3})(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     r"|\.(?P<dot_minute>\d\d)\.(?P<dot_second>\d\d(?:[.,]\d+)?))"
     r" ?(?:(?P<half>[ap])\.?m\.?)?(?:z|[+-]\d\d:?\d\d)?",
@@ -86,10 +86,10 @@ def _midnights(steps: np.ndarray) -> np.ndarray:
 def _date_readings(texts: list[str]) -> list[list[date]]:
     """Return the dates under each order of year, month and day that suits all of them."""
     readings = []
-    for order in ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y"):
+    for order in ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%d %b %Y"):
         try:
             days = {
-                text: datetime.strptime(re.sub(r"\D", " ", text), order).date()
+                text: datetime.strptime(re.sub(r"\W", " ", text), order).date()
                 for text in set(texts)
             }
         except ValueError:

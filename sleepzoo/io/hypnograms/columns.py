@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.errors import notify
 from sleepzoo.io.hypnograms.clock import parse_moment
-from sleepzoo.io.hypnograms.labels import stage_name
+from sleepzoo.io.hypnograms.labels import is_scored_name, stage_name
 from sleepzoo.io.hypnograms.scoring import Request
 from sleepzoo.io.tables import Rows, as_number
 from sleepzoo.io.text import simplified
@@ -36,6 +36,9 @@ _ROLES = {
 }
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$|[ _](ms|s|min|minutes|h|hours)$", re.IGNORECASE)
 _SECONDS_IN = {"ms": 1e-3, "msec": 1e-3, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
+# Not #N/A or #VALUE!, which a spreadsheet leaves in a row that still counts.
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
+_UNITS_CELL = re.compile(r"[(\[].*[)\]]|-|ms|s|sec|seconds|min|h|hh:mm:ss")
 _MAX_PREAMBLE = 200
 _MAX_TITLE = 10
 
@@ -68,24 +71,26 @@ class Table:
 
 def find_table(rows: Rows, request: Request) -> Table:
     """Separate a table from the title, comments and row of units around its header."""
-    rows = [row for row in rows if not row[0].startswith("#") or _known_names(row, request) > 1]
+    rows = [row for row in rows if not _COMMENT.match(row[0]) or _known_names(row, request) > 1]
     if not rows:
         raise request.no_stages("it has no rows")
     scores = [_known_names(row, request) for row in rows[:_MAX_PREAMBLE]]
     at = max(range(len(scores)), key=lambda index: (scores[index], -index))
     if scores[at] > 1 or (scores[at] and not any(_is_data(row, request) for row in rows[:at])):
         header, body = rows[at], [row for row in rows[at + 1 :] if row != rows[at]]
-        if scores[at] == 1 and body and not _is_data(body[0], request):
+        if sum(map(bool, header)) == 1 and header[0] and body and not _is_data(body[0], request):
             header, body = _without_known_header(body, request)  # That was a title.
-        elif body and all(re.fullmatch(r"([(\[].*[)\]])?", cell) for cell in body[0]):
+        elif body and len(header) > 1 and _is_units(body[0]):
             units = dict(enumerate(body.pop(0)))
-            header = [name + units.get(column, "") for column, name in enumerate(header)]
+            header = [
+                f"{name} {units.get(column, '')}".strip(" -") for column, name in enumerate(header)
+            ]
     else:
         header, body = _without_known_header(rows, request)
     if not body:
         raise request.no_stages("it has a header but no rows")
-    if len(header) > 1 and any(any(row[len(header) :]) for row in body):
-        body = _checked_width(header, body, request)
+    if len(header) > 1 and _role(header[0])[0] != "epoch":
+        body = _without_row_numbers(header, body)
     width = len(header) if len(header) > 1 else max(map(len, body))
     if width * len(body) > 100 * sum(map(len, body)):
         raise request.no_stages("its rows do not form a table")
@@ -93,22 +98,10 @@ def find_table(rows: Rows, request: Request) -> Table:
     return Table(header, body)
 
 
-def _checked_width(header: list[str], body: Rows, request: Request) -> Rows:
-    """Refuse rows that a decimal comma has split. A note beside the table is harmless."""
-    if all(len(row) == len(header) + 1 for row in body) and all(
-        row[0] == str(number) for number, row in enumerate(body, 1)
-    ):
-        return [row[1:] for row in body]  # R writes row numbers without a name for them.
-    for row in body:
-        if any(row[len(header) :]) and any(
-            cell and as_number(cell) is None and as_number(above) is not None
-            for cell, above in zip(body[0], row, strict=False)
-        ):
-            raise SleepzooError(
-                f"{request.file}: a row has {len(row)} cells, and the header {len(header)}. "
-                "Put quotation marks around cells that hold the delimiter."
-            )
-    return body
+def _without_row_numbers(header: list[str], body: Rows) -> Rows:
+    """Drop the row numbers that R writes without a name. Other extra cells are side notes."""
+    numbered = (len(row) == len(header) + 1 and row[0] == str(n) for n, row in enumerate(body, 1))
+    return [row[1:] for row in body] if body[0][-1] and all(numbered) else body
 
 
 def _without_known_header(rows: Rows, request: Request) -> tuple[list[str], Rows]:
@@ -136,6 +129,11 @@ def _is_data(row: list[str], request: Request) -> bool:
         for cell in cells
     ]
     return all(kinds) or sum(kinds) > 1
+
+
+def _is_units(row: list[str]) -> bool:
+    has_value = any(re.search(r"\d", cell) or is_scored_name(cell) for cell in row)
+    return not has_value and any(map(_UNITS_CELL.fullmatch, row))
 
 
 def _known_names(row: list[str], request: Request) -> int:

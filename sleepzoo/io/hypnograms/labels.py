@@ -40,7 +40,7 @@ def stage_name(label: str) -> str | None:
     if label.strip() in ("", "-"):
         return UNSCORED_NAME
     # EDF+ puts the channel after "@@", and NSRR the code after "|".
-    words = _SLEEP_AFFIX.sub("", simplified(re.split(r"@@|\|", label)[0]))
+    words = _SLEEP_AFFIX.sub("", simplified(re.split(r"@@|\|", label)[0]), count=1)
     candidates = [words]
     if prefixed := _STAGE_PREFIX.fullmatch(words):
         candidates.append(prefixed[1])

@@ -55,7 +55,7 @@ def read_hypnogram(
     step : float, optional
         Seconds for each row of a list whose rows are not 30 s.
     column : str, optional
-        The column of stages, in a table that has several.
+        The column of stages, in a table that has several. Without a name, its number from 1.
     scorer : str, optional
         Whose rows to read, in a table with a column that names several scorers.
 
@@ -111,7 +111,8 @@ def _read_scoring(content: EdfHeader | str | Rows, request: Request) -> Scoring:
             if scoring := read(content, request):
                 return scoring
         try:
-            content = split_rows(content, request.file)
+            # In a single column, pandas writes a missing value as "", which is no blank row.
+            content = split_rows(re.sub(r'(?m)^""$', "?", content), request.file)
         except SleepzooError as error:
             raise NoStagesError(str(error)) from None
     for read_family in _ROW_READERS:

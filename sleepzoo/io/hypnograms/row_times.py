@@ -54,12 +54,15 @@ def _time_columns(table: Table, stage_column: int) -> dict[str, int]:
     clocks = [c for c in others if parse_moment(table.rows[0][c])]
     if clocks:
         dates = [c for c in others if _DATE.fullmatch(table.rows[0][c])]
+        seconds = [moment.seconds for c in clocks if (moment := parse_moment(table.rows[0][c]))]
+        if len(clocks) == 2 and (seconds[1] - seconds[0]) % DAY > DAY / 2:
+            clocks.reverse()
         roles |= dict(zip(("time", "end"), clocks, strict=False))
         return roles | ({"date": dates[0]} if dates else {})
     numbers = {c: np.array([as_number(v) for v in table.cells(c)], dtype=float) for c in others}
-    steps = {c: np.diff(values) for c, values in numbers.items() if not np.isnan(values).any()}
+    steps = {c: np.diff(values) for c, values in numbers.items()}
     rising = [c for c in steps if len(steps[c]) and np.mean(steps[c] > 0) > 0.5]
-    timed = [c for c in rising if np.median(steps[c]) != 1]
+    timed = [c for c in rising if np.nanmedian(steps[c]) != 1]
     if not timed:
         return roles | ({"epoch": rising[0]} if rising else {})
     onset = roles["onset"] = timed[0]

@@ -78,20 +78,21 @@ def stage_events(events: Iterable[Entry], request: Request) -> list[Entry]:
     names = {label: request.name_of(label) for label in labels}
     claimed = set(filter(claims_to_be_stage, labels))
     # Where stages say that they are stages, a bare "R" or "Light" is some other event.
-    if claimed:
-        return [
-            event
-            for event in events
-            if event.label in claimed or (names[event.label] and _is_whole_epochs(event))
-        ]
-    scored = [event for event in events if names[event.label] not in (None, UNSCORED_NAME)]
-    if not scored:
+    sure = claimed or {label for label in labels if names[label] not in (None, UNSCORED_NAME)}
+    stages = [event for event in events if event.label in sure]
+    if not stages:
         raise request.no_stages("none of its events is a stage")
-    _refuse_unknown_stages([e for e in events if not names[e.label]], scored, request)
+    others = [event for event in events if event.label not in sure]
     # An artefact or movement of any odd length is an event within an epoch, not its stage.
-    lengths = {_length(event) for event in scored}
-    unscored = [event for event in events if names[event.label] == UNSCORED_NAME]
-    return scored + [e for e in unscored if _is_whole_epochs(e) or _length(e) in lengths]
+    lengths = {_length(event) for event in stages}
+    stages += [
+        event
+        for event in others
+        if (names[event.label] and _is_whole_epochs(event))
+        or (names[event.label] == UNSCORED_NAME and _length(event) in lengths)
+    ]
+    _refuse_unknown_stages([event for event in others if not names[event.label]], stages, request)
+    return stages
 
 
 def _length(event: Entry) -> float:
@@ -110,7 +111,8 @@ def _refuse_unknown_stages(unknown: list[Entry], scored: list[Entry], request: R
     edges = {*onsets.tolist(), *ends.tolist()}
     for event in unknown:
         end = event.onset + event.duration
-        if (event.duration == step or _is_whole_epochs(event)) and edges & {event.onset, end}:
+        touching = len(edges & {event.onset, end})
+        if (touching and event.duration == step) or (touching == 2 and _is_whole_epochs(event)):
             overlapping = np.searchsorted(onsets, end) - np.searchsorted(ends, event.onset, "right")
             if step > 0 and not overlapping:
                 label = event.label[:40]

@@ -60,17 +60,21 @@ def _scheme(scoring: Scoring, request: Request) -> Scheme | None:
     return request.scheme
 
 
+def repeats_of(stages: Stages) -> int:
+    """Return how many times over a list holds each stage, where that cannot be chance, or 1."""
+    changes = np.flatnonzero(np.diff(stages)) + 1
+    return int(np.gcd.reduce(changes)) if len(changes) >= 24 else 1
+
+
 def _refuse_another_step(stages: Stages, epochs: int | None, request: Request) -> None:
     """Refuse a bare list whose length or runs show that its rows are not 30 s long."""
     rows = len(stages)
-    changes = np.flatnonzero(np.diff(stages)) + 1
     step = evidence = None
     if epochs and np.count_nonzero(stages[epochs:] != UNSCORED) > 2:
         seconds = epochs * EPOCH_SECONDS
         fitting = [s for s in _USUAL_STEPS if abs(rows * s - seconds) <= 30 + 0.02 * seconds]
         step, evidence = max(fitting, default=None), f"{rows:,} rows for {epochs:,} epochs"
-    elif epochs is None and len(changes) >= 24:
-        repeats = int(np.gcd.reduce(changes))
+    elif epochs is None and (repeats := repeats_of(stages)) > 1:
         step = {4: 5, 20: 1}.get(repeats, EPOCH_SECONDS / repeats)  # R&K pages last 20 s.
         step, evidence = step if step in _USUAL_STEPS else None, f"every stage {repeats} times over"
     if step:
@@ -109,7 +113,7 @@ def _filled_durations(
             step = float(values[counts.argmax()])
     if step is not None and step < 1:
         raise SleepzooError(
-            f"{request.file}: its rows are {step:g} s apart, so its times are probably not "
+            f"{request.file}: its rows are under 1 s apart, so its times are probably not "
             "seconds. Put the unit in the header, as in 'onset (min)'."
         )
     filled = np.minimum(gaps, step) if step else np.where(np.isinf(gaps), EPOCH_SECONDS, gaps)

@@ -10,6 +10,7 @@ from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.validation import PathLike
 from sleepzoo.io.hypnograms.edf_annotations import write_edf_annotations
+from sleepzoo.io.hypnograms.timeline import repeats_of
 
 
 def write_hypnogram(hypnogram: Hypnogram, path: PathLike) -> None:
@@ -59,4 +60,6 @@ def _write_table(hypnogram: Hypnogram, file: Path) -> None:
 
 def _write_list(hypnogram: Hypnogram, file: Path) -> None:
     comment = [] if hypnogram.classes == 5 else [f"# classes: {hypnogram.classes}"]
+    if repeats_of(hypnogram.stages) > 1:  # Or it would look like a list of shorter rows.
+        comment.append(f"# step: {EPOCH_SECONDS}")
     file.write_text("\n".join([*comment, *hypnogram.labels, ""]), encoding="utf-8")

@@ -29,18 +29,30 @@ def from_blocks(x: Any, length: int | None = None) -> Any:
     return x if length in (None, blocks * size) else x[:, :, :length]
 
 
-def with_neighbours(x: Any, before: int, after: int) -> Any:
-    """Extend each block by the samples around it, which are zeros beyond the signal's ends."""
-    size, _, blocks, _, _ = x.shape
-    pieces = []
-    for step in range(-before // size, -(-after // size) + 1):
-        piece = x[max(0, -before - step * size) : min(size, size + after - step * size)]
-        if step:
-            padding = (max(0, -step), max(0, step))
-            piece = ops.pad(piece, ((0, 0), (0, 0), padding, (0, 0), (0, 0)))
-            piece = piece[:, :, padding[1] : padding[1] + blocks]
-        pieces.append(piece if step else x)
-    return ops.concatenate(pieces)
+def with_neighbours(x: Any, before: int, after: int, zeros: int) -> Any:
+    """Extend each block by samples of the blocks around it, then by zeros. Returns a matrix.
+
+    Beyond the signal's ends the samples are zero too. Neither count may exceed the block's size.
+    """
+    size, features, blocks, _, _ = x.shape
+    x = ops.reshape(x, (size * features, blocks, -1))
+    # Splits, because the gradient of a slice is several times slower.
+    _, tail = ops.split(x, [(size - before) * features])
+    head, _ = ops.split(x, [after * features])
+    earlier, last = ops.split(tail, [blocks - 1], axis=1)
+    first, later = ops.split(head, [1], axis=1)
+    left = ops.concatenate([ops.zeros_like(last), earlier], axis=1)
+    right = ops.concatenate([later, ops.zeros_like(first)], axis=1)
+    right = ops.pad(right, ((0, zeros * features), (0, 0), (0, 0)))
+    return ops.concatenate([left, x, right])
+
+
+def per_feature(values: Any, x: Any) -> Any:
+    """Repeat one value per feature so that it broadcasts over ``x``, (samples, features, rest).
+
+    Broadcasting in two steps makes the gradient two fast sums in place of one slow one.
+    """
+    return values[:, None] * ops.ones(ops.shape(x)[1:], dtype=x.dtype)
 
 
 @keras.saving.register_keras_serializable(package="sleepzoo")
@@ -89,17 +101,17 @@ class BlockNormPool(keras.layers.BatchNormalization):
 
     def call(self, inputs: Any, training: bool | None = None) -> Any:
         size, features, blocks, rows, _ = inputs.shape
-        pairs = ops.reshape(inputs, (size // 2, 2, features, -1))
-        pooled = ops.sum(pairs, axis=1) * 0.5
+        even, odd = ops.split(ops.reshape(inputs, (size // 2, 2 * features, -1)), 2, axis=1)
+        sums = even + odd
         mean, variance = self.moving_mean, self.moving_variance
         if training and self.trainable:
-            mean = _feature_mean(pooled)
+            mean = _feature_mean(sums) / 2
             power = _feature_mean(ops.reshape(ops.square(inputs), (size, features, -1)))
             variance = ops.relu(power - ops.square(mean))
             for moving, batch in ((self.moving_mean, mean), (self.moving_variance, variance)):
                 moving.assign(moving * self.momentum + batch * (1 - self.momentum))
         scale = self.gamma * ops.rsqrt(variance + self.epsilon)
-        scaled = pooled * scale[:, None] + (self.beta - mean * scale)[:, None]
+        scaled = sums * per_feature(scale / 2, sums) + per_feature(self.beta - mean * scale, sums)
         return ops.reshape(scaled, (size // 2, features, blocks, rows, -1))
 
     def compute_output_shape(self, input_shape: Any) -> Shape:
@@ -107,4 +119,4 @@ class BlockNormPool(keras.layers.BatchNormalization):
 
 
 def _feature_mean(x: Any) -> Any:
-    return ops.mean(ops.mean(x, axis=0), axis=1)
+    return ops.mean(ops.sum(x, axis=0), axis=1) / x.shape[0]

@@ -1,5 +1,6 @@
 """Convolution layers for long kernels, which work in the frequency domain."""
 
+import math
 from typing import Any
 
 import keras
@@ -7,7 +8,7 @@ import numpy as np
 from keras import ops
 
 from sleepzoo.core.validation import check_count
-from sleepzoo.models.layers.blocks import Shape, from_blocks, to_blocks
+from sleepzoo.models.layers.blocks import Shape, from_blocks, per_feature, to_blocks
 from sleepzoo.models.layers.overlap_save import convolve_blocks
 
 _LONGEST_BLOCK = 640
@@ -45,14 +46,14 @@ class LongConv(keras.layers.Layer):
     def call(self, x: Any) -> Any:
         length = x.shape[2]
         return self.activation(
-            from_blocks(self.convolve(to_blocks(x, _block_size(length))), length)
+            from_blocks(self.convolve(to_blocks(x, _block_size(length, self.taps))), length)
         )
 
     def convolve(self, blocks: Any) -> Any:
         """Return the output before its activation, from and in the block layout."""
         y = convolve_blocks(blocks, self.kernel[0])
-        biased = ops.reshape(y, (*y.shape[:2], -1)) + self.bias[:, None]
-        return ops.reshape(biased, (*y.shape[:4], -1))
+        flat = ops.reshape(y, (*y.shape[:2], -1))
+        return ops.reshape(flat + per_feature(self.bias, flat), (*y.shape[:4], -1))
 
     def compute_output_shape(self, input_shape: Shape) -> Any:
         shape = list(input_shape)
@@ -89,7 +90,7 @@ class PooledLongConv(LongConv):
 
     def call(self, x: Any) -> Any:
         _, rows, length, _ = x.shape
-        y = self.activation(self.convolve(to_blocks(x, _block_size(length, self.pool))))
+        y = self.activation(self.convolve(to_blocks(x, _block_size(length, self.taps, self.pool))))
         size, filters, blocks, _, _ = y.shape
         peaks = ops.max(ops.reshape(y, (size // self.pool, self.pool, -1)), axis=1)
         peaks = ops.reshape(peaks, (size // self.pool, filters, blocks, rows, -1))
@@ -108,8 +109,8 @@ class PooledLongConv(LongConv):
         return {**super().get_config(), "pool": self.pool}
 
 
-def _block_size(length: int, multiple: int = 1) -> int:
+def _block_size(length: int, taps: int, multiple: int = 1) -> int:
     """Return a size that cuts ``length`` into near-equal blocks and has many divisors."""
-    blocks = -(-length // _LONGEST_BLOCK)
-    unit = int(np.lcm(multiple, 30 if multiple == 1 else 8))
-    return -(-length // (blocks * unit)) * unit
+    blocks = math.ceil(length / _LONGEST_BLOCK)
+    unit = math.lcm(multiple, 30 if multiple == 1 else 8)
+    return math.ceil(max(length / blocks, taps // 2) / unit) * unit

@@ -31,13 +31,14 @@ def convolve_blocks(x: Any, kernel: Any) -> Any:
     """
     size, features, blocks, rows, _ = x.shape
     taps, _, filters = kernel.shape
+    if taps // 2 > size:
+        raise ValueError(f"{taps} taps need blocks of at least {taps // 2} samples, not {size}.")
     phases = _best_phases(size, taps, features, filters)
     points = _transform_points(size, taps, phases)
     transform = _fourier_matrix(points)
     inverse = transform.T[: size // phases] * (2 / points)
 
-    before = (taps - 1) // 2
-    x = with_neighbours(x, before, points * phases - size - before)
+    x = with_neighbours(x, (taps - 1) // 2, taps // 2, points * phases - (size + taps - 1))
     x = ops.matmul(ops.cast(transform, x.dtype), ops.reshape(x, (points, -1)))
     x = ops.reshape(x, (points // 2, 2 * phases * features, -1))
     x = ops.matmul(_kernel_spectrum(kernel, phases, transform), x)

@@ -1,0 +1,60 @@
+"""``sleepzoo list``: the presets, or one model's card."""
+
+import argparse
+import textwrap
+from typing import Any
+
+from sleepzoo.core.display import text_table
+
+_HEADER = ("preset", "input", "parameters", "origin", "kappa", "measured on")
+_NOTE = """\
+simulated: in the package, and trained on simulated nights only.
+published: downloaded on first use, and trained by its authors on human-scored nights.
+Kappa is against human scorers, pooled over a few real recordings of one EEG channel. Rows that
+were measured on different recordings cannot be compared. `sleepzoo list PRESET` gives the method.
+"""
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser(
+        "list",
+        help="show the pretrained models",
+        description="Show every preset with its input, size, origin and measured kappa.",
+    )
+    parser.add_argument("model", nargs="?", help="show the card of this preset or saved model")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the table, or the card."""
+    from sleepzoo.inference.base import describe_input
+    from sleepzoo.inference.presets import DEFAULT_MODEL, describe, list_pretrained
+    from sleepzoo.models.registry import list_models
+
+    def facts(name: str) -> tuple[Any, str, str]:
+        card, recipes, parameters = describe(name)
+        return card, "; ".join(dict.fromkeys(map(describe_input, recipes))), f"{parameters:,}"
+
+    if args.model:
+        card, inputs, size = facts(args.model)
+        rows = [*card.rows(), ("input", inputs), ("parameters", size)]
+        print(text_table((), rows))
+        return 0
+    table = []
+    for name in list_pretrained():
+        card, inputs, size = facts(name)
+        kappa = card.measurements.get("pooled_kappa")
+        table.append(
+            (
+                f"{name} (default)" if name == DEFAULT_MODEL else name,
+                inputs,
+                size,
+                card.origin,
+                "-" if kappa is None else f"{kappa:.2f}",
+                ", ".join(card.measurements.get("kappa", ["not measured"])),
+            )
+        )
+    print(text_table(_HEADER, table), _NOTE, sep="\n\n")
+    print(textwrap.fill(f"Architectures to train: {', '.join(list_models())}.", 100))
+    return 0

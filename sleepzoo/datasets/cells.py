@@ -1,0 +1,34 @@
+"""Turning a table's further columns, such as age or site, into values to filter on."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from sleepzoo.io.tables import as_number
+
+_BLANK = ("", "n/a", "na", "nan", "#n/a")
+# Ids such as 007, and those too long for a float, stay text.
+_ID = re.compile(r"0[0-9]+|[0-9]{16,}")
+_THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+
+
+def typed_columns(
+    rows: Sequence[Mapping[str, str]], columns: Sequence[str]
+) -> list[dict[str, object]]:
+    """Return each row's filled cells, as numbers in the columns that hold nothing else."""
+    typed: list[dict[str, object]] = [{} for _ in rows]
+    for column in columns:
+        cells = [row.get(column, "") for row in rows]
+        filled = [cell for cell in cells if cell.casefold() not in _BLANK]
+        commas = [cell for cell in filled if "," in cell]
+        ambiguous = commas and all(map(_THOUSANDS_OR_DECIMALS.fullmatch, commas))
+        numeric = filled and not ambiguous and None not in map(_number, filled)
+        for values, cell in zip(typed, cells, strict=True):
+            value = _number(cell) if numeric else cell or None
+            if value is not None:
+                values[column] = value
+    return typed
+
+
+def _number(cell: str) -> int | float | None:
+    number = None if _ID.fullmatch(cell) else as_number(cell)
+    return int(number) if number is not None and number.is_integer() else number

@@ -1,0 +1,159 @@
+"""The layouts of the public sleep databases, and the registry that a user's layout joins."""
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.validation import check_choice
+from sleepzoo.datasets.bids import bids_details
+from sleepzoo.datasets.layout import Layout
+
+_UUID = r"(?P<subject>[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})"
+_DREAMS = r"(?P<subject>(?:subject|patient|excerpt)\d+)"
+_CAP = r"(?P<subject>(?:n|brux|ins|narco|nfle|plm|rbd|sdb)\d+)"
+_IS_RC = r"(?P<night>(?P<subject>[a-z]{2}_\d+)_\d{6})"
+_BIDS = r"(?P<night>(?P<subject>sub-[a-z0-9]+)(?:_[a-z]+-[a-z0-9+]+)*)"
+# The subject is in the folders: subgroupII/3/2/2.rec is the second night of its third person.
+_ISRUC = r"(?P<night>(?P<subject>(?:[^/]*[^/\d][^/]*/)?\d+)(?:/[12])?)/\d+"
+
+
+def _nsrr(name: str, stem: str, aliases: dict[str, str]) -> Layout:
+    night = f"(?P<night>{stem})"
+    return Layout(
+        name,
+        recordings=rf"{night}\.edf",
+        hypnograms=[rf"{night}-nsrr\.xml", rf"{night}-profusion\.xml"],
+        aliases=aliases,
+        scheme="nsrr",
+        mains=60,
+    )
+
+
+def _dod(name: str, marker: str, mains: float) -> Layout:
+    return Layout(
+        name,
+        recordings=rf"{_UUID}\.h5",
+        hypnograms=rf"(?P<scorer>scorer_\d+)/{_UUID}\.json",
+        scheme="dod",
+        mains=mains,
+        ignore=rf"{_UUID}\.json",  # The authors' models' stages.
+        marker=marker,
+        any_length=True,
+    )
+
+
+_SECOND_SHHS_EEG = ["EEG(sec)", "EEG(SEC)", "EEG sec", "EEG 2", "EEG2"]
+
+_BUILT_IN = [
+    Layout(
+        "sleep_edf",
+        recordings=r"(?P<night>(?P<subject>(?:SC4|ST7)\d\d)\d)[a-z]0-PSG\.edf",
+        hypnograms=r"(?P<night>(?:SC4|ST7)\d{3})\w\w-Hypnogram\.edf",
+        night="{night}",
+        mains=50,
+    ),
+    Layout(
+        "hmc",
+        recordings=r"(?P<subject>SN\d{3})\.edf",
+        hypnograms=[rf"(?P<subject>SN\d{{3}})_sleepscoring\.{kind}" for kind in ("edf", "txt")],
+        mains=50,
+    ),
+    _nsrr(
+        "shhs",
+        r"shhs[12]-(?P<subject>\d+)",
+        {"EEG": "C4-M1", **dict.fromkeys(_SECOND_SHHS_EEG, "C3-M2")},
+    ),
+    _nsrr("mros", r"mros-visit\d-(?P<subject>[a-z]{2}\d+)", {}),
+    _nsrr("sof", r"sof-visit-\d+-(?P<subject>\d+)", {}),
+    Layout(
+        "ucddb",
+        recordings=r"(?P<subject>ucddb\d{3})\.(?:rec|edf)",
+        hypnograms=r"(?P<subject>ucddb\d{3})_stage\.txt",
+        scheme="ucddb",
+        mains=50,
+        ignore=r"ucddb\d{3}_(?:lifecard\.edf|respevt\.txt)",
+    ),
+    Layout(
+        "dreams",
+        recordings=rf"{_DREAMS}\.edf",
+        hypnograms={
+            rf"HypnogramAASM_{_DREAMS}\.txt": "dreams_aasm",
+            rf"Hypnogram(?:R.?K)?_{_DREAMS}\.txt": "dreams_rk",
+        },
+        mains=50,
+        ignore=rf"(?:(?:Visual_scoring|Automatic_detection)\d*_)?{_DREAMS}\.txt",
+        marker=r"\[Hypnogram\]|HypnogramAASM|HypnogramR.?K",
+    ),
+    Layout(
+        "isruc",
+        recordings=rf"{_ISRUC}\.(?:rec|edf)",
+        hypnograms=[rf"{_ISRUC}_(?P<scorer>[12])\.{kind}" for kind in ("txt", "xlsx")],
+        night="{night}",
+        aliases={"X1": "EMG chin", "24": "EMG chin"},
+        scheme="isruc",
+        mains=50,
+        marker=r"isruc|subgroup|^(?:X1|24)$",
+    ),
+    _dod("dodh", r"dod[-_ ]?h/|FP[12]_", mains=50),
+    _dod("dodo", r"dod[-_ ]?o/|C4_M1|O[12]_M", mains=60),
+    Layout(
+        "is_rc",
+        recordings=rf"{_IS_RC}\.edf",
+        # The scorers' file names are unconfirmed, so a suffix, a prefix or a folder will do.
+        hypnograms=[
+            rf"{_IS_RC}[-_. ](?P<scorer>[^/]+)\.sta",
+            rf"(?P<scorer>[^/]+)[-_. ]{_IS_RC}\.sta",
+            rf"(?P<scorer>[^/]+)/{_IS_RC}\.sta",
+        ],
+        scheme="stanford",
+        mains=60,
+    ),
+    Layout(
+        "cap",
+        recordings=rf"{_CAP}\.edf",
+        hypnograms=rf"{_CAP}\.txt",
+        mains=50,
+        ignore=rf"{_CAP}\.edf\.st",
+        marker=r"RemLogic|SLEEP-S\d",
+        any_length=True,  # Its rows carry clock times.
+    ),
+    Layout(
+        "bids",
+        recordings=rf"{_BIDS}_eeg\.(?:edf|bdf)",
+        hypnograms=rf"{_BIDS}_events\.tsv",
+        night="{night}",
+        ignore=r"sub-[^/]+\.json|sub-[^/]+_(?:channels|electrodes|scans|sessions)\.tsv"
+        r"|participants\.tsv",
+        details=bids_details,
+    ),
+]
+_registered: dict[str, Layout] = {}
+
+
+def register_layout(layout: Layout) -> Layout:
+    """Let ``load_dataset`` detect a layout, and take its name for ``layout=``.
+
+    Registering a name again replaces the earlier layout. The built-in names are taken.
+    """
+    if not isinstance(layout, Layout):
+        raise SleepzooError(f"register_layout takes a Layout, not a {type(layout).__name__}.")
+    if any(layout.name == each.name for each in _BUILT_IN):
+        raise SleepzooError(
+            f"{layout.name!r} is a built-in layout. Choose another name, or pass yours straight "
+            "to load_dataset as layout=."
+        )
+    _registered[layout.name] = layout
+    return layout
+
+
+def list_layouts() -> list[str]:
+    """Return the names of the database layouts."""
+    return sorted(layout.name for layout in known_layouts())
+
+
+def known_layouts() -> list[Layout]:
+    """Return the layouts in the order in which they are tried: a user's first."""
+    return [*_registered.values(), *_BUILT_IN]
+
+
+def get_layout(name: str) -> Layout:
+    """Return the layout of that name."""
+    check_choice("layout", name, [*list_layouts(), "folder"])
+    return next(layout for layout in known_layouts() if layout.name == name)

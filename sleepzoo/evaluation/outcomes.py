@@ -1,0 +1,133 @@
+"""What a model made of one night, beside what the night's scorers saw."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.stages import STAGE_NAMES, UNSCORED, merge_stages
+from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.metrics.agreement import confusion_matrix
+from sleepzoo.metrics.pairs import most_likely
+
+
+class Prediction(NamedTuple):
+    """Probabilities (epochs, classes), NaN where unscored, and their Monte Carlo variance."""
+
+    probabilities: NDArray[np.float32]
+    variance: NDArray[np.float32] | None = None
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Reference:
+    """A scored night without its signals.
+
+    Attributes
+    ----------
+    columns : mapping
+        ``night``, ``subject``, ``database`` and the night's metadata.
+    group : int
+        Equal for nights of one person, or of one recording: the unit that intervals resample.
+    stages : int8 array, shape (epochs,)
+        The only scorer's stages, or the consensus.
+    scorers : mapping of str to int8 array, shape (epochs,)
+    start : datetime or None
+    excerpt : bool
+        Whether scored epochs were taken out, so that sleep statistics mean nothing.
+    """
+
+    columns: Mapping[str, object]
+    group: int
+    stages: NDArray[np.int8]
+    scorers: Mapping[str, NDArray[np.int8]]
+    start: datetime | None = None
+    excerpt: bool = False
+
+    @property
+    def name(self) -> str:
+        """The night's name."""
+        return str(self.columns["night"])
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """One night of a report.
+
+    Attributes
+    ----------
+    reference : Reference
+    probabilities : float32 array, shape (epochs, classes)
+        NaN where the model gave no stage.
+    variance : float32 array, shape (epochs, classes), or None
+        Over the passes of Monte Carlo dropout.
+    """
+
+    reference: Reference
+    probabilities: NDArray[np.float32]
+    variance: NDArray[np.float32] | None = None
+
+    @cached_property
+    def predicted(self) -> NDArray[np.int8]:
+        """The model's stages, shape (epochs,), -1 where it gave none."""
+        return most_likely(self.probabilities)
+
+    @cached_property
+    def confusion(self) -> NDArray[np.int64]:
+        """The counts of all epochs that both sides scored, with the reference in rows."""
+        return confusion_matrix(self.reference.stages, self.predicted, self.probabilities.shape[1])
+
+    @property
+    def unscored(self) -> int:
+        """The number of scored epochs that the model left unscored."""
+        return int(np.sum((self.predicted == UNSCORED) & (self.reference.stages != UNSCORED)))
+
+    def only(self, epochs: NDArray[np.bool_]) -> "Outcome":
+        """Return a copy whose reference is unscored outside the marked epochs."""
+        stages = np.where(epochs, self.reference.stages, UNSCORED).astype(np.int8)
+        excerpt = dataclasses.replace(self.reference, stages=stages, scorers={}, excerpt=True)
+        return dataclasses.replace(self, reference=excerpt)
+
+    def __repr__(self) -> str:
+        return f"<Outcome of {self.reference.name!r}: {len(self.probabilities)} epochs>"
+
+
+def references(dataset: Dataset, classes: int) -> list[Reference]:
+    """Return what a report keeps of each night, with its stages merged into ``classes``."""
+    found = []
+    for night, group in zip(dataset, dataset.groups(), strict=True):
+        own = {"night": night.name, "subject": night.subject, "database": night.database}
+        columns = own | {str(k): v for k, v in night.metadata.items() if k not in own}
+        scorers = {str(k): merge_stages(v.stages, classes) for k, v in night.hypnograms.items()}
+        stages = merge_stages(night.hypnogram.stages, classes)
+        found.append(Reference(columns, int(group), stages, scorers, night.hypnogram.start))
+    return found
+
+
+def subject_confusions(
+    outcomes: Iterable[Outcome], groups: Sequence[int], classes: int
+) -> NDArray[np.int64]:
+    """Return a matrix for each of ``groups``, shape (groups, classes, classes)."""
+    rows = {group: row for row, group in enumerate(groups)}
+    matrices = np.zeros((len(rows), classes, classes), dtype=np.int64)
+    for outcome in outcomes:
+        matrices[rows[outcome.reference.group]] += outcome.confusion
+    return matrices
+
+
+def merge_probabilities(probabilities: NDArray[np.float32], classes: int) -> NDArray[np.float32]:
+    """Add up the probabilities of the stages that a smaller class set joins."""
+    own = probabilities.shape[1]
+    if own < classes:
+        raise SleepzooError(
+            f"The model tells {own} classes apart, so it cannot be judged on {classes}. "
+            f"Pass classes={own}."
+        )
+    stages = np.arange(len(STAGE_NAMES))
+    joins = np.zeros((own, classes), dtype=np.float32)
+    joins[merge_stages(stages, own), merge_stages(stages, classes)] = 1
+    return probabilities @ joins

@@ -1,0 +1,130 @@
+"""What is written reads back, and what is damaged ends in a result or a SleepzooError."""
+
+import random
+from contextlib import suppress
+from datetime import datetime
+
+import mne
+import openpyxl
+import pyedflib
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sleepzoo import Hypnogram, SleepzooError, read_hypnogram
+from sleepzoo.io import is_hypnogram, write_hypnogram
+from tests.io.hypnograms.samples import NAMES, SAMPLES, STAGES, START, lines, save
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore::sleepzoo.SleepzooWarning")
+
+
+@st.composite
+def hypnograms(draw):
+    classes = draw(st.integers(2, 5))
+    run = st.tuples(st.integers(-1, classes - 1), st.integers(1, 40))
+    stages = [
+        s for s, length in draw(st.lists(run, min_size=1, max_size=20)) for _ in range(length)
+    ]
+    start = draw(st.none() | st.datetimes(datetime(1986, 1, 1), datetime(2080, 1, 1)))
+    return Hypnogram(stages, classes=classes, start=start)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".txt", ".EDF"])
+@given(hypnogram=hypnograms())
+def test_write_then_read(tmp_path_factory, suffix, hypnogram):
+    path = tmp_path_factory.mktemp("out") / "数据" / f"nuit é{suffix}"
+    write_hypnogram(hypnogram, path)
+    start = None if suffix == ".txt" else hypnogram.start
+    assert read_hypnogram(path) == Hypnogram(hypnogram, classes=hypnogram.classes, start=start)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".txt", ".edf"])
+@pytest.mark.parametrize(
+    "stages", [[-1] * 3, [0], [0, 0, 2, 2] * 30, [0, 2] * 1500 + [-1] * 17_160], ids=len
+)
+def test_odd_nights_and_a_week_come_back_whole(tmp_path, suffix, stages):
+    write_hypnogram(Hypnogram(stages), tmp_path / f"a{suffix}")
+    assert read_hypnogram(tmp_path / f"a{suffix}") == Hypnogram(stages)
+
+
+def test_other_programs_open_the_annotations(tmp_path):
+    write_hypnogram(Hypnogram([-1, 0, 0, 3, 4], start=START, scorer="Anna"), tmp_path / "a.edf")
+    notes = mne.read_annotations(tmp_path / "a.edf")
+    assert (list(notes.onset), list(notes.duration)) == ([0, 30, 90, 120], [30, 60, 30, 30])
+    assert list(notes.description) == [f"Sleep stage {s}" for s in ("?", "W", "N3", "R")]
+    with pyedflib.EdfReader(str(tmp_path / "a.edf")) as reader:
+        assert reader.getStartdatetime() == START
+    assert b"Anna" not in (tmp_path / "a.edf").read_bytes()
+
+
+def test_a_staging_table_declares_its_classes_by_its_columns(tmp_path):
+    text = "epoch,onset,duration,stage,confidence,W,NREM,REM,flag\n0,0,30,REM,0.8,0.1,0.1,0.8,\n"
+    assert read_hypnogram(save(tmp_path, "a.csv", text)) == Hypnogram([2], classes=3)
+
+
+@pytest.mark.parametrize(
+    ("hypnogram", "name"), [(Hypnogram([0]), "a.xml"), (Hypnogram([]), "a.csv"), ([0], "a.csv")]
+)
+def test_a_refused_write_leaves_nothing(tmp_path, hypnogram, name):
+    with pytest.raises(SleepzooError):
+        write_hypnogram(hypnogram, tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_cut_edf_hypnogram_is_not_taken_for_a_short_night(tmp_path):
+    path = tmp_path / "a.edf"
+    write_hypnogram(Hypnogram(STAGES), path)
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(SleepzooError, match="cut short"):
+        read_hypnogram(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('<!DOCTYPE x [<!ENTITY a "0">]><CMPStudyConfig>&a;</CMPStudyConfig>', "entities"),
+        (SAMPLES["night-nsrr.xml"][:-30], "not well-formed"),
+        (SAMPLES["night-profusion.xml"].replace(">30<", ">1e300<"), "31 days"),
+        ("onset,duration,stage\n0,1e15,W\n", "31 days"),
+        ("epoch,stage\n1,W\n99999999999,W\n", "31 days"),
+        (lines(*["W"] * 90_000), "31 days"),
+        ("[" * 100_000, "JSON"),
+    ],
+    ids=lambda text: text[:16],
+)
+def test_limits(tmp_path, text, cause):
+    with pytest.raises(SleepzooError, match=cause):
+        read_hypnogram(save(tmp_path, "a", text))
+
+
+def damaged(data, generator):
+    data, at = bytearray(data), generator.randrange(len(data))
+    kind = generator.randrange(4)
+    if kind == 0:
+        return data[:at]
+    at = generator.choice([at, at % 200])
+    if kind == 1:
+        del data[at : at + generator.randint(1, 30)]
+    else:
+        data[at] = generator.choice([generator.randrange(256), *b'09-.,;:"\n\t e'])
+    return data if kind < 3 else damaged(data, generator)
+
+
+@pytest.mark.parametrize("name", [*SAMPLES, "night.edf", "night.xlsx"])
+def test_cut_or_altered_files_raise_nothing_else(tmp_path, name, rounds=30):
+    path = tmp_path / name
+    if name == "night.edf":
+        write_hypnogram(Hypnogram(STAGES[:8], start=START), path)
+    elif name == "night.xlsx":
+        workbook = openpyxl.Workbook()
+        workbook.active.append(NAMES)
+        workbook.save(path)
+    else:
+        save(tmp_path, name)
+    data, generator = path.read_bytes(), random.Random(name)
+    for _ in range(rounds):
+        path.write_bytes(damaged(data, generator))
+        recognised = is_hypnogram(path)
+        with suppress(SleepzooError):
+            assert len(read_hypnogram(path, start=generator.choice([None, START])))
+            assert recognised
