@@ -65,6 +65,11 @@ ZOO = {
         papers.ROBUST_SLEEP_NET,
         "GRUs with attention over any set of channels (Guillot 2021)",
     ),
+    "any_montage_net": _Entry(
+        "any_montage.any_montage_net",
+        TrainingSettings(),
+        "Band powers of any EEG, EOG and EMG channels, and a GRU over long context (this library)",
+    ),
 }
 
 
