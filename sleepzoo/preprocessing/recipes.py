@@ -102,6 +102,12 @@ def robust_sleep_net_recipe() -> Recipe:
     return Recipe(Montage(slots, flexible=True), 60, steps, context=21)
 
 
+def any_montage_net_recipe() -> Recipe:
+    """Return the recipe of ``any_montage_net``: band powers of whatever channels there are."""
+    montage = Montage((Slot("eeg"), Slot("eeg"), _LEFT_EOG, _RIGHT_EOG, _EMG), flexible=True)
+    return Recipe(montage, 100, (Step("band_features"),), context=21)
+
+
 _RECIPES: dict[str, Callable[[], Recipe]] = {
     "base_cnn": base_cnn_recipe,
     **{
@@ -117,6 +123,7 @@ _RECIPES: dict[str, Callable[[], Recipe]] = {
     "deep_sleep_net_lite": deep_sleep_net_lite_recipe,
     "simple_sleep_net": simple_sleep_net_recipe,
     "robust_sleep_net": robust_sleep_net_recipe,
+    "any_montage_net": any_montage_net_recipe,
 }
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.validation import check_choice
-from sleepzoo.preprocessing import ecg, filters, resampling, scaling, spectrograms
+from sleepzoo.preprocessing import band_features, ecg, filters, resampling, scaling, spectrograms
 from sleepzoo.preprocessing.gaps import Floats
 from sleepzoo.preprocessing.options import check_options
 
@@ -21,15 +21,20 @@ class StepType(NamedTuple):
     """How a step runs. Its options are the function's keyword-only parameters.
 
     The function takes one channel, and must not change it in place: (samples,) with NaN in the
-    gaps, or if ``on_epochs`` (epochs, ...) with the gaps bridged. ``needs`` names the facts that
-    it is also given, out of: sampling_rate, target_rate, kind, mains, heartbeats, and usable
-    (a bool for each epoch).
+    gaps, or if ``on_epochs`` (epochs, ...) with the gaps bridged. Its other positional parameters
+    name the facts that it is given, out of: sampling_rate, target_rate, kind, mains, heartbeats,
+    and usable (a bool for each epoch).
     """
 
     function: Callable[..., Floats]
-    needs: tuple[str, ...] = ("sampling_rate",)
     on_epochs: bool = False
     removes_gain: bool = False
+
+    @property
+    def needs(self) -> list[str]:
+        """The facts that the function takes after the signal."""
+        _, *others = inspect.signature(self.function).parameters.values()
+        return [each.name for each in others if each.kind is not each.KEYWORD_ONLY]
 
 
 def _notch(
@@ -43,23 +48,33 @@ def _wait_for_other_channels(features: Floats, *, mean: Any = None, sd: Any = No
     return features
 
 
+def _band_features(epochs: Floats, sampling_rate: float, kind: str, usable: Any) -> Floats:
+    if sampling_rate != band_features.RATE or kind not in band_features.KINDS:
+        raise SleepzooError(
+            f"Band features are made from EEG, EOG or EMG at {band_features.RATE} Hz, "
+            f"not from {kind.upper()} at {sampling_rate:g} Hz."
+        )
+    whole = StepType(band_features.band_features)
+    facts = {"kind": kind, "usable": usable}
+    return whole.function(epochs.ravel(), **{name: facts[name] for name in whole.needs})
+
+
 STEPS = {
-    "notch": StepType(_notch, ("sampling_rate", "mains")),
+    "notch": StepType(_notch),
     "emg_high_pass": StepType(filters.emg_high_pass),
-    "remove_ecg_artefact": StepType(ecg.subtract_heartbeats, ("sampling_rate", "heartbeats")),
+    "remove_ecg_artefact": StepType(ecg.subtract_heartbeats),
     "butterworth_band_pass": StepType(filters.butterworth_band_pass),
     "chebyshev_band_pass": StepType(filters.chebyshev_band_pass),
     "band_stop": StepType(filters.band_stop),
-    RESAMPLE: StepType(resampling.resample, ("sampling_rate", "target_rate")),
-    "clip": StepType(scaling.clip, ()),
-    "standardize_recording": StepType(scaling.standardize_recording, (), removes_gain=True),
-    "standardize_iqr": StepType(scaling.standardize_iqr, (), removes_gain=True),
-    "standardize_pattern": StepType(
-        scaling.standardize_pattern, (), on_epochs=True, removes_gain=True
-    ),
-    "hann_spectrogram": StepType(spectrograms.hann_spectrogram, (), on_epochs=True),
+    RESAMPLE: StepType(resampling.resample),
+    "clip": StepType(scaling.clip),
+    "standardize_recording": StepType(scaling.standardize_recording, removes_gain=True),
+    "standardize_iqr": StepType(scaling.standardize_iqr, removes_gain=True),
+    "standardize_pattern": StepType(scaling.standardize_pattern, on_epochs=True, removes_gain=True),
+    "hann_spectrogram": StepType(spectrograms.hann_spectrogram, on_epochs=True),
     "tukey_spectrogram": StepType(spectrograms.tukey_spectrogram, on_epochs=True),
-    FITTED: StepType(_wait_for_other_channels, (), on_epochs=True),
+    "band_features": StepType(_band_features, on_epochs=True, removes_gain=True),
+    FITTED: StepType(_wait_for_other_channels, on_epochs=True),
 }
 
 
@@ -135,7 +150,7 @@ def _check_options(name: str, options: Mapping[str, Any]) -> None:
     defaults = {
         parameter.name: parameter.default
         for parameter in parameters
-        if parameter.kind is parameter.KEYWORD_ONLY and parameter.name not in STEPS[name].needs
+        if parameter.kind is parameter.KEYWORD_ONLY
     }
     if options and not defaults:
         raise SleepzooError(f"It takes no options. Remove {next(iter(options))!r}.")
