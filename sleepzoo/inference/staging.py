@@ -14,7 +14,7 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, class_names
 from sleepzoo.core.validation import PathLike, check_choice, check_range
-from sleepzoo.metrics.sleep_statistics import sleep_statistics
+from sleepzoo.metrics.night_summary import sleep_statistics
 
 if TYPE_CHECKING:
     import pandas as pd
