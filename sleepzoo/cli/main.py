@@ -12,15 +12,19 @@ from sleepzoo.core.display import printable
 from sleepzoo.core.errors import SleepzooError, SleepzooWarning
 from sleepzoo.core.version import VERSION
 
-# Modules of this package, in the order of --help. Each has add_parser(subparsers) and run(args).
-COMMANDS = [
+# In the order of --help. Each is a module of this package, with add_parser(subparsers).
+COMMANDS = (
+    "demo",
     "stage",
     "inspect",
     "train",
-    "fine_tune",
+    "fine-tune",
+    "evaluate",
+    "benchmark",
     "list",
+    "weights",
     "export",
-]
+)
 
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
@@ -34,13 +38,14 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A label must not crash a terminal that lacks it.
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         _show_notices_plainly()
         try:
-            parser = build_parser()
+            parser = build_parser([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)
             args = parser.parse_args(arguments)
             if "run" not in args:
                 parser.print_help()
@@ -51,6 +56,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except SleepzooError as error:
             print_message("error", error)
             return 1
+        except MemoryError:
+            print_message("error", "The memory ran out. Use fewer jobs, channels or nights.")
+            return 1
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             return _INTERRUPTED
@@ -60,13 +68,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _BROKEN_PIPE
 
 
-def build_parser() -> argparse.ArgumentParser:
-    """Return the parser of every command."""
+def build_parser(commands: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
+    """Return the parser of these commands. No other command's module is loaded."""
     parser = _Parser(prog="sleepzoo", description="Automatic sleep staging with a Keras model zoo.")
     parser.add_argument("--version", action="version", version=f"sleepzoo {VERSION}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for command in COMMANDS:
-        importlib.import_module(f"sleepzoo.cli.{command}").add_parser(subparsers)
+    for command in commands:
+        importlib.import_module(f"sleepzoo.cli.{command.replace('-', '_')}").add_parser(subparsers)
     return parser
 
 
