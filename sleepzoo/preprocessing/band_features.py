@@ -1,61 +1,123 @@
-"""The input of ``any_montage_net``: band powers that ignore a channel's gain and sign."""
+"""The input of ``any_montage_net``: band powers and wave shapes that ignore gain and sign."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, ndimage
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.core.validation import check_choice
+
+Floats = NDArray[np.float32]
 
 RATE = 100
-FRAMES = 30
-KINDS = ("eeg", "eog", "emg")
+KINDS = ("eeg", "eog", "emg", "ecg")
 # Narrow where slow waves, alpha and spindles lie, and wide above them. In Hz.
-_EDGES = np.array(
-    [0.5, 1, 1.5, 2, 2.5, 3, *range(4, 17), 18, 20, 23, 26, 29, 33, 37, 42], dtype=np.float32
-)
+_EDGES = np.array([0.5, 1, 1.5, 2, 2.5, 3, *range(4, 17), 18, 20, 23, 26, 29, 33, 37, 42])
 _BANDS = len(_EDGES) - 1
-FEATURES = _BANDS + 3 + len(KINDS)
+_POWERS = _BANDS + 2  # the bands, the swing and the steepest slope
+FEATURE_SHAPE = (EPOCH_SECONDS, _POWERS + 4)
 
-_TYPICAL = -1.8 * np.log(_EDGES[:-1] / 10 + 0.05)  # sleep EEG's log power, against 10 Hz
-_FLOOR = 1e-4  # of the reference power: what lies below is filtered away, not measured
-_FRAMES_AT_ONCE = 1800
-
-
-def band_features(signal: NDArray, kind: str) -> NDArray[np.float32]:
-    signal = np.asarray(signal, np.float32)
-    padded = np.pad(signal, RATE // 2, mode="reflect")
-    frames = sliding_window_view(padded, 2 * RATE)[::RATE]
-    power = np.concatenate(
-        [_measure(frames[i : i + _FRAMES_AT_ONCE]) for i in range(0, len(frames), _FRAMES_AT_ONCE)]
-    )
-    power = power.reshape(-1, FRAMES, power.shape[1])
-    low, high = (16, 42) if kind == "emg" else (4, 16)
-    chosen = (_EDGES[:-1] >= low) & (_EDGES[1:] <= high)
-    level = np.log(power[..., :_BANDS][..., chosen] + 1e-30).mean(axis=(1, 2))
-    reference = np.exp(np.quantile(level, 0.3))
-    out = np.zeros((len(power), FRAMES, FEATURES), np.float32)
-    out[..., : _BANDS + 2] = np.log(power[..., : _BANDS + 2] / reference + _FLOOR)
-    out[..., :_BANDS] -= _TYPICAL * (kind != "emg")
-    out[..., _BANDS : _BANDS + 2] -= (2, 0)
-    out[..., : _BANDS + 2] *= 0.5
-    out[..., _BANDS + 2] = power[..., -1]
-    out[..., _BANDS + 3 + KINDS.index(kind)] = 1
-    return out
+_HERTZ = np.arange(RATE + 1) / 2
+_WINDOW = np.hanning(2 * RATE + 1)[:-1].astype(np.float32)
+_TO_20_HZ = np.repeat(np.eye(40, dtype=np.float32), 5, axis=0)
+_TYPICAL_SHAPE = np.append(-1.8 * np.log(_EDGES[:-1] / 10 + 0.05), (2, 0))  # log power of EEG
+_FLOOR = 1e-4  # of the reference power: what lies below was filtered away, not measured
+_TINY = 1e-30
+_EPOCHS_AT_ONCE = 32
 
 
-_W = np.hanning(2 * RATE + 1)[:-1].astype(np.float32)
-_B = np.zeros((RATE + 1, _BANDS), np.float32)
-for _i in range(_BANDS):
-    _B[int(2 * _EDGES[_i]) : int(2 * _EDGES[_i + 1]), _i] = 1 / (2 * (_EDGES[_i + 1] - _EDGES[_i]))
-_S = np.repeat(np.eye(40, dtype=np.float32), 5, axis=0)
+def band_features(
+    epochs: NDArray, sampling_rate: float, kind: str, usable: NDArray[np.bool_] | None = None
+) -> Floats:
+    """Describe each second of one channel, against the recording's own level.
+
+    Parameters
+    ----------
+    epochs : array (epochs, 3000)
+        Consecutive epochs of one recording, in any unit.
+    sampling_rate : float
+        Must be 100 Hz.
+    kind : {"eeg", "eog", "emg", "ecg"}
+    usable : bool array (epochs,), optional
+        The epochs that set the level. By default all.
+
+    Returns
+    -------
+    array (epochs, 30, 32)
+        For the 2 s around each second: the log power in 26 bands from 0.5 to 42 Hz; the log swing,
+        log steepest slope and absolute skew of the slow waves; and whether the channel is an EEG,
+        an EOG or an EMG. Steady tones above 16 Hz are left out.
+    """
+    check_choice("kind", kind, KINDS)
+    if sampling_rate != RATE or np.shape(epochs)[1:] != (EPOCH_SECONDS * RATE,):
+        raise SleepzooError(
+            f"band_features takes (epochs, {EPOCH_SECONDS * RATE}) at {RATE} Hz, not "
+            f"{np.shape(epochs)} at {sampling_rate:g} Hz. Resample first."
+        )
+    epochs = np.asarray(epochs)
+    chosen = np.flatnonzero(usable) if usable is not None and usable.any() else range(len(epochs))
+    # Any scale fits float32 once it is near 1, even squared twice.
+    sample = epochs[chosen[:: max(len(chosen) // 64, 1)]]
+    scale = 1 / (np.median(np.ptp(sample, axis=1)) or 1.0)
+    to_bands = _band_matrix(sample * scale)
+
+    features = np.zeros((len(epochs), *FEATURE_SHAPE), np.float32)
+    for block, frames in _frames(epochs, scale):
+        measures = np.column_stack([_power(frames) @ to_bands, *_shapes(frames)])
+        features[block, :, : _POWERS + 1] = measures.reshape(-1, EPOCH_SECONDS, _POWERS + 1)
+
+    powers = features[..., :_POWERS]
+    powers /= _level(powers[..., :_BANDS], kind, np.asarray(chosen))
+    np.log(np.add(powers, _FLOOR, out=powers), out=powers)
+    powers -= _TYPICAL_SHAPE * (kind != "emg")
+    powers *= 0.5
+    features[..., _POWERS + 1 :] = [kind == each for each in KINDS[:3]]
+    return features
 
 
-def _measure(frames: NDArray) -> NDArray[np.float32]:
-    frames = frames - frames.mean(axis=1, keepdims=True)
-    spectrum = fft.rfft(frames * _W)
-    bands = (spectrum.real**2 + spectrum.imag**2) @ _B
-    smooth = _S.T @ frames.T
-    swing = smooth.max(axis=0) - smooth.min(axis=0)
-    slope = np.abs(smooth[11:31] - smooth[9:29]).max(axis=0)
-    sq = smooth * smooth
-    skew = np.abs((sq * smooth).mean(axis=0)) / (sq.mean(axis=0) ** 1.5 + 1e-30)
-    return np.column_stack([bands, swing**2, slope**2, skew])
+def _frames(epochs: NDArray, scale: float) -> Iterator[tuple[slice, Floats]]:
+    """Yield some epochs at a time, as frames (seconds, 200) without their mean."""
+    margin = RATE // 2
+    for start in range(0, len(epochs), _EPOCHS_AT_ONCE):
+        stop = min(start + _EPOCHS_AT_ONCE, len(epochs))
+        before = epochs[start - 1, -margin:] if start else epochs[0, margin:0:-1]
+        after = epochs[stop, :margin] if stop < len(epochs) else epochs[-1, -2 : -margin - 2 : -1]
+        signal = np.concatenate([before, epochs[start:stop].ravel(), after]) * scale
+        frames = sliding_window_view(signal.astype(np.float32), 2 * RATE)[::RATE]
+        yield slice(start, stop), frames - frames.mean(axis=1, keepdims=True)
+
+
+def _power(frames: Floats) -> Floats:
+    spectrum = fft.rfft(frames * _WINDOW)
+    return spectrum.real**2 + spectrum.imag**2
+
+
+def _band_matrix(sample: NDArray) -> Floats:
+    """Return weights (bins, bands) in which a neighbour stands in for each bin that holds a tone."""
+    frames = sample.reshape(-1, 2 * RATE)[::4]
+    power = _power((frames - frames.mean(axis=1, keepdims=True)).astype(np.float32))
+    quiet = np.quantile(power, 0.25, axis=0)
+    tones = (quiet > 2 * ndimage.median_filter(quiet, 11, mode="nearest")) & (_HERTZ > 16)
+    _, (stand_ins,) = ndimage.distance_transform_edt(tones, return_indices=True)
+    inside = (_HERTZ[:, None] >= _EDGES[:-1]) & (_HERTZ[:, None] < _EDGES[1:])
+    return (np.eye(len(_HERTZ))[stand_ins].T @ (inside / inside.sum(axis=0))).astype(np.float32)
+
+
+def _shapes(frames: Floats) -> tuple[Floats, Floats, Floats]:
+    """Tell K-complexes, blinks and eye movements from noise with the same spectrum."""
+    slow = _TO_20_HZ.T @ frames.T
+    steepest = np.abs(slow[11:31] - slow[9:29]).max(axis=0)
+    squares = slow * slow
+    skew = np.abs((squares * slow).mean(axis=0)) / (squares.mean(axis=0) ** 1.5 + _TINY)
+    return np.ptp(slow, axis=0) ** 2, steepest**2, skew
+
+
+def _level(bands: Floats, kind: str, chosen: NDArray) -> float:
+    """Return the power of quiet epochs, in the bands that change least with the stage."""
+    low, high = np.searchsorted(_EDGES, (16, 42) if kind == "emg" else (4, 16))
+    by_epoch = np.log(bands[chosen, :, low:high] + _TINY).mean(axis=(1, 2))
+    return max(float(np.exp(np.quantile(by_epoch, 0.3))), 1e-15)

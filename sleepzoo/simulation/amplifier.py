@@ -79,7 +79,7 @@ def _add_tone(
     if not microvolts:
         return
     size = spread(rng, microvolts, 0.4) * np.exp(unsteadiness * drift(rng, length, 900))
-    size *= 1 if hertz < rate / 2 else 0.1
+    size *= 1 if hertz < rate / 2 else 0.05
     phase = 2 * np.pi * (hertz * np.arange(length) + rng.random())
     within = 2 * np.pi * hertz * np.arange(rate) / rate
     starts = np.column_stack([size * np.sin(phase), size * np.cos(phase)])

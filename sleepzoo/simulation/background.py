@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 from scipy import fft
 
 from sleepzoo.simulation.course import Course
@@ -16,12 +17,15 @@ _KNOTS = (0.5, 1,   2,   4,   6,   8,   10,  13,  16,  20,   25,   30,   40,   6
 _SPECTRA = np.log([
     (26,  15,  8,   4,   3.2, 2.8, 2.3, 1.5, 1.1, 0.85, 0.52, 0.29, 0.11, 0.03,  1e-3),  # W
     (45,  30,  17,  8.5, 6,   4.2, 2.8, 1.5, 0.9, 0.55, 0.31, 0.17, 0.06, 0.018, 1e-3),  # N1
-    (100, 70,  34,  13,  7.5, 4.6, 3,   1.5, 0.6, 0.27, 0.14, 0.08, 0.035, 0.012, 1e-3),  # N2
-    (430, 390, 130, 28,  11,  6,   3.6, 1.4, 0.42, 0.17, 0.09, 0.055, 0.027, 0.01, 1e-3),  # N3
-    (34,  25,  15,  7.5, 5,   3.6, 2.2, 1.05, 0.68, 0.5, 0.29, 0.14, 0.045, 0.012, 1e-3),  # REM
+    (80,  50,  26,  10,  6,   3.7, 2.4, 1.2, 0.52, 0.26, 0.14, 0.08, 0.035, 0.012, 1e-3),  # N2
+    (680, 500, 130, 26,  10,  5.6, 3.4, 1.4, 0.42, 0.17, 0.09, 0.055, 0.027, 0.01, 1e-3),  # N3
+    (34,  24,  14,  7,   4.6, 3.3, 2.2, 1.05, 0.68, 0.5, 0.29, 0.14, 0.045, 0.012, 1e-3),  # REM
 ])
 # fmt: on
+_UNREST = (0.36, 0.5, 0.5, 0.3, 0.3)
 _SECONDS_AT_ONCE = 600  # small enough to stay in the processor's cache
+# Picking from a table is several times as fast as drawing afresh.
+_GAUSSIANS = np.random.default_rng(0).standard_normal(2**17, np.float32).view(np.complex64)
 
 
 def background(
@@ -51,21 +55,22 @@ def background(
             for tilt, factors in zip(tilts, regional_powers, strict=True)
         ]
         shared = np.stack([_noise(rng, power) for power in regions])
-        spectra = np.tensordot(mixing.T.astype(np.float32), shared, 1)
+        spectra = np.tensordot(mixing.T.astype(np.float32), shared.view(np.float32), 1)
+        spectra = spectra.view(np.complex64)
         for channel, spectrum in enumerate(spectra):
             own = own_brain[channel] * regions[1]
             spectrum += _noise(rng, own + muscle[channel, block, None] * muscle_shapes[channel])
-        frames = fft.irfft(spectra.view(np.complex64)[..., 0]) * window
+        frames = fft.irfft(spectra) * window
         seconds[:, block] += frames[..., :rate]
         seconds[:, block.start + 1 : block.stop + 1] += frames[..., rate:]
     signals = seconds.reshape(len(seconds), -1)
     return signals[:, rate // 2 : rate // 2 + len(course) * rate]
 
 
-def _noise(rng: Generator, power: Floats) -> Floats:
-    """Return random Fourier coefficients, with real and imaginary parts on the last axis."""
-    noise = rng.standard_normal((*power.shape, 2), dtype=np.float32)
-    noise.view(np.complex64)[..., 0] *= np.sqrt(power)
+def _noise(rng: Generator, power: Floats) -> NDArray[np.complex64]:
+    """Return random Fourier coefficients."""
+    noise = _GAUSSIANS.take(rng.integers(2**16, size=power.shape, dtype=np.uint16))
+    noise *= np.sqrt(power)
     return noise
 
 
@@ -79,7 +84,7 @@ def _aperiodic(
 
     # People differ in their overall spectrum, in how far their stages lie apart, and stage by stage.
     spectra = spectra[1] + (spectra - spectra[1]) * anatomy.uniform(0.7, 1.25)
-    spectra += anatomy.normal(0, 0.3, len(bands)) @ bands
+    spectra += anatomy.normal(0, 0.36, len(bands)) @ bands
     spectra += anatomy.normal(0, 0.15) * (octaves - 3) + anatomy.normal(0, 0.35)
     spectra += anatomy.normal(0, 0.2, (5, len(bands))) @ bands
     spectra += np.outer([0, 0.2, 1, 1.5, 0.2], np.log(person.slow_waves) / (1 + (hertz / 4) ** 2))
@@ -87,7 +92,14 @@ def _aperiodic(
     stages = np.array([course.by_stage(*stage) for stage in np.eye(5)])
     stages[2:4] += np.outer([-1, 1], np.maximum(course.depth - 3, 0))
     length = len(course)
-    wander = [0.2 * drift(rng, length, 400) + 0.33 * drift(rng, length, 2.5) for _ in bands]
+    # Light sleep comes in fits and starts, partly in all bands at once. Deep sleep is steadier.
+    unrest = course.by_stage(*(spread(anatomy, typical, 0.2) for typical in _UNREST))
+    unrest *= spread(anatomy, 1, 0.3)
+    together = drift(rng, length, 2)
+    wander = [
+        0.2 * drift(rng, length, 400) + unrest * (own * drift(rng, length, 2) + shared * together)
+        for own, shared in zip((1, 1, 0.8, 0.8, 0.6, 0.4), (0.8, 0.8, 0.6, 0.5, 0.3, 0.1), strict=True)
+    ]
     weights = np.concatenate([stages, wander]).T
     return weights.astype(np.float32), np.concatenate([spectra, bands]).astype(np.float32)
 
@@ -110,9 +122,10 @@ def _rhythms(
     alpha, sigma = person.alpha_frequency, person.spindle_frequency
     alpha_power = 24 * person.alpha**2
     eyes_closed = 1 - anatomy.uniform(0.6, 0.97) * course.activity
-    waking = course.awake * eyes_closed * waxing(0.65, 2.5)
-    bursts = 0.25 + episodes(rng, length, 3, 1)
-    slowed = course.by_stage(0, personal(0.22, 0.5), 0.03, 0, personal(0.22, 0.7)) * bursts
+    waking = course.awake * eyes_closed * waxing(personal(0.8, 0.3), 2.5)
+    bursts = 0.15 + 1.6 * episodes(rng, length, 2.5, anatomy.uniform(0.4, 1.4))
+    slowed = course.by_stage(0, personal(0.3, 0.5), 0.06, 0, personal(0.25, 0.7)) * bursts
+    intruding = course.by_stage(0, 0.3, 0.7, 1, 0.1) * waxing(personal(0.8, 0.3), 2)
     # fmt: off
     rhythms = [
         # Power, shape, and the factors on it at the front, centre and back of the head.
@@ -120,15 +133,15 @@ def _rhythms(
          peak(alpha, personal(0.85, 0.3)) + personal(0.035, 0.7) * peak(2 * alpha, 2),
          (personal(0.3, 0.5), personal(0.55, 0.4), 5)),
         ((alpha_power + 5) * slowed * waxing(0.5, 3),
-         peak(alpha - anatomy.uniform(0.5, 2), 1.3),
+         peak(alpha - anatomy.uniform(0, 1.8), personal(1.1, 0.2)),
          (0.5, 0.8, 2.5)),
-        (2.5 * person.alpha_in_sleep**2 * course.by_stage(0, 0.3, 0.8, 1, 0.1) * waxing(0.6, 3),
+        (2.5 * person.alpha_in_sleep**2 * intruding,
          peak(alpha - anatomy.uniform(-0.7, 1.3), personal(1.2, 0.2)),
          (1.6, 1, 0.6)),
-        (personal(3, 0.7) * course.by_stage(0.25, 1, 0.6, 0.5, personal(1, 0.4)) * waxing(0.8, 3),
+        (personal(2, 0.8) * course.by_stage(0.25, 1, 0.6, 0.5, personal(0.9, 0.4)) * waxing(1, 2),
          peak(anatomy.uniform(4.5, 7.5), 1.2),
          (1, 1.2, 0.7)),
-        (personal(0.9, 0.6) * person.spindles**2 * course.spindling * waxing(0.8, 12),
+        (personal(0.6, 0.7) * person.spindles**2 * course.spindling * waxing(1.1, 2),
          peak(sigma - 0.2, 1.1),
          (0.7, 1.2, 0.8)),
         (0.4 * person.beta**2 * course.by_stage(0.8, 1.2, 0.9, 0.5, 1) * waxing(0.6, 2),

@@ -56,7 +56,7 @@ def _nrem_period(rng: Generator, seconds: float, restlessness: float) -> Iterato
         bout = min(spread(rng, 7 * MINUTE / restlessness, 1.3) + 15, seconds)
         yield Bout(N2, bout)
         seconds -= bout
-        if seconds > 0 or rng.random() < 0.25:
+        if seconds > 0 or rng.random() < 0.18:
             yield from _interruption(rng, restlessness, waking=0.62)
         if seconds <= 0:
             return
@@ -64,7 +64,7 @@ def _nrem_period(rng: Generator, seconds: float, restlessness: float) -> Iterato
 
 def _rem_period(rng: Generator, seconds: float, restlessness: float) -> Iterator[Bout]:
     while seconds > 0:
-        bout = min(spread(rng, 16 * MINUTE / restlessness, 1) + 30, seconds + 30)
+        bout = min(spread(rng, 24 * MINUTE / restlessness, 1) + 30, seconds + 30)
         yield Bout(REM, bout)
         seconds -= bout
         if rng.random() < 0.8:
@@ -85,7 +85,7 @@ def _interruption(rng: Generator, restlessness: float, waking: float) -> Iterato
 
 
 def _falling_asleep(rng: Generator, restlessness: float, slowness: float) -> Iterator[Bout]:
-    yield Bout(N1, spread(rng, 42 * slowness, 0.75))
+    yield Bout(N1, spread(rng, 34 * slowness, 0.75))
     while rng.random() < min(0.2 * np.sqrt(restlessness * slowness), 0.6):
         yield Bout(W, spread(rng, 35 * slowness, 0.8))
-        yield Bout(N1, spread(rng, 42 * slowness, 0.75))
+        yield Bout(N1, spread(rng, 34 * slowness, 0.75))

@@ -98,7 +98,7 @@ def _stage_of_each_second(rng: Generator, person: Person, seconds: int) -> NDArr
 
 def _deepen(rng: Generator, person: Person, stages: NDArray, depth: Floats) -> None:
     """Let each NREM bout sink towards a ceiling that falls as sleep pressure is spent."""
-    rested = max(spread(rng, 1.55 - (person.age - 20) / 120, 0.2), 0.3)
+    rested = max(spread(rng, 1.65 - (person.age - 20) / 130, 0.2), 0.3)
     pressure, reached, last_stop = rested, N2_DEPTH, 0
     for start, stop in runs(stages == N2):
         pause = start - last_stop
@@ -107,7 +107,7 @@ def _deepen(rng: Generator, person: Person, stages: NDArray, depth: Floats) -> N
         light = rng.normal(1.95, 0.1)
         first = N2_DEPTH + 0.1 + 0.5 * (reached - N2_DEPTH) * np.exp(-pause / (2 * MINUTE))
         settled = light + (first - light) * np.exp(-time / (1.5 * MINUTE))
-        rise = 1 - np.exp(-((time / spread(rng, 13 * MINUTE, 0.35)) ** 1.5))
+        rise = 1 - np.exp(-((time / spread(rng, 11 * MINUTE, 0.4)) ** 1.5))
         bout = settled + min(spread(rng, pressure, 0.2), 1.5) * rise
         if stop < len(stages) and stages[stop] == REM:
             bout += (1.75 - bout) * np.exp(-time[::-1] / spread(rng, 3 * MINUTE, 0.5))

@@ -35,10 +35,10 @@ def add_eye_movements(
 
 def _look_around(rng: Generator, velocity: Floats, course: Course, rate: int) -> None:
     interest = np.exp(0.7 * drift(rng, len(course), 25))
-    per_minute = spread(rng, 30, 0.5) * course.activity + 12 * course.arousal
+    per_minute = spread(rng, 42, 0.6) * course.activity + 12 * course.arousal
     per_minute += spread(rng, 1.5, 0.9) * course.awake
     times = np.concatenate([event_times(rng, per_minute * interest / 2) for _ in range(2)])
-    _saccades(rng, velocity, times, rate, microvolts=spread(rng, 55, 0.35), seconds=0.016)
+    _saccades(rng, velocity, times, rate, microvolts=spread(rng, 65, 0.45), seconds=0.016)
 
 
 def _dream(rng: Generator, velocity: Floats, course: Course, person: Person, rate: int) -> None:
@@ -75,7 +75,7 @@ def _roll(rng: Generator, gaze: Floats, course: Course, rate: int) -> None:
 
 
 def _blink(rng: Generator, upward: Floats, course: Course, rate: int) -> None:
-    per_minute = spread(rng, 20, 0.6) * course.activity + 6 * course.arousal
+    per_minute = spread(rng, 22, 0.7) * course.activity + 6 * course.arousal
     per_minute += spread(rng, 1, 1) * course.awake
     times = event_times(rng, per_minute * np.exp(0.5 * drift(rng, len(course), 40)))
     count, time = len(times), np.arange(3 * rate // 2, dtype=np.float32) / rate

@@ -29,11 +29,15 @@ def add_heartbeats(
     beats_so_far = np.cumsum(pace * person.heart_rate / 60)
     times = np.interp(np.arange(1, beats_so_far[-1]), beats_so_far, np.arange(length))
     time = np.arange(int(_BEAT_SECONDS * rate), dtype=np.float32) / rate
-    beat = sum(height * bump(time, centre, width) for centre, width, height in _WAVES)
+    broadness = spread(rng, 1.1, 0.2)
+    beat = sum(
+        spread(rng, height, 0.3 * (height != 1)) * bump(time, centre, broadness * width)
+        for centre, width, height in _WAVES
+    )
 
     ecg = np.zeros(signals.shape[1] + len(time), np.float32)
     sizes = rng.normal(1, 0.025, (len(times), 1)).astype(np.float32)
     ecg[(times * rate).astype(int)[:, None] + np.arange(len(time))] = sizes * beat
-    gains = spread(rng, 5, 0.9) * head.heart_leak() + spread(rng, 1000, 0.3) * head.heart
+    gains = spread(rng, 7, 1.1) * head.heart_leak() + spread(rng, 1000, 0.3) * head.heart
     for signal, gain in zip(signals, gains.tolist(), strict=True):
         signal += gain * ecg[: len(signal)]

@@ -25,15 +25,16 @@ class Tone:
     def __init__(self, rng: Generator, course: Course, person: Person) -> None:
         self._course, self._person = course, person
         length = len(course)
-        fidgets = episodes(rng, length, 5, rng.uniform(1.6, 2.6) - 0.7 * course.activity)
+        fidgets = episodes(rng, length, 5, rng.uniform(0.9, 2.6) - 0.7 * course.activity)
         startles = np.interp(course.arousal, (0.45, 1), (0, 1)) * rng.uniform(0.4, 1)
         self.movement = np.maximum(fidgets * course.awake, startles)
 
         # Log power. It rises at once on waking, and takes a minute or so to relax.
-        waking = rng.uniform(0.4, 2.4) * course.awake + rng.uniform(0.5, 3) * course.activity
+        waking = rng.uniform(0.4, 3) * course.awake + rng.uniform(0.5, 3) * course.activity
         self._tension = np.maximum(waking, follow(waking, spread(rng, 30, 0.7)))
+        unsteady = spread(rng, 0.4, 0.4)
         self._tension += course.by_stage(0.5, 0.4, 0, -0.15, 0)
-        self._tension += (0.15 + 0.3 * course.awake + 0.4 * course.activity) * drift(rng, length, 4)
+        self._tension += (0.15 + unsteady * (course.awake + course.activity)) * drift(rng, length, 4)
         self._tension += rng.uniform(0.2, 0.9) * drift(rng, length, 900) * (1 - 0.7 * course.rem)
         self._atonia = person.atonia * follow(course.rem, 8) * (1 - course.awake)
         breathing = np.sin(2 * np.pi * np.cumsum(rng.normal(0.25, 0.03, length)))

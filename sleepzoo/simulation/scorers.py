@@ -32,12 +32,11 @@ def score(course: Course, rng: Generator | None = None) -> NDArray[np.int8]:
 
     # Arousals make an epoch look lighter than its sleep is.
     depth = sleep_depth - 0.7 * (1 - sleep_share) * np.maximum(sleep_depth - 1, 0)
-    stages = N1 + (depth > N2_DEPTH + error(0.1, 0.24)).astype(np.int8)
+    stages = N1 + (depth > N2_DEPTH + error(0.12, 0.3)).astype(np.int8)
     stages += (stages > N1) & (depth > N3_DEPTH + error(0.15, 0.15))
     rem_like = 0.25 * np.interp(depth, (1.3, 2.2), (1, 0))
-    stages[np.maximum(rem_share, rem_like) > 0.5 + error(0.05, 0.15) * (0.5 + 2.5 * rem_share)] = (
-        REM
-    )
+    doubt = error(0.05, 0.15) * (1 + rem_share)
+    stages[np.maximum(rem_share, rem_like) > 0.5 + doubt] = REM
     clarity = np.interp(per_epoch(course.depth), (0, 0.5, 1.5), (-0.15, 0, 0.15))
     stages[sleep_share + clarity * (rng is not None) < 0.5 + error(0.12, 0.24)] = W
     return stages

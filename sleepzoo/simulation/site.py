@@ -105,7 +105,7 @@ class Site:
             channels=(*eeg, *eog, "EMG chin", "ECG"),
             sampling_rate=int(rng.choice([100, 125, 128, 200, 256])),
             gain=spread(rng, 1, 0.25) * float(rng.choice([1, -1])),
-            high_pass=log_uniform(rng, 0.08, 0.9),
+            high_pass=log_uniform(rng, 0.08, 0.75),
             low_pass=float(
                 rng.choice([25, 30, 35, 45, 70, 100], p=[0.04, 0.1, 0.26, 0.2, 0.2, 0.2])
             ),
@@ -115,6 +115,6 @@ class Site:
             hum=spread(rng, 0.5, 1.3),
             interference=spread(rng, 1.2, 0.7) * (rng.random() < 0.25),
             artefacts=spread(rng, 1, 0.7),
-            clip=log_uniform(rng, 130, 2000),
+            clip=log_uniform(rng, 100, 1500),
             lost_channels=0.04,
         )

@@ -15,6 +15,7 @@ from sleepzoo.simulation.site import Site
 
 # High rates cost time and add nothing that a model sees. Low ones teach it to do without.
 _RATES = {50: 0.02, 64: 0.03, 100: 0.75, 128: 0.2}
+_STRETCHES = {1: 0.35, 2: 0.2, 3: 0.15, 4: 0.12, 6: 0.1, 10: 0.08}
 _NIGHT_AND_MORNING_EPOCHS = int(9.3 * HOUR / EPOCH_SECONDS)
 
 
@@ -24,7 +25,7 @@ def simulate_varied_cohort(
     """Simulate short recordings, each of a new person at a new site.
 
     Variety is what carries over to real data, so many short recordings teach more than a few whole
-    nights. Some are naps. The others join up to four stretches from anywhere in a night and the
+    nights. Some are naps. The others join up to ten stretches from anywhere in a night and the
     morning after it, as a recording with pauses would.
 
     Parameters
@@ -54,10 +55,10 @@ def simulate_varied_cohort(
 
 
 def _stretches(rng: Generator, epochs: int) -> tuple[tuple[int, int], ...]:
-    count = rng.choice([1, 2, 3, 4], p=[0.45, 0.25, 0.2, 0.1])
+    count = min(rng.choice(list(_STRETCHES), p=list(_STRETCHES.values())), epochs)
     edges = np.linspace(0, epochs, count + 1).astype(int)
     unrecorded = max(_NIGHT_AND_MORNING_EPOCHS - epochs, 0)
-    skipped = np.sort(unrecorded * rng.random(count) ** 1.15).astype(int)
+    skipped = np.sort(unrecorded * rng.random(count) ** 1.25).astype(int)
     if rng.random() < 0.2:
         skipped[0] = 0
     starts, stops = (edges[:-1] + skipped) * EPOCH_SECONDS, (edges[1:] + skipped) * EPOCH_SECONDS
