@@ -67,8 +67,14 @@ def add_dataset(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--scheme", help="what the hypnograms' integer codes mean")
     group.add_argument("--step", type=float, metavar="SECONDS", help="the time per hypnogram row")
     group.add_argument("--column", help="the hypnograms' column of stages")
+    group.add_argument("--scorer", help="whose scoring to use, where a night has several")
     group.add_argument(
         "--subject", metavar="REGEX", help="the part of a file's name that identifies the person"
+    )
+    group.add_argument(
+        "--any-length",
+        action="store_true",
+        help="accept hypnograms that are far shorter or longer than their recordings",
     )
     group.add_argument("--skip-bad", action="store_true", help="leave out unreadable nights")
 
@@ -77,5 +83,5 @@ def open_dataset(args: argparse.Namespace, **options: Any) -> "Dataset":
     """Load the dataset that :func:`add_dataset` describes. ``options`` go to ``load_dataset``."""
     from sleepzoo.datasets.loading import load_dataset
 
-    names = ("layout", "scheme", "step", "column", "subject", "skip_bad")
+    names = ("layout", "scheme", "step", "column", "scorer", "subject", "any_length", "skip_bad")
     return load_dataset(args.dataset, **{name: getattr(args, name) for name in names}, **options)

@@ -96,7 +96,7 @@ def parse_label(label: str) -> Trace | None:
 
 
 def _between(electrodes: list[str], says_eog: bool, places: list[str]) -> Trace | None:
-    if says_eog and electrodes[0] in MASTOIDS:  # As in "EOG L-M2" or "EOG1:A2".
+    if says_eog and set(electrodes) <= set(MASTOIDS):  # As in "EOG L-M2" or "EOG1:A2".
         eye = _eye(places[0]) if places else "EOG"
         return Trace("eog", eye, electrodes[0])
     active, *references = electrodes
@@ -104,7 +104,8 @@ def _between(electrodes: list[str], says_eog: bool, places: list[str]) -> Trace 
         references = [LINKED_MASTOIDS]
     if len(references) > 1 or active in ("Avg", LINKED_MASTOIDS, *references):
         return None
-    is_eog = says_eog or active in ("E1", "E2")
+    site = references[0] if references and active in MASTOIDS else active
+    is_eog = says_eog or site in ("E1", "E2")
     if places and not is_eog and not all(map(str.isdigit, places)):
         return None
     return Trace("eog" if is_eog else "eeg", active, references[0] if references else None)

@@ -183,6 +183,8 @@ def _referenced(channel: Channel, stored: list[Channel]) -> Channel | None:
     active, reference = channel.trace.active, channel.trace.reference
     if active is None or reference == UNNAMED or _is_on_mastoid(channel.trace):
         return None
+    if active in MASTOIDS:  # Stored the other way round, as M1-C4.
+        return derive(Trace(channel.kind, reference, active), [channel])
     if channel.kind in ("emg", "ecg"):
         partners = _PARTNERS.get(active, ())
     else:
@@ -211,8 +213,10 @@ def _rank(channel: Channel) -> tuple[int, ...]:
         KINDS.index(trace.kind),
         region,
         trace.kind in ("eeg", "eog") and not _is_on_mastoid(trace),
+        trace.kind == "eeg" and same_side,
         _ORDER.index(site) if site in _ORDER else len(_ORDER),
-        trace.kind in ("eeg", "eog") and same_side,
+        same_side,
         len(channel.terms),
-        trace.kind == "eeg" and trace.vague and "sec" in channel.name.lower(),
+        channel.terms[0][1] < 0,
+        trace.vague and bool(re.search("sec|[2-9]", channel.name.lower())),
     )

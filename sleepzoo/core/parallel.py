@@ -1,28 +1,23 @@
 """Run one function over many items: here, in worker processes, or on a Dask cluster."""
 
-import os
 import sys
-import threading
-import uuid
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
-from sleepzoo.core.errors import SleepzooError, SleepzooWarning, notify
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.extras import import_extra
 from sleepzoo.core.progress import track
 from sleepzoo.core.validation import check_count
+from sleepzoo.core.workers import Caller, Outcome, in_task, pickled, run_task
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 20
-_PROCESS = uuid.uuid4().hex
-# Keras's seeds and Python's warning filters are global, so a worker runs one task at a time.
-_ONE_TASK = threading.Lock()
-_task = threading.local()
 
 
 def parallel_map(
@@ -59,9 +54,9 @@ def parallel_map(
 
 def runs_here(n_jobs: int, tasks: int) -> bool:
     """Tell whether :func:`parallel_map` would do so many tasks in the calling process."""
-    if not tasks or getattr(_task, "running", False):
+    if not tasks or in_task():
         return True
-    return (n_jobs == 1 or tasks == 1) and not _on_cluster()
+    return (n_jobs == 1 or tasks == 1) and _dask_backend() is None
 
 
 @contextmanager
@@ -80,40 +75,33 @@ def dask_cluster(address: str | None) -> Iterator[None]:
             f"No Dask scheduler answers at {address}: {error}. Give the address that "
             "`dask scheduler` printed, as in tcp://HOST:8786."
         ) from error
-    # Workers may still be waiting in a batch queue.
-    with client, joblib.parallel_config(backend="dask", wait_for_workers_timeout=0):
+    with client, joblib.parallel_config(backend="dask"):
         yield
 
 
-def _on_cluster() -> bool:
+def _dask_backend() -> Any:
+    """Return joblib's active backend if it is Dask's, and else None."""
     if "joblib" not in sys.modules:
-        return False
+        return None
     from joblib.parallel import get_active_backend
 
-    return type(get_active_backend()[0]).__name__ == "DaskDistributedBackend"
+    backend = get_active_backend()[0]
+    return backend if type(backend).__name__ == "DaskDistributedBackend" else None
 
 
 def _in_workers(
     function: Callable[[Item], Result], items: list[Item], n_jobs: int
 ) -> Iterator[Result]:
-    import joblib
-
-    if _on_cluster():
-        workers, threads = -1, None
+    if backend := _dask_backend():
+        outcomes = _on_cluster(pickled(function), items, backend)
     else:
-        workers = min(joblib.effective_n_jobs(n_jobs), len(items))
-        threads = max(joblib.cpu_count() // workers, 1)
-    # Workers outlive a call, so they are told each time what may have changed since they began.
-    settings = {name: os.environ.get(name) for name in ("SLEEPZOO_HOME", "SLEEPZOO_OFFLINE")}
-    caller = (_PROCESS, os.getpid())
-    folder = os.getcwd()  # noqa: PTH109
-    calls = (joblib.delayed(_run)(function, i, caller, threads, settings, folder) for i in items)
-    pool = joblib.Parallel(workers, return_as="generator", batch_size=1, pre_dispatch="all")
+        outcomes = _in_pool(pickled(function), items, n_jobs)
     try:
-        for result, notices in pool(calls):
-            for message in notices:
-                notify(message)
-            yield result
+        with closing(outcomes):
+            for result, notices in outcomes:
+                for message in notices:
+                    notify(message)
+                yield result
     except Exception as error:
         if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
             raise SleepzooError(
@@ -123,46 +111,39 @@ def _in_workers(
         raise
 
 
-def _run(
-    function: Callable[[Any], Any],
-    item: Any,
-    caller: tuple[str, int],
-    threads: int | None,
-    settings: dict[str, str | None],
-    folder: str,
-) -> tuple[Any, list[str]]:
-    on_cluster = threads is None
-    if caller == (_PROCESS, os.getpid()):  # A thread of the caller: its notices need no carrying.
-        with _ONE_TASK if on_cluster else nullcontext(), _running():
-            return function(item), []
-    with _ONE_TASK, _running(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SleepzooWarning)
-        # joblib and Dask limit the threads of BLAS and OpenMP, but not TensorFlow's.
-        os.environ.setdefault("TF_NUM_INTRAOP_THREADS", str(threads or _dask_threads()))
-        os.environ.setdefault("TF_NUM_INTEROP_THREADS", "1")
-        for name, value in settings.items():
-            if on_cluster:  # A cluster's nodes may have been given their own.
-                os.environ.update({name: os.environ.get(name, value)} if value else {})
-            elif value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
-        if not on_cluster:
-            os.chdir(folder)
-        result = function(item)
-    return result, [str(w.message) for w in caught if issubclass(w.category, SleepzooWarning)]
+def _in_pool(function: bytes, items: list[Any], n_jobs: int) -> Generator[Outcome, None, None]:
+    import joblib
+
+    workers = min(joblib.effective_n_jobs(n_jobs), len(items))
+    caller = Caller.current(threads=max(joblib.cpu_count() // workers, 1))
+    calls = (joblib.delayed(run_task)(caller, function, pickled(item)) for item in items)
+    yield from joblib.Parallel(workers, return_as="generator", batch_size=1)(calls)
 
 
-@contextmanager
-def _running() -> Iterator[None]:
-    _task.running = True
+def _on_cluster(function: bytes, items: list[Any], backend: Any) -> Generator[Outcome, None, None]:
+    """Submit through the backend's client.
+
+    ``joblib.Parallel`` would fail while the workers wait in a batch queue, and would do all the
+    work in the caller if only one had started.
+    """
+    from distributed.client import FutureCancelledError
+
+    client, caller = backend.client, Caller.current(threads=None)
+    if not client.nthreads():
+        notify("The cluster has no worker yet. The work starts when the first one joins.")
+    options = {**backend.submit_kwargs, "pure": False}
+    futures = deque(
+        client.submit(partial(run_task, caller, function, pickled(item)), **options)
+        for item in items
+    )
     try:
-        yield
+        while futures:
+            yield futures.popleft().result()
+    except FutureCancelledError as error:
+        raise SleepzooError(
+            f"The Dask cluster dropped the work ({error.reason}). Check that its scheduler is "
+            "running, and run again: what is finished is kept."
+        ) from error
     finally:
-        _task.running = False
-
-
-def _dask_threads() -> int:
-    from distributed import get_worker
-
-    return int(get_worker().state.nthreads)
+        for future in futures:
+            future.release()

@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import os
-import pickle
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -13,6 +12,7 @@ from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.files import atomic_write
+from sleepzoo.core.workers import pickled, unpickled
 from sleepzoo.datasets.night import Night
 from sleepzoo.inference.base import BaseStager
 from sleepzoo.inference.presets import _embedded, describe, model_file
@@ -34,7 +34,7 @@ def named_nights(recordings: Any) -> dict[str, Any]:
     if not found:
         raise SleepzooError("There is no recording to stage. Name files, folders or a dataset.")
     counts = Counter([SUMMARY_NAME, *(_safe(name).casefold() for name, _ in found)])
-    clashing = [s for name, s in found if counts[_safe(name).casefold()] > 1 and _is_path(s)]
+    clashing = {s for name, s in found if counts[_safe(name).casefold()] > 1 and _is_path(s)}
     root = os.path.commonpath([file.parent for file in clashing]) if clashing else ""
     named: dict[str, Any] = {}
     taken = {SUMMARY_NAME}
@@ -75,22 +75,18 @@ def model_loader(
     elif here:
         yield lambda: model
     else:
-        import joblib
-
-        # Through a file, so that it is not sent with every night. The wrapper pickles by value the
-        # classes that a notebook or script defined.
-        content = pickle.dumps(joblib.wrap_non_picklable_objects(model, keep_wrapper=False))
+        content = pickled(model)  # Sent through a file, so not with every night.
         file = folder / f"model-{uuid.uuid4().hex}.pickle"
         try:
             with atomic_write(file) as temporary:
                 temporary.write_bytes(content)
-            yield functools.partial(_unpickled, file, hashlib.sha256(content).hexdigest())
+            yield functools.partial(_model_in, file, hashlib.sha256(content).hexdigest())
         finally:
             file.unlink(missing_ok=True)
 
 
 @functools.lru_cache(maxsize=1)
-def _unpickled(file: Path, checksum: str) -> BaseStager:
+def _model_in(file: Path, checksum: str) -> BaseStager:
     content = file.read_bytes() if file.is_file() else b""
     # Others may be able to write to the folder, and a pickle runs code.
     if hashlib.sha256(content).hexdigest() != checksum:
@@ -98,7 +94,7 @@ def _unpickled(file: Path, checksum: str) -> BaseStager:
             f"A worker finds {file} missing or changed. Choose an output folder that every worker "
             "sees under the same path."
         )
-    return pickle.loads(content)
+    return unpickled(content)
 
 
 def _state(model: Any) -> Any:

@@ -103,6 +103,8 @@ def _timeline(path: Path, header: EdfHeader) -> tuple[float, tuple[Run, ...]]:
             f"{MAX_GAP_SAMPLES:,} samples a signal. Export its parts as separate files."
         )
     firsts = [0, *(np.flatnonzero(gaps > _JITTER_SECONDS) + 1).tolist()]
+    if len(firsts) > 1 and not header.discontinuous:
+        notify(f"{path} is marked continuous, but its record times leave gaps. They are kept.")
     ends = [*firsts[1:], header.records]
     runs = zip(firsts, ends, (onsets[firsts] - onsets[0]).tolist(), strict=True)
     return float(onsets[0]), tuple(runs)

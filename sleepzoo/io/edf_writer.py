@@ -1,6 +1,7 @@
 """Write a recording as EDF or BDF."""
 
 import math
+import os
 import re
 import unicodedata
 from fractions import Fraction
@@ -14,6 +15,7 @@ from sleepzoo.core.files import atomic_write
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.signals import Signal
 from sleepzoo.core.validation import PathLike
+from sleepzoo.io.edf_header import read_header
 
 _LABEL_CHARACTERS = 16
 _NUMBER_CHARACTERS = 8
@@ -61,7 +63,22 @@ def write_recording(recording: Recording, path: PathLike) -> Path:
         raise SleepzooError(f"{target} cannot be written as EDF: {error}.") from error
     with atomic_write(target) as temporary:
         file.write(temporary)
+        if start and start.microsecond:
+            _round_record_times(temporary)
     return target
+
+
+def _round_record_times(path: Path) -> None:
+    """Respell times such as +1.9999989999999999, for which EDFlib's viewers refuse a file."""
+    header = read_header(path)
+    left, right = header.signals[-1].columns
+    with path.open("r+b") as stream:
+        for record in range(header.records):
+            stream.seek(header.header_bytes + record * header.record_bytes + left)
+            onset = float(stream.read(right - left).split(b"\x14")[0])
+            spelled = f"{onset:+.6f}".rstrip("0").rstrip(".")
+            stream.seek(left - right, os.SEEK_CUR)
+            stream.write(f"{spelled}\x14\x14".encode().ljust(right - left, b"\0"))
 
 
 def _records(target: Path, signals: list[Signal]) -> tuple[int, float]:

@@ -89,7 +89,8 @@ def test_other_signals_are_never_taken():
         ("C4-A1,C4-M1,M1-C4,C4,M1,ROC-LOC,LOC-ROC", "C4-A1,LOC-ROC"),
         ("C3,C4,LOC,ROC", "C4,C3,LOC,ROC"),
         ("C3,C4,A2", "C3-M2,C4-M2"),
-        ("C4-Cz,M1-Cz", "C4-M1,C4-Cz"),
+        ("C4-Cz,M1-Cz", "C4-M1,Cz-M1,C4-Cz"),
+        ("A1-C4,M2-E1", "C4-M1,E1-M2"),
         ("EMG,EMG chin,Chin", "EMG chin,Chin,EMG"),
         ("Chin2,Chin1,ECG L,ECG R", "Chin1-Chin2,ECGL-ECGR"),
         ("EOG(L),C3,A2", "C3-M2,EOG(L)"),
@@ -153,7 +154,7 @@ def test_aliases_name_what_labels_do_not():
     [
         ("Chin,E2-M1,E1-M2,C3-M2,F4-M1,C4-M1", "C4-M1,C3-M2,E1-M2,Chin"),
         ("C3-M2", "C3-M2,,,"),
-        ("C3-M2,F4-M1", "F4-M1,C3-M2,,"),
+        ("F4-M1,C3-M2", "C3-M2,F4-M1,,"),
         ("C4-M1,O1-M2,EOG(R),EOG(L)", "C4-M1,O1-M2,EOG(L),"),
     ],
 )

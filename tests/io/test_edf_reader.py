@@ -1,7 +1,7 @@
 import pickle
 import tracemalloc
 import warnings
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from datetime import datetime, time
 
 import numpy as np
@@ -71,7 +71,9 @@ def test_two_signals_with_one_label_are_both_reachable(read):
 
 @pytest.mark.parametrize("reserved", ["EDF+D", "EDF+C"])
 def test_gaps_keep_their_place_even_in_a_file_called_continuous(read, reserved):
-    recording = read(patched(edf(onsets=[0.25, 1.25, 4.75, 5.75]), reserved=reserved))
+    notice = pytest.warns(SleepzooWarning, match="marked continuous")
+    with notice if reserved == "EDF+C" else nullcontext():
+        recording = read(patched(edf(onsets=[0.25, 1.25, 4.75, 5.75]), reserved=reserved))
     stored = digital(0, 400) * GAIN
     assert recording.duration == 6.5
     assert recording.start == datetime(1989, 4, 24, 16, 13, 0, 250_000)

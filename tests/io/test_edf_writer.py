@@ -57,7 +57,7 @@ def test_missing_samples_become_flat_with_a_notice(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("label", "rate", "cause"), [("x" * 17, 100, "16 characters"), ("EEG", np.pi, "Resample")]
+    ("label", "rate", "cause"), [("x" * 17, 100, "16 characters"), ("EEG", 100.0001, "Resample")]
 )
 def test_what_edf_cannot_hold_is_refused_and_leaves_no_file(tmp_path, label, rate, cause):
     recording = Recording.from_arrays({label: np.arange(100)}, sampling_rate=rate)
