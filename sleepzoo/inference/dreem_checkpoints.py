@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sleepzoo.inference.decoding import Decoding
 from sleepzoo.inference.downloads import fetch
 from sleepzoo.inference.published import PUBLISHED
 from sleepzoo.inference.torch_state import read_torch_state
@@ -28,16 +29,20 @@ def load_published(name: str) -> "Stager":
     preset = PUBLISHED[name]
     # Fetched first, so that a failed download is reported before TensorFlow loads.
     with tarfile.open(fileobj=io.BytesIO(fetch(name)), mode="r:") as archive:
-        files = {entry.name: file.read() for entry in archive if (file := archive.extractfile(entry))}
+        files = {
+            entry.name: file.read() for entry in archive if (file := archive.extractfile(entry))
+        }
     state = read_torch_state(files["state.torch"], name)
 
     from sleepzoo.inference.stager import Stager
 
     if preset.card.architecture == "robust_sleep_net":
-        network = _robust_sleep_net(state)
+        network, combine = _robust_sleep_net(state), "mean"
     else:
-        network = _simple_sleep_net(state, json.loads(files["normalization_parameters.json"]))
-    return Stager(network, preset.recipe, copy.deepcopy(preset.card))
+        normalization = json.loads(files["normalization_parameters.json"])
+        network, combine = _simple_sleep_net(state, normalization), "product"
+    card = copy.deepcopy(preset.card)
+    return Stager(network, preset.recipe, card, decoding=Decoding(combine=combine))
 
 
 def _robust_sleep_net(state: State) -> "keras.Model":

@@ -7,7 +7,6 @@ __getattr__, __dir__, __all__ = lazy_exports(
     {
         "ecg": ["remove_ecg_artefact"],
         "filters": [
-            "band_stop",
             "butterworth_band_pass",
             "chebyshev_band_pass",
             "emg_high_pass",

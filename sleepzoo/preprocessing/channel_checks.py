@@ -68,6 +68,12 @@ def check_scale(
     )
 
 
+def deciding_kinds(channels: Sequence[Channel | None]) -> set[str]:
+    """Return the kinds of which an epoch needs one: muscle or heart alone cannot tell a stage."""
+    kinds = {channel.kind for channel in channels if channel}
+    return kinds & {"eeg", "eog"} or kinds
+
+
 def report_missing(
     recording: Recording,
     montage: Montage,
@@ -102,9 +108,10 @@ def report_dead(
     verb = "is" if len(dead) == 1 else "are"
     fact = f"{recording.name}: {names} {verb} flat or missing for the whole recording"
     alive = [channel for channel in channels if channel]
+    left = {channel.kind for channel in alive}
     needed = {slot.kind for slot in montage.slots if slot.required}
     needed &= {channel.kind for channel in dead}
-    if not alive or needed - {channel.kind for channel in alive}:
+    if needed - left or not left & deciding_kinds([*alive, *dead]):
         raise SleepzooError(
             f"{fact}, which leaves too little to stage. Check the export, or choose other "
             "channels with channels= (--channels)."

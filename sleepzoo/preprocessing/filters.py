@@ -102,35 +102,10 @@ def chebyshev_band_pass(
     return _band_pass(signal, sampling_rate, low, high, zero_phase, **design)
 
 
-def band_stop(
-    signal: ArrayLike,
-    sampling_rate: float,
-    *,
-    low: float,
-    high: float,
-    order: int = 3,
-    design: str = "butterworth",
-) -> Floats:
-    """Remove the band from ``low`` to ``high`` Hz in one causal pass, if the rate holds it.
-
-    ``design`` is "butterworth" or "bessel".
-    """
-    from scipy.signal import iirfilter
-
-    check_options(sampling_rate=sampling_rate, low=low, high=high, order=order, design=design)
-    check_edges(low, high, both=True)
-    if high >= sampling_rate / 2:
-        return as_signal(signal)
-    sections = iirfilter(
-        order, [low, high], btype="bandstop", ftype=design, fs=sampling_rate, output="sos"
-    )
-    return _apply(signal, sections, False)
-
-
-def check_edges(low: float | None, high: float | None, *, both: bool = False) -> None:
-    """Refuse a band with too few edges, or with its edges in the wrong order."""
-    if (low, high).count(None) > (0 if both else 1):
-        raise SleepzooError(f"The filter needs low= {'and' if both else 'or'} high=, in Hz.")
+def check_edges(low: float | None, high: float | None) -> None:
+    """Refuse a band with no edge, or with its edges in the wrong order."""
+    if low is None and high is None:
+        raise SleepzooError("The filter needs low= or high=, in Hz.")
     if low is not None and high is not None and low >= high:
         raise SleepzooError(f"low ({low:g} Hz) must be below high ({high:g} Hz).")
 

@@ -44,11 +44,6 @@ def _statistics(name: str, value: object) -> None:
         raise SleepzooError("sd must be above zero everywhere.")
 
 
-def _plain(name: str, value: object) -> None:
-    if not isinstance(value, str | bool | None):
-        check_range(name, value, -1e6, 1e6)
-
-
 _CHECKS: dict[str, Check] = {
     "sampling_rate": _number(0.01, 1e6),
     "target_rate": _number(0.01, 1e6),
@@ -58,8 +53,6 @@ _CHECKS: dict[str, Check] = {
     "cutoff": _number(0.001, 1e4),
     "order": _whole(1, 16),
     "ripple": _number(0.001, 10),
-    "design": _choice("butterworth", "bessel"),
-    "method": _choice("polyphase", "linear"),
     "zero_phase": _choice(True, False),
     "rescale": _choice(True, False),
     "log": _choice(True, False),
@@ -76,4 +69,4 @@ _CHECKS: dict[str, Check] = {
 def check_options(**options: object) -> None:
     """Refuse any option whose value lies outside the limits of its name."""
     for name, value in options.items():
-        _CHECKS.get(name, _plain)(name, value)
+        _CHECKS[name](name, value)

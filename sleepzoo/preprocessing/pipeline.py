@@ -37,6 +37,7 @@ def prepare(recipe: "Recipe", recording: Recording, choice: ChannelChoice) -> Pr
     }
     features = np.empty((recording.epochs, len(channels), *recipe.feature_shape), np.float32)
     flags, usable = np.zeros(recording.epochs, np.uint8), np.zeros(recording.epochs, bool)
+    deciding = channel_checks.deciding_kinds(channels)
     dead: list[Channel] = []
     for row, channel in enumerate(channels):
         quality = None
@@ -48,11 +49,11 @@ def prepare(recipe: "Recipe", recording: Recording, choice: ChannelChoice) -> Pr
             free = choice is None and (recipe.montage.flexible or not slots[row].exact)
             channel = _stand_in(recording, channel, [*channels, *dead]) if free else None
             channels[row] = channel
-        if quality is None:
+        if channel is None or quality is None:
             features[:, row] = recipe.absent_value
         else:
             flags |= quality.flags
-            usable |= quality.usable
+            usable |= quality.usable & (channel.kind in deciding)
     channel_checks.report_dead(recording, recipe.montage, channels, dead)
     if recipe.montage.flexible and None in channels:
         rows = [row for row, channel in enumerate(channels) if channel]
@@ -83,7 +84,7 @@ def _prepare_channel(
         return None
     steps = [step for step in recipe.steps if step.applies_to(channel.kind)]
     channel_checks.check_scale(recording, channel, quality, steps)
-    if all(step.name != RESAMPLE for step in steps):
+    if not any(step.type.resamples for step in steps):
         steps.insert(0, Step(RESAMPLE))
     facts = {
         **facts,
@@ -96,7 +97,7 @@ def _prepare_channel(
         for step in steps:
             if not step.type.on_epochs:
                 signal = step.run(signal, facts)
-            if step.name == RESAMPLE:
+            if step.type.resamples:
                 facts["sampling_rate"] = recipe.sampling_rate
     except SleepzooError as error:
         raise SleepzooError(f"{recording.name}, channel {channel.name}: {error}") from None

@@ -22,7 +22,7 @@ class Prepared:
     flags : uint8 array of shape (epochs,)
         The `Flag` bits of all channels in use.
     usable : bool array of shape (epochs,)
-        False where every channel is flat or in a gap.
+        False where every EEG and EOG in use is flat or in a gap.
     """
 
     features: NDArray[np.float32]

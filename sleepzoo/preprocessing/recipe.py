@@ -227,7 +227,7 @@ def _check_steps(steps: tuple[Step, ...]) -> None:
         first = on_epochs.index(True)
         late = names[on_epochs.index(False, first)]
         raise SleepzooError(f"{late!r} works on whole signals. Put it before {names[first]!r}.")
-    if names.count(RESAMPLE) > 1:
+    if sum(step.type.resamples for step in steps) > 1:
         raise SleepzooError(f"A recipe resamples once. Remove a Step({RESAMPLE!r}).")
     if FITTED in names[:-1]:
         raise SleepzooError(f"Step({FITTED!r}) must be the last step. Move it there.")

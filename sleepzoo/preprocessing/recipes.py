@@ -32,11 +32,7 @@ _BASE_CNN_SCALING = {
 _DOD_BAND = Step("butterworth_band_pass", low=0.4, high=18, zero_phase=False)
 _DOD_SCALE = Step("clip", limit=500, rescale=True)
 SIMPLE_SLEEP_STEPS = (
-    _DOD_BAND,
-    Step("band_stop", low=48, high=52),
-    Step("band_stop", low=58, high=62),
-    Step("band_stop", low=62, high=63, order=1, design="bessel"),
-    Step(RESAMPLE, method="linear"),
+    Step("simple_sleep_filter"),
     _DOD_SCALE,
     Step("hann_spectrogram", window=256, hop=100),
 )
@@ -105,7 +101,7 @@ def robust_sleep_net_recipe() -> Recipe:
 def any_montage_net_recipe() -> Recipe:
     """Return the recipe of ``any_montage_net``: band powers of whatever channels there are."""
     montage = Montage((Slot("eeg"), Slot("eeg"), _LEFT_EOG, _RIGHT_EOG, _EMG), flexible=True)
-    return Recipe(montage, 100, (Step("band_features"),), context=21)
+    return Recipe(montage, 100, (Step("band_features"),), context=48)
 
 
 _RECIPES: dict[str, Callable[[], Recipe]] = {

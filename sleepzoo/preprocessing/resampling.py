@@ -1,6 +1,7 @@
 """Resampling."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from sleepzoo.preprocessing.gaps import CHUNK, Floats, each_row, fill_gaps, runs
+from sleepzoo.preprocessing.gaps import CHUNK, Floats, as_signal, each_row, fill_gaps, runs
 from sleepzoo.preprocessing.options import check_options
 
 _ZERO_CROSSINGS = 10
@@ -17,50 +18,41 @@ _SHORTEST_BLOCK = 32
 _MOST_PHASES = 500
 
 
-def resample(
-    signal: ArrayLike, sampling_rate: float, target_rate: float, *, method: str = "polyphase"
-) -> Floats:
-    """Change a signal's rate. Gaps (NaN) keep their place in time and do not spread.
+def resample(signal: ArrayLike, sampling_rate: float, target_rate: float) -> Floats:
+    """Change a signal's rate, with the anti-aliasing filter of ``scipy.signal.resample_poly``.
+
+    Gaps (NaN) keep their place in time and do not spread.
 
     Parameters
     ----------
     signal : array of shape (..., samples)
     sampling_rate, target_rate : float
         In Hz. Neither needs to be a whole number.
-    method : {"polyphase", "linear"}
-        "polyphase" is anti-aliased, with the Kaiser filter of ``scipy.signal.resample_poly``.
-        "linear" interpolates, as SimpleSleepNet does, and needs a low-pass before it.
 
     Returns
     -------
     float32 array of shape (..., round(samples * target_rate / sampling_rate))
     """
-    check_options(sampling_rate=sampling_rate, target_rate=target_rate, method=method)
-    step = sampling_rate / target_rate
+    check_options(sampling_rate=sampling_rate, target_rate=target_rate)
+    if sampling_rate == target_rate:
+        return as_signal(signal)
+    return change_rate(signal, sampling_rate / target_rate, _polyphase)
 
-    def resample_row(row: Floats) -> Floats:
-        if step == 1:
-            return row
+
+def change_rate(
+    signal: ArrayLike, step: float, convert: Callable[[Floats, float, int], Floats]
+) -> Floats:
+    """Run ``convert(channel, step, new length)`` on each channel, around its gaps."""
+
+    def convert_row(row: Floats) -> Floats:
         filled = fill_gaps(row)
-        convert = _polyphase if method == "polyphase" else _linear
         result = convert(filled, step, max(1, round(len(row) / step)))
         if filled is not row:
             for start, stop in np.round(runs(~np.isfinite(row)) / step).astype(int).tolist():
                 result[start:stop] = np.nan
         return result
 
-    return each_row(signal, resample_row)
-
-
-def _linear(signal: Floats, step: float, length: int) -> Floats:
-    result = np.empty(length, np.float32)
-    for start in range(0, length, CHUNK):
-        positions = np.arange(start, min(start + CHUNK, length)) * step
-        left = np.minimum(positions.astype(np.intp), len(signal) - 1)
-        right = np.minimum(left + 1, len(signal) - 1)
-        share = (positions - left).astype(np.float32)
-        result[start : start + CHUNK] = signal[left] + share * (signal[right] - signal[left])
-    return result
+    return each_row(signal, convert_row)
 
 
 def _polyphase(signal: Floats, step: float, length: int) -> Floats:

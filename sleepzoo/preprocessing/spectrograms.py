@@ -10,8 +10,6 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.preprocessing.gaps import CHUNK, Floats, as_signal
 from sleepzoo.preprocessing.options import check_options
 
-Doubles = NDArray[np.float64]
-
 _TUKEY_TAPERED_SHARE = 0.25
 _MOST_VALUES_PER_SAMPLE = 64
 
@@ -35,7 +33,7 @@ def hann_spectrogram(
         28 frames of 129 bins for 30 s at 100 Hz.
     """
     check_options(window=window, hop=hop, floor=floor)
-    taper = np.hanning(window) / np.hanning(window).sum()
+    taper = (np.hanning(window) / np.hanning(window).sum()).astype(np.float32)
     return _log(_power(epochs, window, hop, lambda frames: frames * taper), floor)
 
 
@@ -77,8 +75,10 @@ def tukey_spectrogram(
 
 
 def _power(
-    epochs: ArrayLike, window: int, hop: int, shape_frames: Callable[[Floats], Doubles]
+    epochs: ArrayLike, window: int, hop: int, shape_frames: Callable[[Floats], NDArray]
 ) -> Floats:
+    from scipy.fft import rfft
+
     samples = as_signal(epochs)
     if samples.shape[-1] < window:
         raise SleepzooError(
@@ -91,7 +91,7 @@ def _power(
     power = np.empty((*frames.shape[:2], window // 2 + 1), np.float32)
     count = max(1, CHUNK // frames[0].size)
     for start in range(0, len(frames), count):
-        spectrum = np.fft.rfft(shape_frames(frames[start : start + count]))
+        spectrum = rfft(shape_frames(frames[start : start + count]))
         power[start : start + count] = spectrum.real**2 + spectrum.imag**2
     return power.reshape(*samples.shape[:-1], *power.shape[1:])
 

@@ -6,15 +6,17 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from sleepzoo.core.channel_labels import KINDS
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.validation import check_choice
-from sleepzoo.preprocessing import band_features, ecg, filters, resampling, scaling, spectrograms
+from sleepzoo.preprocessing import ecg, filters, resampling, scaling, spectrograms
+from sleepzoo.preprocessing.band_features import band_features
 from sleepzoo.preprocessing.gaps import Floats
 from sleepzoo.preprocessing.options import check_options
+from sleepzoo.preprocessing.simple_sleep_filter import simple_sleep_filter
 
 RESAMPLE = "resample"
 FITTED = "standardize_training_set"
-_KINDS = ("eeg", "eog", "emg", "ecg")
 
 
 class StepType(NamedTuple):
@@ -36,6 +38,11 @@ class StepType(NamedTuple):
         _, *others = inspect.signature(self.function).parameters.values()
         return [each.name for each in others if each.kind is not each.KEYWORD_ONLY]
 
+    @property
+    def resamples(self) -> bool:
+        """Whether the result has the network's rate."""
+        return "target_rate" in self.needs
+
 
 def _notch(
     signal: Floats, sampling_rate: float, mains: float | None, *, frequency: float | None = None
@@ -48,32 +55,21 @@ def _wait_for_other_channels(features: Floats, *, mean: Any = None, sd: Any = No
     return features
 
 
-def _band_features(epochs: Floats, sampling_rate: float, kind: str, usable: Any) -> Floats:
-    if sampling_rate != band_features.RATE or kind not in band_features.KINDS:
-        raise SleepzooError(
-            f"Band features are made from EEG, EOG or EMG at {band_features.RATE} Hz, "
-            f"not from {kind.upper()} at {sampling_rate:g} Hz."
-        )
-    whole = StepType(band_features.band_features)
-    facts = {"kind": kind, "usable": usable}
-    return whole.function(epochs.ravel(), **{name: facts[name] for name in whole.needs})
-
-
 STEPS = {
     "notch": StepType(_notch),
     "emg_high_pass": StepType(filters.emg_high_pass),
     "remove_ecg_artefact": StepType(ecg.subtract_heartbeats),
     "butterworth_band_pass": StepType(filters.butterworth_band_pass),
     "chebyshev_band_pass": StepType(filters.chebyshev_band_pass),
-    "band_stop": StepType(filters.band_stop),
     RESAMPLE: StepType(resampling.resample),
+    "simple_sleep_filter": StepType(simple_sleep_filter),
     "clip": StepType(scaling.clip),
     "standardize_recording": StepType(scaling.standardize_recording, removes_gain=True),
     "standardize_iqr": StepType(scaling.standardize_iqr, removes_gain=True),
     "standardize_pattern": StepType(scaling.standardize_pattern, on_epochs=True, removes_gain=True),
     "hann_spectrogram": StepType(spectrograms.hann_spectrogram, on_epochs=True),
     "tukey_spectrogram": StepType(spectrograms.tukey_spectrogram, on_epochs=True),
-    "band_features": StepType(_band_features, on_epochs=True, removes_gain=True),
+    "band_features": StepType(band_features, on_epochs=True, removes_gain=True),
     FITTED: StepType(_wait_for_other_channels, on_epochs=True),
 }
 
@@ -85,7 +81,8 @@ class Step:
     Parameters
     ----------
     name : str
-        The public function of `sleepzoo.preprocessing` to apply to each channel.
+        The public function of `sleepzoo.preprocessing` to apply to each channel, or
+        "band_features" or "simple_sleep_filter".
     kinds : sequence of {"eeg", "eog", "emg", "ecg"}, optional
         Apply it to these kinds of channel only.
     options : mapping, optional
@@ -162,11 +159,11 @@ def _check_options(name: str, options: Mapping[str, Any]) -> None:
     check_options(**options)
     if {"low", "high"} <= defaults.keys():
         settings = {**defaults, **options}
-        filters.check_edges(settings["low"], settings["high"], both=name == "band_stop")
+        filters.check_edges(settings["low"], settings["high"])
 
 
 def _check_kinds(name: str, kinds: tuple[str, ...]) -> None:
     for kind in kinds or [None]:
-        check_choice("A channel kind", kind, _KINDS)
-    if name == RESAMPLE or (STEPS[name].on_epochs and name != "standardize_pattern"):
+        check_choice("A channel kind", kind, KINDS)
+    if STEPS[name].resamples or (STEPS[name].on_epochs and name != "standardize_pattern"):
         raise SleepzooError("It must apply to every channel. Remove kinds=.")
