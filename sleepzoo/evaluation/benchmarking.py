@@ -5,9 +5,10 @@ from typing import Any
 
 from sleepzoo.core.errors import notify
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.evaluation.contenders import BASELINE, Plan, plan_all
-from sleepzoo.evaluation.outcomes import references
-from sleepzoo.evaluation.overlap import overlap_notes
+from sleepzoo.evaluation.contenders import plan_all
+from sleepzoo.evaluation.outcomes import Reference, references
+from sleepzoo.evaluation.overlap import overlap_notes, seen_nights, some_nights
+from sleepzoo.evaluation.plans import BASELINE, Plan
 from sleepzoo.evaluation.predicting import usable_nights
 from sleepzoo.evaluation.results import BenchmarkResults, Entry
 from sleepzoo.evaluation.runs import Run, RunResult, Store, require_success, run_all
@@ -67,7 +68,7 @@ def benchmark(
     runs = [Run(plan, *split) for plan in plans for split in splits]
     results = run_all(runs, store=store, n_jobs=n_jobs, description="Folds", progress=progress)
     require_success(results)
-    return collect(plans, nights, splits, results, notes)
+    return BenchmarkResults(*collect(plans, nights, splits, results, notes))
 
 
 def plan_notes(plan: Plan, nights: Dataset) -> list[str]:
@@ -75,6 +76,12 @@ def plan_notes(plan: Plan, nights: Dataset) -> list[str]:
     if plan.mode == BASELINE:
         return [f"{plan.name} is told the reference stage of the epoch before each."]
     notes = [] if plan.weights is None else overlap_notes(plan.weights, nights)
+    seen, same_person = seen_nights(nights, plan.tuned_on)
+    if seen.any():
+        notes.append(
+            f"The options of {plan.name} were chosen on the subjects of "
+            f"{some_nights(nights, seen | same_person)}, so its figures there are too good."
+        )
     for note in notes:
         notify(note)
     return notes
@@ -86,8 +93,8 @@ def collect(
     splits: Splits,
     results: Sequence[RunResult],
     notes: Sequence[list[str]] | None = None,
-) -> BenchmarkResults:
-    """Join the results of each plan on each split, which come plan by plan."""
+) -> tuple[list[Reference], list[int], list[Entry]]:
+    """Return the arguments of BenchmarkResults. ``results`` come plan by plan, split by split."""
     sides = [set(test) for _, test in splits]
     tested = [[at for at, night in enumerate(nights) if night in side] for side in sides]
     fold_of = {at: fold for fold, positions in enumerate(tested) for at in positions}
@@ -103,4 +110,4 @@ def collect(
         rows = [{k: v for k, v in vars(result).items() if k != "probabilities"} for result in own]
         entries.append(Entry(plan.name, plan.mode, rows, staged, notes[number] if notes else []))
     folds = [fold_of[at] for at in range(len(nights))]
-    return BenchmarkResults(references(nights, plans[0].classes), folds, entries)
+    return references(nights, plans[0].classes), folds, entries

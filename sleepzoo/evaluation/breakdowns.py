@@ -55,7 +55,8 @@ def subgroups(
     parts = values.dropna().groupby(values.dropna(), observed=True).groups
     found = {(key if bins is None else str(key)): list(rows) for key, rows in parts.items()}
     if values.isna().any():
-        found["unknown" if bins is None else "unknown or outside"] = list(values.index[values.isna()])
+        rest = "unknown" if bins is None else "unknown or outside"
+        found[rest] = list(values.index[values.isna()])
     return {key: [outcomes[row] for row in rows] for key, rows in found.items()}
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import STAGE_NAMES, UNSCORED, merge_stages
 from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.datasets.night import Night
 from sleepzoo.metrics.agreement import confusion_matrix
 from sleepzoo.metrics.pairs import most_likely
 
@@ -96,12 +97,18 @@ class Outcome:
         return f"<Outcome of {self.reference.name!r}: {len(self.probabilities)} epochs>"
 
 
+def columns_of(night: Night) -> dict[str, object]:
+    """Return the night's name, subject, database and metadata."""
+    own: dict[str, object] = {"night": night.name, "subject": night.subject}
+    own["database"] = night.database
+    return own | {str(name): value for name, value in night.metadata.items() if name not in own}
+
+
 def references(dataset: Dataset, classes: int) -> list[Reference]:
     """Return what a report keeps of each night, with its stages merged into ``classes``."""
     found = []
     for night, group in zip(dataset, dataset.groups(), strict=True):
-        own = {"night": night.name, "subject": night.subject, "database": night.database}
-        columns = own | {str(k): v for k, v in night.metadata.items() if k not in own}
+        columns = columns_of(night)
         scorers = {str(k): merge_stages(v.stages, classes) for k, v in night.hypnograms.items()}
         stages = merge_stages(night.hypnogram.stages, classes)
         found.append(Reference(columns, int(group), stages, scorers, night.hypnogram.start))
@@ -119,14 +126,18 @@ def subject_confusions(
     return matrices
 
 
-def merge_probabilities(probabilities: NDArray[np.float32], classes: int) -> NDArray[np.float32]:
-    """Add up the probabilities of the stages that a smaller class set joins."""
-    own = probabilities.shape[1]
+def check_classes(own: int, classes: int) -> None:
+    """Refuse to judge a model on more classes than it has."""
     if own < classes:
         raise SleepzooError(
             f"The model tells {own} classes apart, so it cannot be judged on {classes}. "
             f"Pass classes={own}."
         )
+
+
+def merge_probabilities(probabilities: NDArray[np.float32], classes: int) -> NDArray[np.float32]:
+    """Add up the probabilities of the stages that a smaller class set joins."""
+    own = probabilities.shape[1]
     stages = np.arange(len(STAGE_NAMES))
     joins = np.zeros((own, classes), dtype=np.float32)
     joins[merge_stages(stages, own), merge_stages(stages, classes)] = 1

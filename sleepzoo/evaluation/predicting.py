@@ -22,21 +22,29 @@ class Needs(NamedTuple):
 
 
 def usable_nights(
-    source: Any, needs: Sequence[Needs] = (), *, skip_bad: bool = False, progress: bool = True
+    source: Any, needs: Sequence[Needs], *, skip_bad: bool, progress: bool
 ) -> Dataset:
     """Load a dataset, and refuse or leave out the nights that a model cannot read.
 
-    A model that can read none of them takes no night from the others: it fails by itself later.
+    One of several models that can read no night takes none from the others: it fails by itself.
     """
     dataset = as_dataset(source, skip_bad=skip_bad, progress=progress)
     if not len(dataset):
         raise SleepzooError("The dataset has no nights. Check its folder and filters.")
-    problems = {night: found for night in dataset if (found := _problem(night, None))}
-    readable = [night for night in dataset if night not in problems]
-    for need in needs:
-        lacking = {night: found for night in readable if (found := _problem(night, need))}
-        if len(lacking) < len(readable):
-            problems = lacking | problems
+    problems: dict[Night, str] = {}
+    lacking: list[dict[Night, str]] = [{} for _ in needs]
+    for night in dataset:
+        try:
+            night.content_hash()
+            # A file's header tells at no cost, but a simulated night would have to be drawn.
+            if isinstance(night.source, Path) or not night.fingerprint:
+                _check_channels(night, needs, lacking)
+        except SleepzooError as error:
+            problems[night] = describe(night.name, error)
+    readable = len(dataset) - len(problems)
+    for own in lacking:
+        if len(own) < readable or len(needs) == 1:
+            problems = own | problems
     kept = Dataset(night for night in dataset if night not in problems)
     settle("The dataset", list(problems.values()), sound=len(kept), skip_bad=skip_bad)
     return kept
@@ -55,13 +63,12 @@ def predict_night(stager: BaseStager, night: Night, classes: int, **options: Any
     return Prediction(merge_probabilities(staging.probabilities, classes), variance)
 
 
-def _problem(night: Night, need: Needs | None) -> str | None:
-    try:
-        if need is None:
-            night.content_hash()
-        elif isinstance(night.source, Path):  # A file's header tells at no cost.
+def _check_channels(night: Night, needs: Sequence[Needs], lacking: list[dict[Night, str]]) -> None:
+    """Enter the night in ``lacking`` for each need that it does not meet."""
+    recording = night.recording()
+    for need, own in zip(needs, lacking, strict=True):
+        try:
             for montage in need.montages:
-                select_channels(night.recording(), montage, need.channels)
-    except SleepzooError as error:
-        return describe(night.name, error)
-    return None
+                select_channels(recording, montage, need.channels)
+        except SleepzooError as error:
+            own[night] = describe(night.name, error)

@@ -19,9 +19,7 @@ def draw_report(report: "Report", kind: str, night: int | str) -> "Figure":
     if kind == "confusion":
         return plots.plot_confusion(report.confusion, title=report.model)
     if kind == "reliability":
-        stages, probabilities = pooled_probabilities(report.outcomes)
-        right = probabilities.argmax(axis=1) == stages
-        return plots.plot_reliability(probabilities.max(axis=1), right, bins=20, title=report.model)
+        return plots.plot_reliability(*pooled_probabilities(report.outcomes), title=report.model)
 
     names = [outcome.reference.name for outcome in report.outcomes]
     check_choice("night", night, names if isinstance(night, str) else range(len(names)))
@@ -33,4 +31,6 @@ def draw_report(report: "Report", kind: str, night: int | str) -> "Figure":
         stages_of = {panel: reference.stages, report.model: outcome.predicted}
         return plots.plot_hypnograms(stages_of, classes=report.classes, **options)
     shares = soft_consensus(list(reference.scorers.values()) or [reference.stages], report.classes)
-    return plots.plot_hypnodensities({panel: shares, report.model: outcome.probabilities}, **options)
+    return plots.plot_hypnodensities(
+        {panel: shares, report.model: outcome.probabilities}, **options
+    )

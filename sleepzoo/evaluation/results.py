@@ -64,7 +64,9 @@ class BenchmarkResults(Sheet):
         self.failures: list[tuple[str, int, str]] = []
         self.notes = []
         for entry in self._entries:
-            failed = [(entry.name, at, f["error"]) for at, f in enumerate(entry.folds) if f["error"]]
+            failed = [
+                (entry.name, at, f["error"]) for at, f in enumerate(entry.folds) if f["error"]
+            ]
             self.failures += failed
             outcomes = [Outcome(nights[at], p) for at, p in sorted(entry.probabilities.items())]
             notes = list(entry.notes)
@@ -204,5 +206,7 @@ def load_benchmark(path: PathLike) -> BenchmarkResults:
         entries = []
         for number, model in enumerate(header["models"]):
             staged = {at: arrays[f"model/{number}/{at}"] for at in model["probabilities"]}
-            entries.append(Entry(model["name"], model["mode"], model["folds"], staged, model["notes"]))
+            entries.append(
+                Entry(model["name"], model["mode"], model["folds"], staged, model["notes"])
+            )
         return BenchmarkResults(nights, [night["fold"] for night in header["nights"]], entries)

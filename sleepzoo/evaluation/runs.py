@@ -18,8 +18,8 @@ from sleepzoo.core.stages import EPOCH_SECONDS, merge_stages
 from sleepzoo.core.validation import PathLike
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.evaluation.arrays_file import open_arrays, write_arrays
-from sleepzoo.evaluation.contenders import AS_IT_IS, BASELINE, Plan
 from sleepzoo.evaluation.fingerprints import fingerprint, signals_of
+from sleepzoo.evaluation.plans import AS_IT_IS, BASELINE, Plan
 from sleepzoo.evaluation.predicting import predict_night
 from sleepzoo.inference.base import BaseStager
 from sleepzoo.metrics.transitions import markov_baseline
@@ -56,7 +56,7 @@ def run_all(
         if len(leaking := run.test.overlap(run.training)):
             raise SleepzooError(
                 f"{leaking[0].name} shares its subject or its signals with a training night. "
-                "Keep each person in one database."
+                "Keep each person on one side."
             )
     files = _files(runs, _folder(store))
     results = [_read(file) for file in files]
@@ -97,7 +97,9 @@ def _files(runs: Sequence[Run], folder: Path | None) -> list[Path | None]:
         if id(plan) not in keys:
             keys[id(plan)] = plan.key()
         learnt = () if plan.mode == AS_IT_IS else training.nights
-        files.append(folder / f"{fingerprint(keys[id(plan)], learnt, [*map(signals_of, test)])}.npz")
+        files.append(
+            folder / f"{fingerprint(keys[id(plan)], learnt, [*map(signals_of, test)])}.npz"
+        )
     return files
 
 

@@ -84,7 +84,7 @@ class Sheet(ABC):
     def __repr__(self) -> str:
         parts = [printable(self._title())]
         for heading, table in self._tables().items():
-            parts.append(f"{heading}\n{text_table(*_cells(table))}")
+            parts.append(f"{heading}\n{as_text(table)}")
         parts.append("\n".join(f"Note: {printable(note)}" for note in self._remarks()))
         return "\n\n".join(filter(None, parts))
 
@@ -108,6 +108,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if isinstance(value, str | int | None) else str(value)
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """Lay a table out for a terminal."""
+    return text_table(*_cells(table))
 
 
 def counted(number: int, noun: str) -> str:

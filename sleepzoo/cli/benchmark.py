@@ -1,0 +1,97 @@
+"""``sleepzoo benchmark``: several models on the same subject-wise folds."""
+
+import argparse
+import runpy
+from typing import Any
+
+from sleepzoo.cli import options
+from sleepzoo.cli.evaluate import add_outputs
+from sleepzoo.cli.training_options import add_assignments
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.validation import existing_file
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser(
+        "benchmark",
+        help="compare models by subject-wise cross-validation",
+        description="Compare models on the same subject-wise folds. Finished folds are stored, so "
+        "the same command goes on where it stopped. The exit status is 1 if a fold failed.",
+    )
+    parser.add_argument(
+        "models",
+        nargs="+",
+        metavar="model",
+        help="an architecture, trained in each fold; a preset or saved model, used as it is; or "
+        "markov_baseline",
+    )
+    options.add_dataset(parser)
+    add_outputs(parser, ".csv (the leaderboard), .json, .html, .npz (everything), or a figure")
+    parser.add_argument(
+        "--fine-tune",
+        action="append",
+        default=[],
+        metavar="MODEL",
+        help="also enter this preset or saved model, fine-tuned in each fold; may be repeated",
+    )
+    parser.add_argument(
+        "--register",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="first run this Python file, which calls register_model; may be repeated",
+    )
+    parser.add_argument("--folds", type=int, default=5, metavar="K", help="(default: 5)")
+    parser.add_argument("--epochs", type=int, metavar="N", help="the most passes over the data")
+    parser.add_argument("--seed", type=int, default=0, help="(default: 0)")
+    parser.add_argument("--classes", type=int, choices=(2, 3, 4, 5), default=5, help="(default: 5)")
+    settings = parser.add_mutually_exclusive_group()
+    settings.add_argument("--paper", action="store_true", help="use the papers' training settings")
+    add_assignments(settings, "--set", "a training setting, as in learning_rate=3e-4")
+    store = parser.add_mutually_exclusive_group()
+    store.add_argument(
+        "--store", metavar="FOLDER", help="keep finished folds here (default: in SLEEPZOO_HOME)"
+    )
+    store.add_argument("--no-store", action="store_true", help="neither keep nor reuse folds")
+    options.add_channels(parser)
+    options.add_jobs(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the folds, print the leaderboard, and save it."""
+    from sleepzoo.evaluation.results import BenchmarkResults
+
+    for path in args.output:
+        BenchmarkResults._check_path(path)
+    nights = options.open_dataset(args)
+    nights.folds(args.folds, seed=args.seed)  # Too many are refused before TensorFlow loads.
+
+    from sleepzoo.evaluation.benchmarking import benchmark
+    from sleepzoo.evaluation.contenders import Contender
+
+    for path in args.register:
+        _run_file(path)
+    names = ("folds", "seed", "classes", "epochs", "channels", "skip_bad")
+    with options.cluster(args):
+        results = benchmark(
+            [*args.models, *(Contender(model, fine_tune=True) for model in args.fine_tune)],
+            nights,
+            settings="paper" if args.paper else dict(args.set) or None,
+            store=not args.no_store and (args.store or True),
+            n_jobs=args.jobs,
+            **{name: getattr(args, name) for name in names},
+        )
+    for path in args.output:
+        results.save(path)
+    print(results)
+    return 1 if results.failures else 0
+
+
+def _run_file(path: str) -> None:
+    file = existing_file(path)
+    try:
+        runpy.run_path(str(file), run_name="registered_models")
+    except Exception as error:
+        raise SleepzooError(f"{file} failed. {type(error).__name__}: {error}") from error

@@ -1,0 +1,66 @@
+"""``sleepzoo evaluate``: one model against the scorers of some nights."""
+
+import argparse
+from typing import Any
+
+from sleepzoo.cli import options
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser(
+        "evaluate",
+        help="measure a model on scored nights",
+        description="Stage scored nights, and report how well the model agrees with their scorers.",
+    )
+    parser.add_argument("model", help="a preset from `sleepzoo list`, or a saved model")
+    options.add_dataset(parser)
+    add_outputs(parser, ".csv (a row for each night), .json, .html, or a .png, .pdf or .svg figure")
+    parser.add_argument("--classes", type=int, choices=(2, 3, 4, 5), help="judge on fewer stages")
+    parser.add_argument("--by", metavar="COLUMN", help="add the figures of each subgroup")
+    parser.add_argument("--stride", type=int, metavar="N", help="epochs between windows")
+    parser.add_argument(
+        "--mc-passes", type=int, default=0, metavar="N", help="passes of Monte Carlo dropout"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="seeds the dropout (default: 0)")
+    options.add_channels(parser)
+    options.add_jobs(parser)
+    parser.set_defaults(run=run)
+
+
+def add_outputs(parser: argparse.ArgumentParser, kinds: str) -> None:
+    """Add ``--output``, which collects a list of files."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=f"also save as {kinds}; may be repeated",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Evaluate, print the report, and save it."""
+    from sleepzoo.core.validation import check_choice
+    from sleepzoo.evaluation.evaluating import evaluate
+    from sleepzoo.evaluation.outcomes import columns_of
+    from sleepzoo.evaluation.report import Report
+    from sleepzoo.evaluation.sheets import as_text
+
+    for path in args.output:
+        Report._check_path(path)
+    nights = options.open_dataset(args)
+    if args.by:
+        check_choice("--by", args.by, dict.fromkeys(c for n in nights for c in columns_of(n)))
+    names = ("channels", "classes", "stride", "mc_passes", "seed", "skip_bad")
+    with options.cluster(args):
+        report = evaluate(
+            args.model, nights, n_jobs=args.jobs, **{name: getattr(args, name) for name in names}
+        )
+    for path in args.output:
+        report.save(path)
+    print(report)
+    if args.by:
+        print(f"\nSubgroups\n{as_text(report.by(args.by))}")
+    return 0
