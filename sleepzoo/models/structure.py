@@ -10,7 +10,7 @@ from sleepzoo.models.layers.per_epoch import PerEpoch
 
 ENCODER = "epoch_encoder"
 CLASSIFIER = "classifier"
-# Keras's 0.99 takes several hundred steps to forget its start, more than a small lab's training has.
+# Keras's 0.99 takes hundreds of steps to forget its start, more than a small lab's training has.
 NORM_MOMENTUM = 0.9
 
 
@@ -27,6 +27,16 @@ def classifier(classes: int, **options: Any) -> keras.layers.Dense:
     return keras.layers.Dense(
         len(class_names(classes)), activation="softmax", name=CLASSIFIER, **options
     )
+
+
+def sub_network(inputs: Any, outputs: Any, name: str | None = None) -> keras.Model:
+    """Return the part of a network between some of its tensors, and leave the network intact."""
+    # Keras rewrites the history of an input that it reuses, after which the whole cannot be saved.
+    histories = [(tensor, tensor._keras_history) for tensor in keras.tree.flatten(inputs)]
+    part = keras.Model(inputs, outputs, name=name)
+    for tensor, history in histories:
+        tensor._keras_history = history
+    return part
 
 
 def split_network(network: keras.Model) -> tuple[keras.Model, keras.Model] | None:
@@ -53,4 +63,4 @@ def split_network(network: keras.Model) -> tuple[keras.Model, keras.Model] | Non
         return None
     encodings = readers[0].outputs[0]
     inputs = [encodings, *others] if others else encodings
-    return layer.encoder, keras.Model(inputs, network.outputs[0], name="sequence_head")
+    return layer.encoder, sub_network(inputs, network.outputs[0], name="sequence_head")
