@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -10,13 +11,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sleepzoo.core.channels import ChannelChoice, select_channels
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.parallel import parallel_map
 from sleepzoo.core.version import VERSION
-from sleepzoo.datasets.cache_entry import FORMAT_VERSION, read_entry, write_entry
+from sleepzoo.datasets.cache_entry import FORMAT_VERSION, CacheEntry, read_entry, write_entry
 from sleepzoo.datasets.file_hashes import NOTE_SUFFIX, cache_folder, hash_ahead
 from sleepzoo.datasets.night import Night
-from sleepzoo.datasets.problems import describe, settle
+from sleepzoo.datasets.problems import describe, held_notices, settle, silenced, some_of
 from sleepzoo.preprocessing.prepared import Prepared
 from sleepzoo.preprocessing.recipe import Recipe
 
@@ -68,14 +69,15 @@ def prepare_nights(
     recipe_key = replace(recipe, context=1, target=None).key()
     problems: dict[Night, str] = {}
     paths: dict[Night, Path] = {}
-    found: dict[Night, Prepared] = {}
+    found: dict[Night, CacheEntry] = {}
     for night in nights:
         try:
             paths[night] = cache_folder() / f"{_key(night, recipe_key, channels)}{_SUFFIX}"
-            if prepared := read_entry(paths[night]):
-                found[night] = prepared
+            if entry := read_entry(paths[night]):
+                found[night] = entry
             elif isinstance(night.source, Path):  # Its header tells now what would fail later.
-                select_channels(night.recording(), recipe.montage, channels)
+                with silenced():
+                    select_channels(night.recording(), recipe.montage, channels)
         except SleepzooError as error:
             problems[night] = describe(night.name, error)
 
@@ -91,16 +93,17 @@ def prepare_nights(
             else:
                 found[night] = _written(path)
 
-    for night, prepared in found.items():
+    for night, (prepared, _) in found.items():
         if len(prepared.features) != night.epochs:
             problems[night] = (
                 f"{night.name}: the hypnogram has {night.epochs} epochs and the recording "
                 f"{len(prepared.features)}. Fit it with Hypnogram.aligned_to."
             )
-    cached = [CachedNight(night, found[night]) for night in nights if night not in problems]
+    sound = [night for night in nights if night not in problems]
     listed = [problems[night] for night in nights if night in problems]
-    settle("The dataset", listed, sound=len(cached), skip_bad=skip_bad)
-    return cached
+    settle("The dataset", listed, sound=len(sound), skip_bad=skip_bad)
+    _give_notices({night: found[night] for night in sound})
+    return [CachedNight(night, found[night].prepared) for night in sound]
 
 
 def cache_size() -> int:
@@ -144,18 +147,39 @@ def _fill(job: tuple[Night, Path], recipe: Recipe, channels: ChannelChoice) -> s
     if read_entry(path):  # A copy of this night, or another run, got there first.
         return None
     try:
-        prepared = recipe.prepare(night.recording(), channels)
+        with silenced():  # Loading the dataset gave the file's own notices.
+            recording = night.recording()
+        with held_notices() as notices:
+            prepared = recipe.prepare(recording, channels)
     except SleepzooError as error:
         return describe(night.name, error)
-    write_entry(path, prepared)  # A full disk is no fault of the night's, so it stops the run.
+    # A path may hold a patient's name, and the cache must not.
+    nameless = [
+        notice.removeprefix(f"{recording.name}: ").replace(recording.name, "the recording")
+        for notice in notices
+    ]
+    try:
+        write_entry(path, prepared, nameless)
+    except SleepzooError as error:  # A full disk is no fault of the night's, so it stops the run.
+        raise SleepzooError(f"{error} The cache goes wherever SLEEPZOO_HOME points.") from error
     return None
 
 
-def _written(path: Path) -> Prepared:
-    prepared = read_entry(path)
-    if prepared is None:
+def _give_notices(entries: Mapping[Night, CacheEntry]) -> None:
+    """Say the same on every run, cached or not, and once for all the nights that it concerns."""
+    concerned = defaultdict(list)
+    for night, entry in entries.items():
+        for notice in entry.notices:
+            concerned[notice].append(night.name)
+    for notice, names in concerned.items():
+        notify(f"{some_of(names)}: {notice}")
+
+
+def _written(path: Path) -> CacheEntry:
+    entry = read_entry(path)
+    if entry is None:
         raise SleepzooError(
             f"A night was prepared, but is not in {path.parent}. On a cluster, set SLEEPZOO_HOME "
             "to a folder that all machines share, and don't clear the cache during a run."
         )
-    return prepared
+    return entry

@@ -3,8 +3,9 @@
 import json
 import math
 import mmap
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -64,7 +65,14 @@ class MappedFeatures(NDArrayOperatorsMixin):
             ) from error
 
 
-def write_entry(path: Path, prepared: Prepared) -> None:
+class CacheEntry(NamedTuple):
+    """A prepared night, and the notices that preparing it gave, without the file's name."""
+
+    prepared: Prepared
+    notices: tuple[str, ...]
+
+
+def write_entry(path: Path, prepared: Prepared, notices: Sequence[str] = ()) -> None:
     """Write an entry whole or not at all, so that any number of writers may race."""
     header = json.dumps(
         {
@@ -72,6 +80,7 @@ def write_entry(path: Path, prepared: Prepared) -> None:
             "shape": prepared.features.shape,
             "channels": prepared.channels,
             "kinds": prepared.kinds,
+            "notices": notices,
         }
     )
     padding = " " * (-(len(header) + 1) % _ALIGNMENT)
@@ -82,7 +91,7 @@ def write_entry(path: Path, prepared: Prepared) -> None:
         file.write(np.asarray(prepared.usable, np.uint8).tobytes())
 
 
-def read_entry(path: Path) -> Prepared | None:
+def read_entry(path: Path) -> CacheEntry | None:
     """Open an entry, leaving its features on disk. None if absent, cut or of another format."""
     try:
         with path.open("rb") as file:
@@ -94,12 +103,13 @@ def read_entry(path: Path) -> Prepared | None:
                 return None
             file.seek(end)
             flags, usable = np.frombuffer(file.read(), np.uint8).reshape(2, shape[0])
-        return Prepared(
+        prepared = Prepared(
             features=cast("NDArray[np.float32]", MappedFeatures(path, len(line), shape)),
             channels=tuple(header["channels"]),
             kinds=tuple(header["kinds"]),
             flags=flags.copy(),
             usable=usable.astype(bool),
         )
+        return CacheEntry(prepared, tuple(header.get("notices", ())))
     except (OSError, ValueError, TypeError, LookupError):
         return None

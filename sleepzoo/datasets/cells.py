@@ -1,10 +1,11 @@
 """Turning a table's further columns, such as age or site, into values to filter on."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from sleepzoo.io.tables import as_number
 
+_TRUTHS = {"true": True, "false": False}
 _BLANK = ("", "n/a", "na", "nan", "#n/a")
 # Ids such as 007, and those too long for a float, stay text.
 _ID = re.compile(r"0[0-9]+|[0-9]{16,}")
@@ -14,19 +15,26 @@ _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 def typed_columns(
     rows: Sequence[Mapping[str, str]], columns: Sequence[str]
 ) -> list[dict[str, object]]:
-    """Return each row's filled cells, as numbers in the columns that hold nothing else."""
+    """Return each row's filled cells, as numbers or booleans where a column holds nothing else."""
     typed: list[dict[str, object]] = [{} for _ in rows]
     for column in columns:
         cells = [row.get(column, "") for row in rows]
-        filled = [cell for cell in cells if cell.casefold() not in _BLANK]
-        commas = [cell for cell in filled if "," in cell]
-        ambiguous = commas and all(map(_THOUSANDS_OR_DECIMALS.fullmatch, commas))
-        numeric = filled and not ambiguous and None not in map(_number, filled)
+        convert = _converter([cell for cell in cells if cell.casefold() not in _BLANK])
         for values, cell in zip(typed, cells, strict=True):
-            value = _number(cell) if numeric else cell or None
-            if value is not None:
+            if cell and (value := convert(cell)) is not None:
                 values[column] = value
     return typed
+
+
+def _converter(filled: list[str]) -> Callable[[str], object]:
+    commas = [cell for cell in filled if "," in cell]
+    if not filled or (commas and all(map(_THOUSANDS_OR_DECIMALS.fullmatch, commas))):
+        return str
+    return next((each for each in (_number, _truth) if None not in map(each, filled)), str)
+
+
+def _truth(cell: str) -> bool | None:
+    return _TRUTHS.get(cell.casefold())
 
 
 def _number(cell: str) -> int | float | None:

@@ -1,5 +1,8 @@
 """The layouts of the public sleep databases, and the registry that a user's layout joins."""
 
+from pathlib import Path
+from typing import Any
+
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.validation import check_choice
 from sleepzoo.datasets.bids import bids_details
@@ -14,15 +17,35 @@ _BIDS = r"(?P<night>(?P<subject>sub-[a-z0-9]+)(?:_[a-z]+-[a-z0-9+]+)*)"
 _ISRUC = r"(?P<night>(?P<subject>(?:[^/]*[^/\d][^/]*/)?\d+)(?:/[12])?)/\d+"
 
 
-def _nsrr(name: str, stem: str, aliases: dict[str, str]) -> Layout:
+# As NSRR's documentation lists them.
+_MROS_WRONGLY_STAGED = [
+    f"mros-visit1-aa{number}" for number in (2033, 3905, 4225, 4398, 4928, 5622, 5660, 5781)
+]
+
+
+def _sleep_edf_details(recording: Path) -> dict[str, Any]:
+    is_cassette = recording.name.upper().startswith("SC")
+    return {"metadata": {"study": "cassette" if is_cassette else "telemetry"}}
+
+
+def _mros_details(recording: Path) -> dict[str, Any]:
+    if recording.stem.lower() in _MROS_WRONGLY_STAGED:
+        raise SleepzooError(
+            f"{recording}: NSRR reports that this night's staging is wrong. Leave it out, or "
+            "list it in a manifest to use it all the same."
+        )
+    return {}
+
+
+def _nsrr(name: str, stem: str, **more: Any) -> Layout:
     night = f"(?P<night>{stem})"
     return Layout(
         name,
         recordings=rf"{night}\.edf",
         hypnograms=[rf"{night}-nsrr\.xml", rf"{night}-profusion\.xml"],
-        aliases=aliases,
         scheme="nsrr",
         mains=60,
+        **more,
     )
 
 
@@ -35,7 +58,6 @@ def _dod(name: str, marker: str, mains: float) -> Layout:
         mains=mains,
         ignore=rf"{_UUID}\.json",  # The authors' models' stages.
         marker=marker,
-        any_length=True,
     )
 
 
@@ -48,6 +70,7 @@ _BUILT_IN = [
         hypnograms=r"(?P<night>(?:SC4|ST7)\d{3})\w\w-Hypnogram\.edf",
         night="{night}",
         mains=50,
+        details=_sleep_edf_details,
     ),
     Layout(
         "hmc",
@@ -58,10 +81,10 @@ _BUILT_IN = [
     _nsrr(
         "shhs",
         r"shhs[12]-(?P<subject>\d+)",
-        {"EEG": "C4-M1", **dict.fromkeys(_SECOND_SHHS_EEG, "C3-M2")},
+        aliases={"EEG": "C4-M1", **dict.fromkeys(_SECOND_SHHS_EEG, "C3-M2")},
     ),
-    _nsrr("mros", r"mros-visit\d-(?P<subject>[a-z]{2}\d+)", {}),
-    _nsrr("sof", r"sof-visit-\d+-(?P<subject>\d+)", {}),
+    _nsrr("mros", r"mros-visit\d-(?P<subject>[a-z]{2}\d+)", details=_mros_details),
+    _nsrr("sof", r"sof-visit-\d+-(?P<subject>\d+)"),
     Layout(
         "ucddb",
         recordings=r"(?P<subject>ucddb\d{3})\.(?:rec|edf)",

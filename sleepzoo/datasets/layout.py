@@ -52,6 +52,8 @@ class Layout:
     details : callable, optional
         Takes a recording's path and returns any of ``subject``, ``database``, ``mains``,
         ``aliases`` and ``metadata``, for databases that keep those in files of their own.
+        ``model_labelled=True`` leaves the night out unless ``column=`` is given, and a
+        SleepzooError lists it as a problem.
     """
 
     name: str

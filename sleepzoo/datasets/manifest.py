@@ -2,28 +2,19 @@
 
 import json
 import os
-import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.datasets.cells import typed_columns
 from sleepzoo.datasets.entry import Entry, Scoring
+from sleepzoo.datasets.manifest_header import COLUMNS, read_table
 from sleepzoo.datasets.names import guess_subject
-from sleepzoo.io.tables import as_number, read_rows
+from sleepzoo.io.tables import as_number
 
-COLUMNS = (
-    *("recording", "hypnogram", "subject", "scorer", "night", "database", "population"),
-    *("scheme", "step", "column", "mains", "aliases"),
-)
-_SYNONYMS = {
-    **dict.fromkeys(["edf", "psg"], "recording"),
-    **dict.fromkeys(["participant", "patient", "person"], "subject"),
-    "rater": "scorer",
-}
 _PER_SCORING = ("recording", "hypnogram", "scorer", "scheme", "step", "column")
 
 Row = dict[str, str]
@@ -31,7 +22,12 @@ Row = dict[str, str]
 
 def read_manifest(path: Path) -> tuple[list[Entry], list[str]]:
     """Return the manifest's nights, and a problem for each row that makes no sense."""
-    header, cells = _table(path)
+    header, cells = read_table(path)
+    if "subject" not in header:
+        notify(
+            f"{path} has no column 'subject', so subjects are guessed from the file names. "
+            "Add it, or two nights of one person may end on both sides of a split."
+        )
     rows = [dict(zip(header, row + [""] * len(header), strict=False)) for row in cells]
     further = [name for name in header if name and name not in COLUMNS]
     nights: dict[Path, list[tuple[Row, dict[str, object]]]] = {}
@@ -69,6 +65,8 @@ def read_manifest(path: Path) -> tuple[list[Entry], list[str]]:
             entries.append(entry)
         except SleepzooError as error:
             problems.append(f"{path}, {recording.name}: {error}")
+    if "night" in header:
+        _name_numbered_nights(entries)
     return entries, problems
 
 
@@ -77,31 +75,12 @@ def spell_aliases(aliases: Mapping[str, str]) -> str:
     return json.dumps(dict(aliases), ensure_ascii=False) if aliases else ""
 
 
-def _table(path: Path) -> tuple[list[str], list[list[str]]]:
-    rows = read_rows(path)
-    for index, row in enumerate(rows):
-        header = _header(row)
-        if "recording" in header and (set(header) & set(COLUMNS[1:]) or not any(header[1:])):
-            twice = [name for name, count in Counter(header).items() if name and count > 1]
-            if twice:
-                raise SleepzooError(f"{path} has two columns for {twice[0]!r}. Rename one.")
-            return header, [each for each in rows[index + 1 :] if each != row]
-    raise SleepzooError(
-        f"{path} is not a manifest: no row names the columns. It needs the header recording, "
-        "hypnogram, subject, and if you like scorer and further columns. To pair files by their "
-        "names, pass their folder."
-    )
-
-
-def _header(row: list[str]) -> list[str]:
-    """Name each column: ``Subject ID`` is the subject, and ``Study Site`` is study_site."""
-    names = [re.sub(r"\s+", "_", cell.casefold()) for cell in row]
-    for index, name in enumerate(names):
-        bare = re.sub(r"[_-]?(id|file|filename|file_name|path|name|s)$", "", name)
-        meant = _SYNONYMS.get(bare, bare)
-        if meant in COLUMNS[:4] and meant not in names:
-            names[index] = meant
-    return names
+def _name_numbered_nights(entries: list[Entry]) -> None:
+    """Where the column counts each person's nights (1, 2, 1, 2), it cannot name them alone."""
+    names = [entry.name for entry in entries]
+    if all(map(str.isdecimal, names)) and len(set(names)) < len(names):
+        for entry in entries:
+            entry.name = f"{entry.subject}-night{entry.name}"
 
 
 def _merged(rows: list[Row]) -> Row:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.validation import check_choice
 from sleepzoo.datasets.entry import Entry, Scoring
 from sleepzoo.datasets.layout import Layout, match_path
 from sleepzoo.datasets.pairing import nearest, unpaired
@@ -15,6 +16,7 @@ from sleepzoo.datasets.problems import describe, silenced
 from sleepzoo.io.recordings import read_recording
 
 _MARKER_BYTES = 4096
+_DETAILS = ("subject", "database", "mains", "aliases", "metadata", "model_labelled")
 
 Groups = dict[str, str]
 
@@ -45,9 +47,10 @@ def claim_files(layout: Layout, files: Sequence[Path], *, detect: bool) -> Claim
         claim.files.update(_matches(layout.ignore, files))
     for path, entry in entries.items():
         try:
-            claim.entries.append(
-                replace(entry, **layout.details(path)) if layout.details else entry
-            )
+            details = layout.details(path) if layout.details else {}
+            for name in details:
+                check_choice(f"A detail of the layout {layout.name!r}", name, _DETAILS)
+            claim.entries.append(replace(entry, **details))
         except SleepzooError as error:
             claim.problems.append(describe(path.name, error))
     return claim

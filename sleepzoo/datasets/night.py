@@ -1,8 +1,9 @@
 """One scored night: where its signals are, whose it is, and what its scorers saw."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import STAGE_NAMES, UNSCORED
 from sleepzoo.datasets.file_hashes import file_hash
-from sleepzoo.io.recordings import read_recording
+from sleepzoo.io.recordings import as_recording, read_recording
 from sleepzoo.metrics.scorers import majority_consensus
 
 
@@ -28,8 +29,8 @@ class Night:
         What tables and messages call the night.
     subject : str
         The person. Nights of one subject are never on both sides of a split.
-    source : path or callable
-        The recording's file, or a picklable function that returns the Recording.
+    source : path, Recording or callable
+        The recording's file, the recording itself, or a picklable function that returns it.
     hypnograms : mapping of str to Hypnogram
         One for each scorer, with one stage for each 30 s epoch of the recording.
     database : str, optional
@@ -50,17 +51,19 @@ class Night:
     subject: str
     source: Path | Callable[[], Recording]
     hypnograms: Mapping[str, Hypnogram]
+    _: KW_ONLY
     database: str | None = None
     metadata: Mapping[str, object] = field(default_factory=dict)
     fingerprint: str | None = None
-    _: KW_ONLY
     population: str | None = None
     aliases: Mapping[str, str] = field(default_factory=dict)
     mains: float | None = None
 
     def __post_init__(self) -> None:
-        if not callable(self.source):
+        if isinstance(self.source, str | os.PathLike):
             object.__setattr__(self, "source", Path(self.source).expanduser().absolute())
+        elif not callable(self.source):
+            object.__setattr__(self, "source", partial(as_recording, as_recording(self.source)))
         object.__setattr__(self, "subject", str(self.subject))
         scorings = list(self.hypnograms.values()) if isinstance(self.hypnograms, Mapping) else []
         if not scorings or not all(isinstance(each, Hypnogram) for each in scorings):

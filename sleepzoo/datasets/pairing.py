@@ -2,11 +2,14 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from sleepzoo.core.errors import notify
 from sleepzoo.datasets.entry import Entry, Scoring
 from sleepzoo.datasets.names import Words, guess_subject, names_a_session, words
+from sleepzoo.datasets.problems import some_of
+from sleepzoo.datasets.scorings import has_stages, is_model_output
 from sleepzoo.io.hypnograms import is_hypnogram
 from sleepzoo.io.recordings import is_recording
 
@@ -45,6 +48,7 @@ def pair_files(files: Sequence[Path], root: Path) -> tuple[list[Entry], list[str
             problems.append(unpaired(path))
     for entry in entries.values():
         problems += map(unpaired, _take_strays(entry, by_folder))
+    _prefer_scorers(entries.values())
 
     # A damaged hypnogram isn't recognised as one. Reading it will say what is wrong with it.
     for path in others:
@@ -107,6 +111,23 @@ def nearest(hypnogram: Path, recordings: list[Path]) -> list[Path]:
 def _scorer(hypnogram: Path, recording: Path, extra: Words) -> str:
     folders = [part for part in hypnogram.parent.parts if part not in recording.parent.parts]
     return "_".join(words("/".join(folders)) + extra)
+
+
+def _prefer_scorers(entries: Iterable[Entry]) -> None:
+    """Keep the results of an earlier ``stage`` from voting as one more scorer."""
+    left_out: list[Path] = []
+    used: list[Path] = []
+    for entry in entries:
+        staged = [each.path for each in entry.scorings if is_model_output(each.path)]
+        if staged and (len(staged) < len(entry.scorings) or has_stages(entry.recording)):
+            entry.scorings = [each for each in entry.scorings if each.path not in staged]
+            left_out += staged
+        else:
+            used += staged
+    if left_out:
+        notify(f"{some_of(left_out)}: a model's stages, left out. To use them, write a manifest.")
+    if used:
+        notify(f"{some_of(used)}: a model's stages, taken as the reference for lack of another.")
 
 
 def _take_strays(entry: Entry, by_folder: dict[Path, list[Path]]) -> list[Path]:

@@ -3,9 +3,12 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from sleepzoo.core.display import printable
 from sleepzoo.core.errors import SleepzooError, SleepzooWarning, notify
+
+_NAMES_SHOWN = 3
 
 
 @contextmanager
@@ -14,6 +17,30 @@ def silenced() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SleepzooWarning)
         yield
+
+
+@contextmanager
+def held_notices() -> Iterator[list[str]]:
+    """Keep notices back in a list, to be given later or not at all."""
+    held: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SleepzooWarning)
+        show = warnings.showwarning
+
+        def hold(message: Warning | str, *where: Any, **more: Any) -> None:
+            if isinstance(message, SleepzooWarning):
+                held.append(str(message))
+            else:
+                show(message, *where, **more)
+
+        warnings.showwarning = hold
+        yield held
+
+
+def some_of(names: Sequence[object]) -> str:
+    """Return the first few names, and how many more there are."""
+    rest = len(names) - _NAMES_SHOWN
+    return ", ".join(map(printable, names[:_NAMES_SHOWN])) + f" and {rest} more" * (rest > 0)
 
 
 def describe(name: object, error: Exception) -> str:

@@ -11,7 +11,7 @@ from sleepzoo.core.recording import Recording
 from sleepzoo.datasets.entry import Entry, Scoring
 from sleepzoo.datasets.night import Night
 from sleepzoo.datasets.problems import describe, silenced
-from sleepzoo.datasets.scorings import has_stages, read_scoring
+from sleepzoo.datasets.scorings import has_stages, lined_up, read_scoring
 from sleepzoo.io.hypnograms.schemes import Scheme
 from sleepzoo.io.recordings import read_recording
 
@@ -54,8 +54,8 @@ class NightReader:
             entry.subject,
             entry.recording,
             hypnograms,
-            entry.database,
-            entry.metadata,
+            database=entry.database,
+            metadata=entry.metadata,
             population=entry.population,
             aliases=entry.aliases,
             mains=entry.mains,
@@ -72,12 +72,18 @@ class NightReader:
                 f"{entry.recording} has no hypnogram. Put one of the same name beside it, or "
                 "pair them in a manifest."
             ]
+        scorings = [*map(self._with_defaults, scorings)]
+        try:
+            placed = lined_up(scorings, recording)
+        except SleepzooError as error:
+            return {}, [str(error)]
+        any_length = self.any_length or entry.any_length
         hypnograms: dict[str, Hypnogram] = {}
         files = {}
         problems = []
-        for scoring in map(self._with_defaults, scorings):
+        for index, scoring in enumerate(scorings):
             try:
-                hypnogram = read_scoring(scoring, recording, self.any_length or entry.any_length)
+                hypnogram = placed.get(index) or read_scoring(scoring, recording, any_length)
             except SleepzooError as error:
                 problems.append(describe(scoring.path.name, error))
                 continue

@@ -10,7 +10,8 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.progress import track
 from sleepzoo.core.validation import PathLike
-from sleepzoo.datasets.manifest import COLUMNS, spell_aliases
+from sleepzoo.datasets.manifest import spell_aliases
+from sleepzoo.datasets.manifest_header import COLUMNS
 from sleepzoo.datasets.night import Night
 from sleepzoo.io.csv_writer import write_csv
 from sleepzoo.io.edf_writer import write_recording
@@ -24,9 +25,9 @@ def save_nights(nights: Sequence[Night], folder: PathLike, progress: bool) -> Pa
     root = Path(folder).expanduser()
     if not nights:
         raise SleepzooError(f"The dataset has no nights to write to {root}. Check its filters.")
-    if any(
-        isinstance(n.source, Path) and n.source.resolve().parent == root.resolve() for n in nights
-    ):
+    files = [night.source for night in nights if isinstance(night.source, Path)]
+    places = {place for file in files for place in (file.resolve(), file.parent.resolve())}
+    if any(place.is_relative_to(root.resolve()) for place in places):
         raise SleepzooError(f"{root} holds this dataset's own recordings. Choose another folder.")
     taken: set[str] = set()
     rows = []

@@ -1,6 +1,8 @@
 """Reading one scorer's stages for a recording, and refusing those whose length does not fit."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -8,43 +10,65 @@ import numpy as np
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram
-from sleepzoo.core.limits import MAX_DURATION_SECONDS
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGE_NAMES, UNSCORED
+from sleepzoo.datasets.dod import is_hdf5, line_up, read_own_stages
 from sleepzoo.datasets.entry import Scoring
-from sleepzoo.datasets.problems import silenced
-from sleepzoo.io.dod_reader import HDF5_SIGNATURE
+from sleepzoo.datasets.problems import held_notices, silenced
 from sleepzoo.io.hypnograms import is_hypnogram, read_hypnogram
-from sleepzoo.io.hypnograms.schemes import decode_stages
 
 # Scorers stage a last, incomplete epoch, or leave it out.
 _SLACK_EPOCHS = 2
 # Scoring often stops at lights on. One that stops about halfway is of another night or step.
 _LEAST_SHARE = 0.6
 _FREELY_MISSING_EPOCHS = 20
+_STAGING_HEADER = re.compile(rb"duration\W+stage\W+confidence\W+W\b")
+_HEADER_BYTES = 256
 
 
 def has_stages(recording: Path) -> bool:
     """Tell whether a recording's file holds a hypnogram too."""
-    return _is_hdf5(recording) or is_hypnogram(recording)
+    return is_hdf5(recording) or is_hypnogram(recording)
+
+
+def is_model_output(hypnogram: Path) -> bool:
+    """Tell whether a file has the header that ``Staging.save`` writes."""
+    with hypnogram.open("rb") as file:
+        return _STAGING_HEADER.search(file.read(_HEADER_BYTES)) is not None
+
+
+def lined_up(scorings: Sequence[Scoring], recording: Recording) -> dict[int, Hypnogram]:
+    """Return a DOD file's scorings, by position, if only its own stages tell where they begin."""
+    path = recording.path
+    if path is None or not is_hdf5(path):
+        return {}
+    lists = {}
+    with silenced():
+        try:
+            own = read_scoring(Scoring(path), recording, any_length=False)
+        except SleepzooError:
+            return {}
+        for index, scoring in enumerate(scorings):
+            with suppress(SleepzooError):  # Reading it in the usual way will report it.
+                step = scoring.step or EPOCH_SECONDS
+                hypnogram = _reader(scoring)(start=recording.start, step=step)
+                if hypnogram.classes == own.classes:
+                    lists[index] = hypnogram
+    if all(len(each) == len(own) for each in lists.values()):
+        return {}
+    return dict(zip(lists, line_up([*lists.values()], own, path), strict=True))
 
 
 def read_scoring(scoring: Scoring, recording: Recording, any_length: bool) -> Hypnogram:
     """Return one stage for each epoch of the recording."""
-    if _is_hdf5(scoring.path):
-        whole = _read_hdf5(scoring)
+    if is_hdf5(scoring.path):
+        whole = read_own_stages(scoring)
         _check_length(whole, scoring.path, recording, lambda: any_length)
         return whole.aligned_to(recording.start, recording.epochs)
 
-    read = partial(
-        read_hypnogram,
-        scoring.path,
-        scoring.scheme,
-        step=scoring.step,
-        column=scoring.column,
-        scorer=scoring.rows_of,
-    )
-    hypnogram = read(start=recording.start, epochs=recording.epochs)
+    read = _reader(scoring)
+    with held_notices() as notices:  # They would mislead if the file is then refused.
+        hypnogram = read(start=recording.start, epochs=recording.epochs)
     if hypnogram.classes != len(STAGE_NAMES):
         raise SleepzooError(
             f"{scoring.path} has {hypnogram.classes} classes, and a dataset needs W, N1, N2, N3 "
@@ -63,7 +87,20 @@ def read_scoring(scoring: Scoring, recording: Recording, any_length: bool) -> Hy
             return any_length or bool(recording.start and read().start)
 
     _check_length(whole, scoring.path, recording, is_trusted)
+    for notice in notices:
+        notify(notice)
     return hypnogram
+
+
+def _reader(scoring: Scoring) -> Callable[..., Hypnogram]:
+    return partial(
+        read_hypnogram,
+        scoring.path,
+        scoring.scheme,
+        step=scoring.step,
+        column=scoring.column,
+        scorer=scoring.rows_of,
+    )
 
 
 def _check_length(
@@ -80,33 +117,3 @@ def _check_length(
         )
     if missing > _SLACK_EPOCHS:
         notify(f"{fact}. The last {missing} are unscored.")
-
-
-def _is_hdf5(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
-    except (OSError, ValueError):
-        return False
-
-
-def _read_hdf5(scoring: Scoring) -> Hypnogram:
-    import h5py
-
-    try:
-        with h5py.File(scoring.path, "r", locking=False) as file:
-            # A link or an external store would lead to another file.
-            if not isinstance(file.get("hypnogram", getlink=True), h5py.HardLink):
-                raise ValueError("it has no /hypnogram")
-            codes = file["hypnogram"]
-            if codes.external or codes.is_virtual or codes.dtype.kind not in "fiu":
-                raise ValueError("/hypnogram is not a list of numbers")
-            if codes.size > MAX_DURATION_SECONDS // EPOCH_SECONDS:
-                raise ValueError(f"/hypnogram claims {codes.size:,} epochs")
-            labels = np.ravel(codes[()]).tolist()
-    except (AttributeError, KeyError, OSError, RuntimeError, TypeError, ValueError) as error:
-        raise SleepzooError(
-            f"{scoring.path} gives no stages: {error}. Put a hypnogram of the same name beside it."
-        ) from error
-    stages, classes = decode_stages(labels, scoring.scheme or "dod", scoring.path)
-    return Hypnogram(stages, classes=classes)

@@ -5,7 +5,9 @@ from datetime import datetime
 from functools import partial
 
 import edfio
+import h5py
 import numpy as np
+import openpyxl
 
 from sleepzoo import Hypnogram, Night, Recording
 
@@ -15,13 +17,15 @@ STAGES = [0, 1, 2, 3, 4, 2]
 NAMES = ["W", "N1", "N2", "N3", "REM", "?"]
 
 
-def noise(seed, epochs):
+def noise(seed, epochs, rate=RATE):
     """Return a signal in microvolts that depends on the seed, which may be any text."""
     generator = np.random.default_rng(zlib.crc32(str(seed).encode()))
-    return generator.normal(0, 20, epochs * 30 * RATE)
+    return generator.normal(0, 20, epochs * 30 * rate)
 
 
-def write_edf(path, labels=("C4-M1",), *, epochs=6, seed=None, annotations=None, patient=None):
+def write_edf(
+    path, labels=("C4-M1",), *, epochs=6, seed=None, annotations=None, patient=None, start=START
+):
     signals = [
         edfio.EdfSignal(
             noise((path if seed is None else seed, label), epochs),
@@ -32,7 +36,7 @@ def write_edf(path, labels=("C4-M1",), *, epochs=6, seed=None, annotations=None,
         )
         for label in labels
     ]
-    return _write(path, signals, START, annotations, patient)
+    return _write(path, signals, start, annotations, patient)
 
 
 def write_annotations(path, texts, *, start=START, first_onset=0):
@@ -58,6 +62,26 @@ def _write(path, signals, start, annotations, patient):
 def write_lines(path, lines, ending="\n"):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes("".join(f"{line}{ending}" for line in lines).encode())
+    return path
+
+
+def write_workbook(path, rows):
+    workbook = openpyxl.Workbook()
+    for row in rows:
+        workbook.active.append(row)
+    workbook.save(path)
+    return path
+
+
+def write_hdf5(path, stages, labels, rate=RATE):
+    """Write a file as DOD lays it out. ``labels`` has a list for each group of signals."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with h5py.File(path, "w") as file:
+        file["hypnogram"] = stages
+        for kind, names in labels.items():
+            group = file.create_group(f"signals/{kind}")
+            group.attrs.update(fs=rate, unit=np.bytes_("uV"))
+            group.update({name: noise((path, name), len(stages), rate) for name in names})
     return path
 
 

@@ -50,9 +50,12 @@ def never_called():
 
 def test_a_hit_equals_the_recipes_result_and_loads_no_signals():
     night = make_night("a", fingerprint="abc")
-    prepare([night], TWO)
-    (cached,) = prepare([replace(night, name="b", source=never_called)], replace(TWO, context=5))
-    assert_same(cached, TWO.prepare(night.recording()))
+    with pytest.warns(SleepzooWarning, match="no channel"):
+        prepare([night], TWO)
+        (cached,) = prepare(
+            [replace(night, name="b", source=never_called)], replace(TWO, context=5)
+        )
+        assert_same(cached, TWO.prepare(night.recording()))
     assert cached.channels == ("C4-M1", None)
 
 
@@ -137,7 +140,7 @@ def test_racing_writers_never_show_half_an_entry(tmp_path):
     def write_and_read(_):
         cache_entry.write_entry(tmp_path / "one.night", direct)
         return np.array_equal(
-            cache_entry.read_entry(tmp_path / "one.night").features, direct.features
+            cache_entry.read_entry(tmp_path / "one.night").prepared.features, direct.features
         )
 
     with ThreadPoolExecutor(4) as pool:
@@ -201,10 +204,35 @@ def test_no_patient_field_or_file_name_is_stored(tmp_path, monkeypatch):
     monkeypatch.setattr(file_hashes, "_SETTLED_SECONDS", 0)
     path = write_night(tmp_path, "Roe", patient=edfio.Patient(code="MRN4711", name="Jane_Roe"))
     assert b"Jane_Roe" in path.read_bytes()
-    prepare(load_dataset(tmp_path))
+    with pytest.warns(SleepzooWarning, match="Roe: .*no channel"):
+        prepare(load_dataset(tmp_path), TWO)
     stored = b"".join(file.name.encode() + file.read_bytes() for file in cache_folder().iterdir())
     assert b"C4-M1" in stored
     assert not any(word in stored for word in (b"Roe", b"MRN4711", tmp_path.name.encode()))
+
+
+def test_a_notice_comes_once_for_all_its_nights_and_again_from_the_cache():
+    nights = [make_night(name) for name in "abcde"]
+    for _ in range(2):
+        with pytest.warns(SleepzooWarning) as notices:
+            prepare(nights, TWO)
+        (notice,) = notices
+        assert str(notice.message).startswith("a, b, c and 2 more: the recording has no channel")
+
+
+def test_an_entry_of_format_1_is_read():
+    prepared, notices = cache_entry.read_entry(Path(__file__).with_name("format_1.night"))
+    assert prepared.features[:].tolist() == [[[0, 1, 2], [3, 4, 5]], [[6, 7, 8], [9, 10, 11]]]
+    assert (prepared.channels, prepared.kinds) == (("C4-M1", None), ("eeg", "eog"))
+    assert (prepared.flags.tolist(), prepared.usable.tolist()) == ([0, 1], [True, False])
+    assert notices == ("a notice.",)
+
+
+def test_a_cache_that_cannot_be_written_names_the_way_out(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("SLEEPZOO_HOME", str(tmp_path / "file"))
+    with pytest.raises(SleepzooError, match=r"cannot be written.*SLEEPZOO_HOME"):
+        prepare([make_night("a")])
 
 
 def test_clearing():

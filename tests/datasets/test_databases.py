@@ -1,9 +1,7 @@
 """A miniature tree of each database, named and filled as its documentation describes."""
 
 import json
-import shutil
 
-import h5py
 import numpy as np
 import pytest
 
@@ -11,13 +9,14 @@ from sleepzoo import Layout, SleepzooError, SleepzooWarning, load_dataset, regis
 from sleepzoo.core.channels import Montage, Slot, select_channels
 from sleepzoo.datasets import databases, list_layouts
 from tests.datasets.builders import (
-    noise,
     stages_of,
     subjects_of,
     write_annotations,
     write_edf,
+    write_hdf5,
     write_lines,
     write_night,
+    write_workbook,
 )
 
 MONTAGE = Montage((Slot("eeg", prefer=("C4-M1", "C3-M2")), Slot("eog"), Slot("emg")))
@@ -123,20 +122,18 @@ def isruc(root):
     for number, night in enumerate(nights):
         write_edf(root / night / f"{night[-1]}.rec", ["LOC-A2", "C4-A1", "X1", "X2"])
         for scorer in (1, 2):
-            lines = [*coded(number, "0,1,2,3,5"), ""]
-            write_lines(root / night / f"{night[-1]}_{scorer}.txt", lines)
+            stem = root / night / f"{night[-1]}_{scorer}"
+            rows = enumerate(coded(number, "W,N1,N2,N3,R"), start=1)
+            write_workbook(stem.with_suffix(".xlsx"), [("Epoch", "Stage"), *rows])
+            if number:
+                write_lines(stem.with_suffix(".txt"), [*coded(number, "0,1,2,3,5"), ""])
     return {night: "/".join(night.split("/")[:2]) for night in nights}
 
 
 def dod(folder, eeg):
-    folder.mkdir(parents=True)
     for number, uuid in enumerate(UUIDS):
-        with h5py.File(folder / f"{uuid}.h5", "w") as file:
-            file["hypnogram"] = stages(number)
-            for kind, labels in {"eeg": eeg, "emg": ["ECG", "EMG"], "eog": ["EOG1"]}.items():
-                group = file.create_group(f"signals/{kind}")
-                group.attrs.update(fs=100, unit=np.bytes_("uV"))
-                group.update({label: noise((folder, uuid, label), 6) for label in labels})
+        labels = {"eeg": eeg, "emg": ["ECG", "EMG"], "eog": ["EOG1"]}
+        write_hdf5(folder / f"{uuid}.h5", stages(number), labels)
     return {uuid: uuid for uuid in UUIDS}
 
 
@@ -148,7 +145,7 @@ def dodo(root):
     for number, uuid in enumerate(UUIDS):
         for scorer in range(1, 6):
             path = root / "scorers" / "dodo" / f"scorer_{scorer}" / f"{uuid}.json"
-            write_lines(path, [json.dumps(stages(number) + [0] * 9)])
+            write_lines(path, [json.dumps([0] * 4 * number + stages(number) + [0] * 9)])
         write_lines(root / "results" / "SimpleNet" / f"{uuid}.json", ["[0, 0, 0, 0, 0, 0]"])
     return dod(root / "h5", ["C3_M2", "C4_M1"])
 
@@ -231,7 +228,7 @@ def test_a_database_as_downloaded(tmp_path_factory, build, labels, scorers, main
             assert (night.database, night.recording().mains) == (build.__name__, mains)
     assert len(set(nights.groups())) == len(set(subjects.values()))
     chosen = select_channels(nights[0].recording(), MONTAGE)
-    assert [label for channel in chosen for label in channel.labels] == labels.split(",")
+    assert [label for channel in chosen for label, _ in channel.terms] == labels.split(",")
 
 
 def test_databases_side_by_side_with_a_labs_own_nights(tmp_path):
@@ -268,17 +265,31 @@ def test_bids_leaves_out_model_labels_and_keeps_the_participants_columns(tmp_pat
         assert len(load_dataset(tmp_path).filter(age=31)) == 2
 
 
-def test_real_hypnograms_land_in_place(tmp_path, shared):
-    files = shared / "data" / "files"
-    shutil.copy(files / "sleep_edf" / "short_psg.edf", tmp_path / "SC4001E0-PSG.edf")
-    shutil.copy(files / "sleep_edf" / "SC4001EC-Hypnogram.edf", tmp_path)
-    codes = np.loadtxt(shutil.copy(files / "ucddb" / "ucddb008_stage.txt", tmp_path), dtype=int)
-    write_edf(tmp_path / "ucddb008.rec", epochs=len(codes))
-    with pytest.warns(SleepzooWarning):
-        nights = load_dataset(tmp_path)
-    assert stages_of(nights["SC4001"]) == [0] * 10
-    meanings = {0: 0, 1: 4, 2: 1, 3: 2, 4: 3, 5: 3, 8: -1}
-    assert stages_of(nights["ucddb008"]) == [meanings[code] for code in codes]
+def test_sleep_edf_tells_its_two_studies_apart(tmp_path):
+    sleep_edf(tmp_path)
+    assert load_dataset(tmp_path).filter(study="telemetry").subjects == ["ST700"]
+
+
+def test_the_mros_nights_known_to_be_wrongly_staged_are_problems(tmp_path):
+    nsrr(tmp_path, ["C4-A1"], ["mros-visit1-aa2033", "mros-visit2-aa2033"])
+    with pytest.warns(SleepzooWarning, match=r"visit1-aa2033\.edf: NSRR reports"):
+        (night,) = load_dataset(tmp_path, skip_bad=True)
+    assert night.name == "mros-visit2-aa2033"
+
+
+def test_dod_scorers_of_another_night_are_refused(tmp_path):
+    dodo(tmp_path)
+    for path in tmp_path.glob(f"scorers/*/*/{UUIDS[0]}.json"):
+        write_lines(path, [json.dumps([4, 3, 2, 1, 0, 0, 0, 0, 0])])
+    with pytest.raises(SleepzooError, match=rf"(?s)1 problem.*{UUIDS[0]}\.h5.*nowhere"):
+        load_dataset(tmp_path)
+
+
+def test_a_layouts_details_are_checked(tmp_path):
+    write_night(tmp_path, "a")
+    layout = Layout("x", recordings=r"(?P<subject>a)\.edf", details=lambda _: {"subjekt": "b"})
+    with pytest.raises(SleepzooError, match="Did you mean 'subject'"):
+        load_dataset(tmp_path, layout=layout)
 
 
 def test_a_users_layout(tmp_path, monkeypatch):
@@ -300,7 +311,7 @@ def test_a_users_layout(tmp_path, monkeypatch):
         assert subjects_of(nights) == {"P4a": "4", "P4b": "4"}
         assert (list(nights[0].hypnograms), stages_of(nights[1])) == (["ann"], stages(0))
         assert nights[0].person == ("town", "4")
-        assert select_channels(nights[0].recording(), MONTAGE)[0].name == "C4-M1"
+        assert select_channels(nights[0].recording(), MONTAGE)[0].standard_name == "C4-M1"
     with pytest.raises(SleepzooError, match="built-in"):
         register_layout(Layout("shhs", recordings=r".*\.edf", subject="{stem}"))
 

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 from sleepzoo import Dataset, Hypnogram, Night, SleepzooError, load_dataset
-from tests.datasets.builders import STAGES, make_night, stages_of, write_night
+from tests.datasets.builders import (
+    STAGES,
+    make_night,
+    noise_recording,
+    stages_of,
+    write_edf,
+    write_night,
+    write_stages,
+)
 
 
 @pytest.fixture
@@ -37,20 +45,12 @@ def test_filtering(nights):
     assert names(nights.filter(age=lambda age: age < 65, site="south")) == "b"
     assert names(nights.filter(lambda night: night.name > "b")) == "cd"
     with pytest.raises(SleepzooError, match="Did you mean 'site'"):
-        nights.filter(sight="south")
+        nights.filter(sites="south")
 
 
 def test_the_table_counts_stages(nights):
     row = nights.to_frame().iloc[0]
-    assert row[["epochs", "W", "N1", "N2", "N3", "REM", "unscored"]].tolist() == [
-        6,
-        1,
-        1,
-        2,
-        1,
-        1,
-        0,
-    ]
+    assert row["epochs":"unscored"].tolist() == [6, 1, 1, 2, 1, 1, 0]
     lines = repr(nights).splitlines()
     assert lines[0] == "Dataset: 4 nights, 3 subjects, 0.2 hours"
     assert lines[2].split() == ["a", "7", "1", "6", "1", "1", "2", "1", "1", "0", "30", "north"]
@@ -117,8 +117,18 @@ def test_a_saved_dataset_comes_back_whole(tmp_path):
         np.testing.assert_allclose(*signals, atol=0.01)
 
 
-def test_saving_never_overwrites_the_originals(tmp_path):
-    original = write_night(tmp_path, "a").read_bytes()
+@pytest.mark.parametrize("place", ["a.edf", "edf/a.edf"])
+def test_saving_never_overwrites_the_originals(tmp_path, place):
+    write_stages(tmp_path / "a.txt")
+    original = write_edf(tmp_path / place).read_bytes()
     with pytest.raises(SleepzooError, match="another folder"):
         load_dataset(tmp_path).save(tmp_path)
-    assert (tmp_path / "a.edf").read_bytes() == original
+    assert (tmp_path / place).read_bytes() == original
+
+
+def test_a_night_takes_a_recording_in_memory():
+    recording = noise_recording("a")
+    night = Night("a", "ann", recording, {"bo": Hypnogram(STAGES)})
+    assert night.content_hash() == recording.fingerprint()
+    with pytest.raises(SleepzooError, match="from_arrays"):
+        Night("a", "ann", np.zeros(3000), night.hypnograms)

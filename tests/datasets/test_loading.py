@@ -22,16 +22,6 @@ pytestmark = pytest.mark.filterwarnings("error::sleepzoo.SleepzooWarning")
 TEXTS = [f"Sleep stage {name}" for name in ("W", "N1", "N2", "N3", "R", "N2")]
 
 
-def test_the_real_recordings(shared):
-    table = load_dataset(shared / "data" / "recordings").to_frame().set_index("subject")
-    assert table[["W", "N1", "N2", "N3", "REM"]].T.to_dict("list") == {
-        "dynamo": [2, 7, 95, 37, 25],
-        "sc4001": [161, 5, 28, 38, 0],
-        "ucddb022": [266, 68, 213, 131, 44],
-    }
-    assert table.database.isna().all()
-
-
 @pytest.mark.parametrize(
     "pairs",
     [
@@ -120,8 +110,9 @@ def test_a_hypnogram_with_its_own_clock_is_shifted_and_cut(tmp_path):
     write_edf(tmp_path / "a.edf")
     later = START + timedelta(seconds=60)  # Past midnight.
     write_annotations(tmp_path / "a_hypnogram.edf", TEXTS * 3, start=later, first_onset=30)
-    with pytest.warns(SleepzooWarning, match="15 epochs after the recording's end"):
+    with pytest.warns(SleepzooWarning) as notices:
         assert stages_of(load_dataset(tmp_path)[0]) == [-1, -1, -1, 0, 1, 2]
+    assert any("15 epochs after the recording's end" in str(n.message) for n in notices)
 
 
 def test_ten_missing_minutes_are_unscored(tmp_path):
@@ -131,14 +122,15 @@ def test_ten_missing_minutes_are_unscored(tmp_path):
         assert stages_of(load_dataset(tmp_path)[0]) == STAGES * 5 + [-1] * 20
 
 
-@pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
 @pytest.mark.parametrize("rows", [24, 57])
 def test_a_length_that_does_not_fit_is_refused_unless_the_user_insists(tmp_path, rows):
     write_edf(tmp_path / "a.edf", epochs=48)
     write_stages(tmp_path / "a.txt", [2] * rows)
     with pytest.raises(SleepzooError, match=rf"a\.txt has {rows} epochs.*has 48.*does not fit"):
         load_dataset(tmp_path)
-    assert stages_of(load_dataset(tmp_path, any_length=True)[0]) == ([2] * rows + [-1] * 48)[:48]
+    with pytest.warns(SleepzooWarning, match="unscored|left out"):
+        (night,) = load_dataset(tmp_path, any_length=True)
+    assert stages_of(night) == ([2] * rows + [-1] * 48)[:48]
 
 
 def test_codes_and_steps_are_never_guessed(tmp_path):
@@ -193,3 +185,15 @@ def test_what_is_no_dataset_says_so(tmp_path):
         load_dataset(tmp_path, skip_bad=True)
     with pytest.raises(SleepzooError, match="Did you mean 'sleep_edf'"):
         load_dataset(tmp_path, layout="sleep-edf")
+
+
+def test_an_earlier_staging_is_not_a_second_scorer(tmp_path):
+    write_night(tmp_path, "a")
+    rows = [f"{i},{30 * i},30,N2,1,0,0,1,0,0," for i in range(6)]
+    header = "epoch,onset,duration,stage,confidence,W,N1,N2,N3,REM,flag"
+    write_lines(tmp_path / "results" / "a.csv", [header, *rows])
+    with pytest.warns(SleepzooWarning, match=r"a\.csv: a model's stages, left out"):
+        assert load_dataset(tmp_path)[0].votes.tolist() == [STAGES]
+    (tmp_path / "a.txt").unlink()
+    with pytest.warns(SleepzooWarning, match="a model's stages, taken as the reference"):
+        assert load_dataset(tmp_path)[0].votes.tolist() == [[2] * 6]

@@ -5,7 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sleepzoo import SleepzooError, SleepzooWarning, load_dataset
-from tests.datasets.builders import STAGES, stages_of, write_edf, write_lines, write_stages
+from tests.datasets.builders import (
+    STAGES,
+    stages_of,
+    write_edf,
+    write_lines,
+    write_stages,
+    write_workbook,
+)
 
 ROWS = [
     ["recording", "hypnogram", "subject", "scorer", "bmi", "site"],
@@ -66,10 +73,8 @@ def test_a_manifest_as_people_save_it(folder, way):
 
 
 def test_a_workbook(folder):
-    workbook = pytest.importorskip("openpyxl").Workbook()
-    for row in [["Our nights"], [], *ROWS]:
-        workbook.active.append([{"22.5": 22.5, "31": 31.0}.get(cell, cell) for cell in row])
-    workbook.save(folder / "list.xlsx")
+    rows = [[{"22.5": 22.5, "31": 31.0}.get(cell, cell) for cell in row] for row in ROWS]
+    write_workbook(folder / "list.xlsx", [["Our nights"], [], *rows])
     assert content(load_dataset(folder / "list.xlsx")) == EXPECTED
 
 
@@ -91,13 +96,13 @@ def test_scorers_in_the_columns_or_rows_of_one_table(folder):
     ]
     write_lines(folder / "long.csv", ["onset,duration,stage,scorer", *rows])
     for file, key in [("wide.csv", "column"), ("long.csv", "scorer")]:
-        lines = [f"psg/one.edf,{file},{name}" for name in ("ann", "bo")]
-        nights = load(folder, f"recording,hypnogram,{key}", *lines)
+        lines = [f"psg/one.edf,{file},s1,{name}" for name in ("ann", "bo")]
+        nights = load(folder, f"recording,hypnogram,subject,{key}", *lines)
         assert content(nights)[0][2] == {"ann": [0] * 6, "bo": [1] * 6}
 
 
 def test_a_comma_that_may_mark_thousands_stays_text(folder):
-    nights = load(folder, "recording;hypnogram;dose", "psg/one.edf;x.txt;1,250")
+    nights = load(folder, "recording;hypnogram;subject;dose", "psg/one.edf;x.txt;s1;1,250")
     assert nights[0].metadata == {"dose": "1,250"}
 
 
@@ -139,3 +144,25 @@ def test_a_damaged_manifest_gives_nights_or_our_error(folder, position, inserted
             assert {night.epochs for night in load_dataset(folder / "list.csv")} == {6}
         except SleepzooError as error:
             assert "list.csv" in str(error)
+
+
+def test_the_subjects_id_counts_before_a_patients_name(folder):
+    nights = load(folder, "Patient name,EDF,Hypnogram,Subject ID", "Roe,psg/one.edf,x.txt,s1")
+    assert nights.subjects == ["s1"]
+
+
+def test_guessed_subjects_come_with_a_notice(folder):
+    with pytest.warns(SleepzooWarning, match="no column 'subject'"):
+        assert load(folder, "recording,hypnogram,pid", "psg/one.edf,x.txt,7").subjects == ["one"]
+
+
+def test_a_column_that_counts_each_persons_nights(folder):
+    rows = ["psg/one.edf,x.txt,ann,1", "psg/two.edf,x.txt,bo,1"]
+    nights = load(folder, "recording,hypnogram,subject,night", *rows)
+    assert [night.name for night in nights] == ["ann-night1", "bo-night1"]
+
+
+def test_true_and_false_become_booleans(folder):
+    rows = ["psg/one.edf,x.txt,ann,FALSE", "psg/two.edf,x.txt,bo,True"]
+    nights = load(folder, "recording,hypnogram,subject,apnoea", *rows)
+    assert nights.filter(apnoea=bool).subjects == nights.filter(apnoea=True).subjects == ["bo"]

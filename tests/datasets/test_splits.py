@@ -1,6 +1,7 @@
 import shutil
 
 import edfio
+import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -29,7 +30,8 @@ def people(count):
 
 
 def count_groups(rows):
-    return connected_components([[a[:2] == b[:2] or a[2] == b[2] for a in rows] for b in rows])[0]
+    linked = [[a[:2] == b[:2] or a[2] == b[2] for a in rows] for b in rows]
+    return connected_components(np.array(linked))[0]
 
 
 def assert_apart(dataset, training, test):
