@@ -36,9 +36,11 @@ def pick_channels(
     with any repeats them.
     """
     essential = _essential_channel(live, kinds, settings, rng)
-    others = [channel for channel in np.flatnonzero(live.any(axis=0)) if channel != essential]
-    ordered = np.array([essential, *rng.permutation(others)], dtype=np.intp)
-    return rng.permutation(np.resize(ordered, count))
+    others = [c for c, used in enumerate(live.any(axis=0).tolist()) if used and c != essential]
+    rng.shuffle(others)
+    chosen = ([essential, *others] * count)[:count]
+    rng.shuffle(chosen)
+    return np.array(chosen, dtype=np.intp)
 
 
 def drop_channels(
@@ -64,9 +66,9 @@ def _essential_channel(
     live: NDArray[np.bool_], kinds: Sequence[str], settings: TrainingSettings, rng: Generator
 ) -> int:
     """Draw a channel from which the sample can be staged even if it is the only one left."""
-    epochs = live.sum(axis=0)
-    sound = np.flatnonzero(2 * epochs >= epochs.max())
+    epochs = live.sum(axis=0).tolist()
+    sound = [channel for channel, count in enumerate(epochs) if 2 * count >= max(epochs)]
     wanted = ("eeg", "eog") if rng.random() < settings.eeg_share else ("eog", "eeg")
     by_kind = ([channel for channel in sound if kinds[channel] == kind] for kind in wanted)
-    candidates = next(filter(None, by_kind), list(sound))
-    return int(candidates[rng.integers(len(candidates))])
+    candidates = next(filter(None, by_kind), sound)
+    return candidates[rng.integers(len(candidates))]

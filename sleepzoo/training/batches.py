@@ -119,17 +119,27 @@ class Batches:
         """Write an augmented sample, and return the epochs in which it still has a signal."""
         recipe, settings, kinds = self._recipe, self._settings, example.prepared.kinds
         features = example.prepared.features[epochs]
-        flat = features.reshape(*features.shape[:2], -1)
-        live = (flat != flat[..., :1]).any(axis=-1)
+        live = _has_signal(features)
         if recipe.montage.flexible:
             kept = augmentation.pick_channels(live, kinds, sample.shape[1], settings, rng)
-            features, live = features[:, kept], live[:, kept]
-        else:
-            dropped = augmentation.drop_channels(live, kinds, settings, rng)
-            features[:, dropped], live[:, dropped] = recipe.absent_value, False
-        if recipe.is_waveform:
-            gains = augmentation.draw_gains(sample.shape[1], inverted, settings, rng)
-            np.multiply(features, np.where(live, gains, np.float32(1))[..., None], out=sample)
+            # With its default mode, take would fill a buffer first.
+            np.take(features, kept, axis=1, out=sample, mode="clip")
+            live = live[:, kept]
         else:
             sample[:] = features
+            dropped = augmentation.drop_channels(live, kinds, settings, rng)
+            sample[:, dropped], live[:, dropped] = recipe.absent_value, False
+        if recipe.is_waveform:
+            gains = augmentation.draw_gains(sample.shape[1], inverted, settings, rng)
+            sample *= np.where(live, gains, np.float32(1))[..., None]
         return live.any(axis=1)
+
+
+def _has_signal(features: NDArray[np.float32]) -> NDArray[np.bool_]:
+    """Mark the (epochs, channels) that are not constant. Two values settle nearly all of them."""
+    flat = features.reshape(*features.shape[:2], -1)
+    live = flat[..., 0] != flat[..., -1]
+    if not live.all():
+        doubtful = flat[~live]
+        live[~live] = (doubtful != doubtful[:, :1]).any(axis=1)
+    return live

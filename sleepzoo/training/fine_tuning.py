@@ -1,9 +1,8 @@
 """Adapting trained weights to a lab's own nights."""
 
 import dataclasses
-import functools
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ import keras
 from sleepzoo.core.channels import ChannelChoice
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stages import class_names
-from sleepzoo.core.validation import PathLike, check_choice, check_count
+from sleepzoo.core.validation import PathLike, check_choice
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.ensemble import Ensemble
 from sleepzoo.inference.resolve import ModelChoice, as_stager
@@ -21,12 +20,12 @@ from sleepzoo.models.paper_settings import DEFAULT, ROBUST_SLEEP_NET
 from sleepzoo.models.registry import get_spec, list_models
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.training.checkpoints import digest
-from sleepzoo.training.fitting import SettingsChoice, choose_settings, describe_run, fit
+from sleepzoo.training.fitting import Run, SettingsChoice, choose_settings, describe_run, fit
 from sleepzoo.training.holdout import Holdout
 from sleepzoo.training.seeds import seeded
 from sleepzoo.training.sources import Nights, Source
 from sleepzoo.training.transfer import LAYER_CHOICES, adapt, only_training
-from sleepzoo.training.validation import Figures, measure, merit
+from sleepzoo.training.validation import measure, merit
 
 FINE_TUNING = DEFAULT.replace(
     learning_rate=5e-4,
@@ -84,20 +83,19 @@ def fine_tune(
     Stager, or Ensemble if one was given
         ``card.validation`` holds ``kappa_before``, ``kappa`` and ``improved``.
     """
-    check_count("seed", seed, minimum=0)
+    run = Run(seed, checkpoint_dir, callbacks, progress)
     check_choice("layers", layers, LAYER_CHOICES)
     if classes is not None:
         class_names(classes)
     source = Source(dataset, validation, channels, skip_bad, n_jobs, progress)
-    run = functools.partial(fit, seed=seed, callbacks=callbacks, progress=progress)
 
     def tune(start: object, folder: PathLike | None) -> Stager:
         if not isinstance(start, Stager):
             raise SleepzooError(f"{model} has no Keras network to train. Use its .keras file.")
         paper = _paper_settings(start.card.architecture)
         chosen = choose_settings(settings, epochs, default=FINE_TUNING, paper=paper)
-        fit_one = functools.partial(run, checkpoint_dir=folder)
-        return _tune(start, source, chosen, layers, classes or start.classes, seed, fit_one)
+        own_run = dataclasses.replace(run, checkpoint_dir=folder)
+        return _tune(start, source, chosen, own_run, layers, classes or start.classes)
 
     start = as_stager(model)
     if not isinstance(start, Ensemble):
@@ -114,18 +112,12 @@ def fine_tune(
 
 
 def _tune(
-    start: Stager,
-    source: Source,
-    settings: TrainingSettings,
-    layers: str,
-    classes: int,
-    seed: int,
-    fit_one: Callable[..., Figures],
+    start: Stager, source: Source, settings: TrainingSettings, run: Run, layers: str, classes: int
 ) -> Stager:
     parent, recipe = start.card, source.fit_montage(start.recipe)
-    with seeded(seed):
+    with seeded(run.seed):
         network, replaced = adapt(start, recipe, classes)
-    recipe, holdout = source.prepare(recipe, classes, seed)
+    recipe, holdout = source.prepare(recipe, classes, run.seed)
     _notice_seen_nights(holdout, parent)
     card = Card(
         name=_tuned_name(parent),
@@ -139,13 +131,13 @@ def _tune(
             "layers": layers,
             "parent_weights": digest(start.model.get_weights()),
         },
-        seed=int(seed),
+        seed=int(run.seed),
     )
     stager = Stager(network, recipe, card, decoding=start.decoding)
     starting_weights = stager.model.get_weights()
     before = measure(stager, holdout.validation) if holdout.validation else {}
     with only_training(stager.model, layers, replaced):
-        after = fit_one(stager, holdout, settings, description=f"Fine-tuning {parent.name}")
+        after = fit(stager, holdout, settings, run, f"Fine-tuning {parent.name}")
 
     figures: dict[str, Any] = {}
     if before:

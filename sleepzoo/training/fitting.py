@@ -3,13 +3,14 @@
 import dataclasses
 import functools
 import math
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import keras
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import PathLike, check_choice
+from sleepzoo.core.validation import PathLike, check_choice, check_count
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.stager import Stager
 from sleepzoo.models.settings import TrainingSettings
@@ -23,6 +24,26 @@ from sleepzoo.training.validation import Figures, calibrate, measure
 from sleepzoo.training.windowing import Windowing
 
 SettingsChoice = TrainingSettings | Mapping[str, Any] | str | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """The arguments of a run that are not settings. They are checked before any night is read."""
+
+    seed: int
+    checkpoint_dir: PathLike | None
+    callbacks: Sequence[keras.callbacks.Callback]
+    progress: bool
+
+    def __post_init__(self) -> None:
+        check_count("seed", self.seed, minimum=0)
+        if not isinstance(self.checkpoint_dir, str | os.PathLike | None):
+            raise SleepzooError(f"checkpoint_dir must be a folder, not {self.checkpoint_dir!r}.")
+        given = self.callbacks or ()
+        listed = list(given) if isinstance(given, Sequence) else [given]
+        if not all(isinstance(each, keras.callbacks.Callback) for each in listed):
+            raise SleepzooError(f"callbacks must be a list of Keras callbacks, not {given!r}.")
+        object.__setattr__(self, "callbacks", listed)
 
 
 def choose_settings(
@@ -49,30 +70,19 @@ def choose_settings(
 
 
 def fit(
-    stager: Stager,
-    holdout: Holdout,
-    settings: TrainingSettings,
-    *,
-    seed: int,
-    checkpoint_dir: PathLike | None,
-    callbacks: Sequence[keras.callbacks.Callback],
-    description: str,
-    progress: bool,
+    stager: Stager, holdout: Holdout, settings: TrainingSettings, run: Run, description: str
 ) -> Figures:
     """Train the Stager in place, give it its history, and return its validation figures."""
     if settings.calibrate and not holdout.validation:
         raise SleepzooError("calibrate needs validation nights. Give validation a share or nights.")
     if not stager.model.trainable_variables:
         raise SleepzooError(f"{stager.model.name} has no trainable weights. Unfreeze a layer.")
-    listed = list(callbacks) if isinstance(callbacks, Sequence) else [callbacks]
-    if not all(isinstance(each, keras.callbacks.Callback) for each in listed):
-        raise SleepzooError(f"callbacks must be a list of Keras callbacks, not {callbacks!r}.")
     stager.decoding = dataclasses.replace(stager.decoding, temperature=1.0)
-    seed_dropout(stager.model, seed)
-    trainer, batches = prepare_steps(stager, holdout, settings, seed)
+    seed_dropout(stager.model, run.seed)
+    trainer, batches = prepare_steps(stager, holdout, settings, run.seed)
     checkpoint = None
-    if checkpoint_dir is not None:
-        checkpoint = Checkpoint(checkpoint_dir, _identity(stager, holdout, settings, seed))
+    if run.checkpoint_dir is not None:
+        checkpoint = Checkpoint(run.checkpoint_dir, _identity(stager, holdout, settings, run.seed))
     validate = functools.partial(measure, stager, holdout.validation, settings.validation_stride)
     stager.history = Loop(
         trainer,
@@ -80,8 +90,8 @@ def fit(
         settings,
         validate=validate if holdout.validation else None,
         checkpoint=checkpoint,
-        callbacks=listed,
-    ).run(description, progress)
+        callbacks=run.callbacks,
+    ).run(description, run.progress)
     if not holdout.validation:
         return {}
     return (calibrate if settings.calibrate else measure)(stager, holdout.validation)
@@ -144,12 +154,14 @@ def _identity(
         )
         for side, examples in zip(("training", "validation"), sides, strict=True)
     }
+    chosen = settings.to_dict()
+    origin = {name: value for name, value in stager.card.settings.items() if name not in chosen}
     return {
         "network": digest([shapes, [type(layer).__name__ for layer in network.layers]]),
         "recipe": stager.recipe.key(),
         "channels": digest(each.prepared.channels for side in sides for each in side),
         "seed": int(seed),
-        "model and options": digest([stager.card.architecture, stager.card.settings]),
+        "model and options": digest([stager.card.architecture, origin]),
         **nights,
-        **settings.to_dict(),
+        **chosen,
     }

@@ -9,7 +9,7 @@ import keras
 from sleepzoo.core.channels import ChannelChoice
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import class_names
-from sleepzoo.core.validation import PathLike, check_count
+from sleepzoo.core.validation import PathLike
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.networks import from_state, to_state
 from sleepzoo.inference.stager import Stager
@@ -19,7 +19,7 @@ from sleepzoo.models.registry import get_spec
 from sleepzoo.models.spec import ModelSpec
 from sleepzoo.models.zoo import ZOO
 from sleepzoo.preprocessing.recipe import Recipe
-from sleepzoo.training.fitting import SettingsChoice, choose_settings, describe_run, fit
+from sleepzoo.training.fitting import Run, SettingsChoice, choose_settings, describe_run, fit
 from sleepzoo.training.seeds import seeded
 from sleepzoo.training.sources import Nights, Source
 
@@ -64,7 +64,8 @@ def train(
     classes : {2, 3, 4, 5}, optional
         By default 5, or as many as your own network gives.
     channels : str, sequence of str, or mapping of label to kind, optional
-        The channels to use. The network is built for as many as you name.
+        The channels to use. The network is built for as many as you name, and the result looks
+        for the same ones when it stages.
     recipe : Recipe, optional
         The preprocessing, in place of the architecture's own.
     options : mapping, optional
@@ -83,7 +84,7 @@ def train(
     Stager
         With the run's ``history``, and its validation figures in ``card.validation``.
     """
-    check_count("seed", seed, minimum=0)
+    run = Run(seed, checkpoint_dir, callbacks, progress)
     if classes is not None:
         class_names(classes)
     if not isinstance(recipe, Recipe | None):
@@ -92,13 +93,14 @@ def train(
     options = dict(options or {})
     if isinstance(model, keras.Model):
         chosen = choose_settings(settings, epochs, default=DEFAULT, paper=None)
-        recipe = _check_own(model, recipe, options)
+        recipe = source.fit_montage(_check_own(model, recipe, options))
+        check_network(model, recipe)
         network, name = from_state(to_state(model)), model.name
     else:
         spec = _spec_of(model, options)
         default = DEFAULT if spec.name in ZOO else spec.settings
         chosen = choose_settings(settings, epochs, default=default, paper=spec.settings)
-        recipe, classes = recipe or source.fit_montage(spec.recipe), classes or 5
+        recipe, classes = source.fit_montage(recipe or spec.recipe), classes or 5
         with seeded(seed):
             network = dataclasses.replace(spec, recipe=recipe).build(classes=classes)
         name = spec.name
@@ -111,16 +113,7 @@ def train(
         seed=int(seed),
     )
     stager = Stager(network, recipe, card)
-    figures = fit(
-        stager,
-        holdout,
-        chosen,
-        seed=seed,
-        checkpoint_dir=checkpoint_dir,
-        callbacks=callbacks,
-        description=f"Training {name}",
-        progress=progress,
-    )
+    figures = fit(stager, holdout, chosen, run, f"Training {name}")
     stager.card = dataclasses.replace(stager.card, **describe_run(holdout, figures))
     return stager
 
@@ -153,5 +146,4 @@ def _check_own(network: keras.Model, recipe: Recipe | None, options: Mapping[str
         )
     if options:
         raise SleepzooError("options are for a builder, and this network is already built.")
-    check_network(network, recipe)
     return recipe

@@ -59,4 +59,5 @@ class Windowing:
         """
         start = max(0, min(anchor - self.scored // 2, night_epochs - self.scored))
         epochs = np.arange(self.length) + start - self.first
-        return np.clip(epochs, 0, night_epochs - 1), np.arange(self.scored) + start < night_epochs
+        inside = np.minimum(np.maximum(epochs, 0), night_epochs - 1)
+        return inside, np.arange(self.scored) + start < night_epochs

@@ -12,7 +12,8 @@ from sleepzoo.models.spec import ModelSpec
 from sleepzoo.models.structure import classifier
 
 RATE = 64
-TONES = np.array([7.0, 5.5, 4.0, 1.0, 2.5])
+# None is a multiple of the convolution's stride, which would let it learn each night's phase.
+TONES = np.array([6.63, 5.27, 3.81, 1.13, 2.41])
 CHANNELS = ("C4-M1", "E1-M2", "EMG chin")
 MONTAGE = sz.Montage((sz.Slot("eeg", required=True), sz.Slot("eog"), sz.Slot("emg")))
 RECIPE = sz.Recipe(MONTAGE, 16, (sz.Step("standardize_recording"),))

@@ -42,6 +42,20 @@ def test_a_short_run_stages_a_new_subject_despite_slow_batch_norm(trained):
     assert [norm.momentum for norm in norms] == [0.999, 0.999]
 
 
+def test_batch_norm_ends_with_the_statistics_of_the_training_nights():
+    epochs = keras.Input((1, 3, 480), name="epochs")
+    norm = keras.layers.BatchNormalization(momentum=0.999)
+    power = keras.layers.Flatten()(keras.ops.mean(epochs**2, axis=-1))
+    x = norm(keras.layers.Dropout(0.5)(power))
+    network = keras.Model(epochs, keras.layers.Dense(5, activation="softmax")(x))
+    settings = QUICK.replace(epochs=1, batch_size=240, gain=1)
+    stager = train(NIGHTS, network, recipe=RECIPE, settings=settings, validation=None)
+    features = np.concatenate([RECIPE.prepare(night.recording()).features for night in NIGHTS])
+    powers, fitted = (features**2).mean(axis=-1), stager.model.get_layer(norm.name)
+    np.testing.assert_allclose(fitted.moving_mean, powers.mean(axis=0), rtol=1e-4)
+    np.testing.assert_allclose(fitted.moving_variance, powers.var(axis=0), rtol=0.02)
+
+
 def test_the_seed_alone_decides_the_weights(trained):
     random.seed(5)
     state = random.getstate()
