@@ -12,12 +12,12 @@ import numpy as np
 from sleepzoo.core.display import printable
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.files import atomic_write
+from sleepzoo.core.limits import MAX_MODEL_BYTES
 from sleepzoo.core.validation import PathLike, existing_file
 from sleepzoo.core.version import VERSION
 
 FORMAT_VERSION = 1
 MANIFEST = "sleepzoo.json"
-MAX_BYTES = 2**30
 MAX_JSON_BYTES = 2**25
 MAX_FILES = 1000
 
@@ -88,7 +88,7 @@ def _check_limits(archive: zipfile.ZipFile) -> None:
     text = sum(member.file_size for member in members if member.filename.endswith(".json"))
     for amount, limit, unit in [
         (len(members), MAX_FILES, "files"),
-        (sum(member.file_size for member in members), MAX_BYTES, "bytes"),
+        (sum(member.file_size for member in members), MAX_MODEL_BYTES, "bytes"),
         (text, MAX_JSON_BYTES, "bytes of JSON"),
     ]:
         if amount > limit:

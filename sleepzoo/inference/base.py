@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepzoo.core.channels import ChannelChoice, select_channels
+from sleepzoo.core.channels import ChannelChoice, find_channels, select_channels
 from sleepzoo.core.display import html_table, printable
-from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.validation import check_count
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.decoding import Decoding
@@ -40,6 +40,9 @@ class BaseStager(ABC):
         self, prepared: list[Prepared], stride: int | None, padded: bool, passes: int, seed: int
     ) -> NDArray[np.float32]:
         """Return probabilities (passes or 1, epochs, classes), given a night for each recipe."""
+
+    def _kind(self) -> str:
+        return self.card.kind
 
     def stage(
         self,
@@ -83,21 +86,20 @@ class BaseStager(ABC):
         except SleepzooError as error:
             name = printable(self.card.name)
             raise SleepzooError(f"{name} cannot stage {recording.name}. {error}") from error
-        if np.isnan(draws).all():
-            notify(
-                f"{recording.name}: no epoch is scored, as the channels in use are flat or "
-                "missing throughout. Choose others with channels=."
-            )
-        used = (name for night in prepared for name in night.channels if name is not None)
-        shown = next(filter(None, select_channels(recording, self.recipes[0].montage, channels)))
+        used = [name for night in prepared for name in night.channels if name is not None]
+        # A stand-in for a dead channel is among those found, and a named one among those chosen.
+        known = select_channels(recording, self.recipes[0].montage, channels)
+        known += find_channels(recording)
+        shown = next(channel for channel in known if channel and channel.name == used[0])
         return Staging(
             draws.mean(axis=0),
             flags=flag_names(np.bitwise_or.reduce([night.flags for night in prepared])),
             channels=tuple(dict.fromkeys(used)),
+            missing=_empty_slots(self.recipes, prepared),
             start=recording.start,
             variance=draws.var(axis=0) if mc_passes else None,
             model=self.card.name,
-            kind=self.card.kind,
+            kind=self._kind(),
             _source=(recording, shown),
         )
 
@@ -143,6 +145,17 @@ class NetworkStager(BaseStager):
     def _repr_html_(self) -> str:
         rows = [("input", describe_input(self.recipe)), ("classes", self.classes)]
         return html_table((), [*self.card.rows(), *rows], type(self).__name__)
+
+
+def _empty_slots(recipes: tuple[Recipe, ...], prepared: list[Prepared]) -> tuple[str, ...]:
+    empty = (
+        slot.prefer[0] if slot.prefer else slot.kind.upper()
+        for recipe, night in zip(recipes, prepared, strict=True)
+        if not recipe.montage.flexible
+        for slot, name in zip(recipe.montage.slots, night.channels, strict=True)
+        if name is None
+    )
+    return tuple(dict.fromkeys(empty))
 
 
 def describe_input(recipe: Recipe) -> str:

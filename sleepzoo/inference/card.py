@@ -15,7 +15,7 @@ _KINDS = {
     "published": "published weights, trained on human-scored nights",
     "trained": "trained by a user",
     "fine-tuned": "fine-tuned by a user",
-    "mixed": "members of several origins",
+    "mixed": "members of mixed origin",
 }
 
 

@@ -12,7 +12,8 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.inference.networks import nested_layers
 from sleepzoo.inference.predictor import flat_inputs, network_shapes, trace
 from sleepzoo.inference.sliding import Runner
-from sleepzoo.models.structure import split_network
+from sleepzoo.models.layers.per_epoch import PerEpoch
+from sleepzoo.models.structure import split_network, sub_network
 
 
 class MonteCarlo:
@@ -56,7 +57,7 @@ def _repeated(model: keras.Model) -> Callable[[Any, int], NDArray]:
     if not _has_dropout(model):
         run = trace(model)
         return lambda inputs, passes: run(*inputs)[0].numpy()[None]
-    fixed, random = _cut_at_dropout(model)
+    fixed, random = _cut_at_dropout(_with_encoders_cut(model))
     run_fixed = trace(fixed)
     # Traced at once, while the caller holds batch normalisation frozen.
     run_random = trace(random, training=True).get_concrete_function()  # type: ignore[attr-defined]
@@ -66,6 +67,21 @@ def _repeated(model: keras.Model) -> Callable[[Any, int], NDArray]:
         return np.stack([run_random(*shared)[0].numpy() for _ in range(passes)])
 
     return draw
+
+
+def _with_encoders_cut(model: keras.Model) -> keras.Model:
+    """Return the same model, with each ``PerEpoch`` in two: before its first dropout, and after."""
+
+    def call(layer: Any, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(layer, PerEpoch) and _has_dropout(layer) and hasattr(layer.encoder, "inputs"):
+            fixed, random = _cut_at_dropout(layer.encoder)
+            if len(fixed.outputs) == 1:
+                return PerEpoch(random)(PerEpoch(fixed)(*args))
+        return layer(*args, **kwargs)
+
+    if not isinstance(model, keras.Function):  # a Sequential, which Keras cannot rewire
+        return model
+    return keras.models.clone_model(model, clone_function=lambda layer: layer, call_function=call)
 
 
 def _cut_at_dropout(model: keras.Model) -> tuple[keras.Model, keras.Model]:
@@ -84,8 +100,8 @@ def _cut_at_dropout(model: keras.Model) -> tuple[keras.Model, keras.Model]:
         return is_random[id(tensor)]
 
     visit(model.outputs[0])
-    tensors = list(border.values())
-    return keras.Model(model.inputs, tensors), keras.Model(tensors, model.outputs[0])
+    tensors = list(border.values()) if len(border) > 1 else border.popitem()[1]
+    return keras.Model(model.inputs, tensors), sub_network(tensors, model.outputs[0])
 
 
 def _has_dropout(operation: Any) -> bool:

@@ -163,6 +163,9 @@ class Ensemble(BaseStager):
                 raise SleepzooError(f"Member {printable(name)}: {error}") from error
         return combine_members(np.stack(draws), self.combine, self._confusions)
 
+    def _kind(self) -> str:
+        return "; ".join(dict.fromkeys(member.card.kind for member in self.members))
+
     def _stored(self, nights: Any) -> MemberPredictions:
         if not isinstance(nights, MemberPredictions):
             return self.predictions(nights)

@@ -131,20 +131,18 @@ def _halved(values: np.ndarray) -> np.ndarray:
 
 def _check_weights(content: bytes) -> None:
     """Refuse a weights file that does not hold all of its numbers itself, uncompressed."""
-    room = len(content)
     with h5py.File(io.BytesIO(content)) as weights:
+        links: list[tuple[str, Any]] = []
+        weights.visititems_links(lambda name, link: links.append((name, link)))
+        # Only a hard link may be followed: the other kinds can name another file.
+        items = [weights[name] if isinstance(link, h5py.HardLink) else None for name, link in links]
+        arrays = [item for item in items if not isinstance(item, h5py.Group)]
+        if not all(map(_is_plain, arrays)) or sum(each.nbytes for each in arrays) > len(content):
+            raise SleepzooError(
+                "Its weights point outside the file, or claim more than it holds. "
+                "Ask for the model to be saved again."
+            )
 
-        def inspect(name: str, link: Any) -> None:
-            nonlocal room
-            item = weights[name] if isinstance(link, h5py.HardLink) else None
-            if isinstance(item, h5py.Group):
-                return
-            is_plain = isinstance(item, h5py.Dataset) and not (item.external or item.chunks)
-            if not is_plain or item.is_virtual or item.nbytes > room:
-                raise SleepzooError(
-                    "Its weights point outside the file, or claim more than it holds. "
-                    "Ask for the model to be saved again."
-                )
-            room -= item.nbytes
 
-        weights.visititems_links(inspect)
+def _is_plain(item: Any) -> bool:
+    return isinstance(item, h5py.Dataset) and not (item.external or item.chunks or item.is_virtual)

@@ -64,10 +64,9 @@ def _convert(network: Any) -> Any:
     import tensorflow as tf
 
     from sleepzoo.inference.predictor import trace
-    from sleepzoo.models.structure import plain_network
 
     converter = import_extra("tf2onnx.convert", extra="onnx", purpose="Export to ONNX")
-    run = trace(plain_network(network))
+    run = trace(network)
     signature = [
         tf.TensorSpec(tensor.shape, tensor.dtype, name=name)
         for tensor, name in zip(network.inputs, ("epochs", "position"), strict=False)

@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.extras import import_extra
+from sleepzoo.core.limits import MAX_MODEL_BYTES
 from sleepzoo.core.validation import PathLike, existing_file
-from sleepzoo.inference.archive import MAX_BYTES, blaming, decode_manifest
+from sleepzoo.inference.archive import blaming, decode_manifest
 from sleepzoo.inference.base import NetworkStager
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.decoding import Decoding
@@ -25,8 +26,10 @@ class OnnxStager(NetworkStager):
         runtime = import_extra("onnxruntime", extra="onnx", purpose="Staging with an ONNX file")
         self._file = existing_file(path)
         with blaming(self._file):
-            if self._file.stat().st_size > MAX_BYTES:
-                raise SleepzooError(f"It is past the limit of {MAX_BYTES:,} bytes for a model.")
+            if self._file.stat().st_size > MAX_MODEL_BYTES:
+                raise SleepzooError(
+                    f"It is past the limit of {MAX_MODEL_BYTES:,} bytes for a model."
+                )
             options = runtime.SessionOptions()
             options.log_severity_level = _FATAL_ONLY  # failures are raised as well as logged
             self._session = runtime.InferenceSession(

@@ -57,7 +57,7 @@ def as_stager(model: ModelChoice) -> BaseStager:
         return model
     if not isinstance(model, str | os.PathLike):
         raise SleepzooError(
-            f"A model is a preset's name, a saved file, a Stager or an Ensemble, not a "
+            f"A model is a preset's name, a saved file, a Stager or an Ensemble, not "
             f"{type(model).__name__}. A Keras network needs its recipe: sz.Stager(network, recipe)."
         )
     file = model_file(model)

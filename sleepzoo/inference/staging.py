@@ -1,6 +1,5 @@
 """A staged night: its stages, probabilities and flags, and what can be made of them."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
 from datetime import datetime
 from pathlib import Path
@@ -10,10 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.display import html_table, printable, text_table
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, class_names
-from sleepzoo.core.validation import PathLike, check_choice, check_range
+from sleepzoo.core.validation import PathLike, check_choice
+from sleepzoo.inference.summary import model_line, summary_rows
+from sleepzoo.io.recordings import is_recording
+from sleepzoo.metrics.doubt import doubtful_epochs
 from sleepzoo.metrics.night_summary import sleep_statistics
 
 if TYPE_CHECKING:
@@ -39,6 +41,8 @@ class Staging:
         "flat", "missing", "clipped" or "mains", joined by "+"; empty for a clean epoch.
     channels : tuple of str
         The channels that were used.
+    missing : tuple of str
+        The inputs of a fixed montage that the recording could not fill, and that were left blank.
     start : datetime or None
         When the recording began, if it says.
     variance : float32 array, shape (epochs, classes), or None
@@ -51,6 +55,7 @@ class Staging:
     _: KW_ONLY
     flags: NDArray[np.str_]
     channels: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()
     start: datetime | None = None
     variance: NDArray[np.float32] | None = None
     model: str = ""
@@ -129,7 +134,6 @@ class Staging:
         pandas.DataFrame
             Rows of ``to_frame``, with the clock ``time`` and the ``runner_up`` stage.
         """
-        check_range("fraction", fraction, 0, 1)
         check_choice("by", by, ("confidence", "variance"))
         if by == "variance" and self.variance is None:
             raise SleepzooError("This result has no variance. Stage the night with mc_passes=30.")
@@ -137,24 +141,28 @@ class Staging:
         runner_up = np.argsort(-self.probabilities, axis=1, kind="stable")[:, 1]
         frame.insert(1, "time", self.times)
         frame.insert(4, "runner_up", np.array(class_names(self.classes))[runner_up])
-        scored = frame[self.stages != UNSCORED]
-        ranked = scored.sort_values(by, ascending=by == "confidence", kind="stable")
-        return ranked.head(math.ceil(round(fraction * len(scored), 6))).reset_index(drop=True)
+        doubt = -self.confidence if by == "confidence" else frame["variance"]
+        return frame.iloc[doubtful_epochs(doubt, fraction)].reset_index(drop=True)
 
     def plot(self) -> "Figure":
         """Draw the hypnogram, hypnodensity, confidence and spectrogram on one clock axis."""
         from sleepzoo.plots.night import plot_night
 
         recording, channel = self._source or (None, None)
+        try:
+            signal = channel.read(recording) if channel and recording is not None else None
+        except SleepzooError as error:
+            notify(f"The figure has no spectrogram. {error}")
+            signal = channel = None
         return plot_night(
             self.stages,
             self.probabilities,
             start=self.start,
-            signal=channel.read(recording) if channel and recording is not None else None,
+            signal=signal,
             sampling_rate=channel.sampling_rate if channel else None,
             channel=channel.name if channel else None,
             flags=self.flags,
-            title=self._model_line(),
+            title=model_line(self),
         )
 
     def save(self, path: PathLike) -> None:
@@ -166,12 +174,8 @@ class Staging:
         from sleepzoo.io.csv_writer import write_csv
         from sleepzoo.io.hypnograms import write_hypnogram
 
-        file = Path(path).expanduser()
+        file = check_target(path)
         suffix = file.suffix.lower()
-        check_choice(f"{path}: the suffix", suffix, SUFFIXES)
-        source = self._source and self._source[0].path
-        if source and source.exists() and file.exists() and file.samefile(source):
-            raise SleepzooError(f"{path} is the recording itself. Save under another name.")
         if suffix == ".csv":
             write_csv(self.to_frame(), file, float_format="%.6g")
         elif suffix in _FIGURE_SUFFIXES:
@@ -184,36 +188,24 @@ class Staging:
     def __len__(self) -> int:
         return len(self.probabilities)
 
-    def _model_line(self) -> str:
-        return printable(f"{self.model} ({self.kind})")
-
-    def _summary(self) -> list[tuple[str, str]]:
-        figures = self.statistics()
-        shown = {key: "none" if math.isnan(x) else f"{x:g} min" for key, x in figures.items()}
-        efficiency = figures["sleep_efficiency"]
-        start = f" from {self.start:%Y-%m-%d %H:%M:%S}" if self.start else ""
-        unscored, flagged = np.sum(self.stages == UNSCORED), np.sum(self.flags != "")
-        return [
-            ("model", self._model_line()),
-            ("channels", ", ".join(self.channels)),
-            ("epochs", f"{len(self)}{start}; {flagged} flagged, {unscored} unscored"),
-            ("total sleep", shown["total_sleep_time"]),
-            ("sleep efficiency", "none" if math.isnan(efficiency) else f"{efficiency:.1f}%"),
-            ("sleep latency", shown["sleep_onset_latency"]),
-            ("REM latency", shown["rem_latency"]),
-            ("wake after onset", shown["wake_after_sleep_onset"]),
-            *((name, shown[f"{name}_minutes"]) for name in class_names(self.classes)),
-        ]
-
     def __repr__(self) -> str:
         channels = printable(", ".join(self.channels))
-        return f"<Staging: {len(self)} epochs of {channels} by {self._model_line()}>"
+        return f"<Staging: {len(self)} epochs of {channels} by {model_line(self)}>"
 
     def __str__(self) -> str:
-        return text_table((), self._summary())
+        return text_table((), summary_rows(self))
 
     def _repr_html_(self) -> str:
-        return html_table((), self._summary(), "Staging")
+        return html_table((), summary_rows(self), "Staging")
+
+
+def check_target(path: PathLike) -> Path:
+    """Return a path that ``Staging.save`` can write, and where no recording would be lost."""
+    file = Path(path).expanduser()
+    check_choice(f"{path}: the suffix", file.suffix.lower(), SUFFIXES)
+    if is_recording(file) and file.exists() and file.stat().st_size:
+        raise SleepzooError(f"{path} is a recording, and would be lost. Choose another name.")
+    return file
 
 
 def likeliest(probabilities: NDArray) -> NDArray[np.int8]:

@@ -142,7 +142,7 @@ def test_a_cut_or_altered_file_is_refused_or_unharmed(stager, saved, tmp_path):
 
 
 def test_size_limits_hold_for_loading_and_saving(stager, saved, tmp_path, monkeypatch):
-    monkeypatch.setattr(archive, "MAX_BYTES", 1000)
+    monkeypatch.setattr(archive, "MAX_MODEL_BYTES", 1000)
     with pytest.raises(sz.SleepzooError, match="past the limit"):
         sz.load_stager(saved)
     with pytest.raises(sz.SleepzooError, match="past the limit"):
@@ -152,7 +152,9 @@ def test_size_limits_hold_for_loading_and_saving(stager, saved, tmp_path, monkey
 
 def test_a_layer_larger_than_its_weights_is_never_allocated(saved, tmp_path, monkeypatch):
     made = []
-    monkeypatch.setattr(keras.initializers.GlorotUniform, "__call__", lambda *a, **k: made.append(a))
+    monkeypatch.setattr(
+        keras.initializers.GlorotUniform, "__call__", lambda *a, **k: made.append(a)
+    )
     path = with_classifier(saved, tmp_path, lambda layer: layer["config"].update(units=10**11))
     with pytest.raises(sz.SleepzooError, match="damaged"):
         sz.load_stager(path)

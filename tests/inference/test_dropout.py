@@ -51,11 +51,24 @@ def test_mean_and_variance_are_those_of_dropout_with_batch_norm_in_inference_mod
     np.testing.assert_allclose(staging.variance[:, 0], expected, rtol=1e-3)
 
 
-@pytest.mark.parametrize("where", ["encoder", "head"])
-def test_layers_before_the_first_dropout_run_once(where):
+@pytest.mark.parametrize(
+    ("where", "split", "encoded"), [("encoder", True, 6), ("head", True, 6), ("encoder", False, 12)]
+)
+def test_layers_before_the_first_dropout_run_once(where, split, encoded):
+    """A network that cannot be split encodes each of its three windows of four epochs."""
     counts = []
-    tiny.stager(dropout=[where], extra=tiny.counting_layer(counts)).stage(NIGHT, mc_passes=7)
-    assert sum(counts) == 6
+    stager = tiny.stager(dropout=[where], split=split, extra=tiny.counting_layer(counts))
+    stager.stage(NIGHT, mc_passes=7)
+    assert sum(counts) == encoded
+
+
+@pytest.mark.parametrize("split", [True, False])
+def test_a_network_still_saves_after_its_passes(split, tmp_path):
+    stager = tiny.stager(dropout=["encoder", "head"], position=True, split=split)
+    drawn = stager.stage(NIGHT, mc_passes=2)
+    stager.save(tmp_path / "model.keras")
+    again = sz.stage(NIGHT, tmp_path / "model.keras", mc_passes=2)
+    np.testing.assert_allclose(again.probabilities, drawn.probabilities, atol=1e-6)
 
 
 def test_what_cannot_vary_is_refused():
