@@ -86,11 +86,13 @@ def _download(name: str) -> bytes:
 
     content = bytearray()
     try:
-        with urllib.request.urlopen(PUBLISHED[name].url, timeout=_TIMEOUT_SECONDS) as reply:
-            with progress_bar(f"Downloading {name}", reply.length) as advance:
-                while len(content) <= _MOST_BYTES and (block := reply.read(_BLOCK_BYTES)):
-                    content += block
-                    advance(len(block))
+        with (
+            urllib.request.urlopen(PUBLISHED[name].url, timeout=_TIMEOUT_SECONDS) as reply,
+            progress_bar(f"Downloading {name}", reply.length) as advance,
+        ):
+            while len(content) <= _MOST_BYTES and (block := reply.read(_BLOCK_BYTES)):
+                content += block
+                advance(len(block))
     except (OSError, http.client.HTTPException) as error:
         cause = error if hasattr(error, "code") else getattr(error, "reason", error)
         raise _unavailable(name, f"could not be downloaded ({cause})") from None

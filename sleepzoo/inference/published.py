@@ -1,6 +1,7 @@
 """The published presets: where their files are, and what they hold. It needs no TensorFlow."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from sleepzoo.core.montage import Montage, Slot
 from sleepzoo.inference.card import Card
@@ -22,6 +23,17 @@ _DATABASES = {
     "mros": "MrOS",
     "cap": "CAP",
 }
+# Kappa on ucddb022, on dynamo, and on both pooled, for each database that was left out.
+_KAPPAS = {
+    "dodh": (0.794, 0.899, 0.818),
+    "dodo": (0.775, 0.850, 0.794),
+    "sleep_edf": (0.778, 0.845, 0.798),
+    "mass": (0.707, 0.748, 0.724),
+    "mesa": (0.776, 0.846, 0.795),
+    "shhs": (0.763, 0.750, 0.772),
+    "mros": (0.731, 0.850, 0.758),
+}
+_ENSEMBLE_KAPPAS = (0.785, 0.897, 0.810)
 
 
 @dataclass(frozen=True)
@@ -43,7 +55,15 @@ class PublishedEnsemble:
     card: Card
 
 
-def _robust(held_out: str, kappa: float, folder: str, sha256: str) -> Published:
+def _measured(ucddb022: float, dynamo: float, pooled: float) -> dict[str, Any]:
+    return {
+        "kappa": {"ucddb022": ucddb022, "dynamo": dynamo},
+        "pooled_kappa": pooled,
+        "method": "against human scorers, on 888 epochs of one EEG channel, at stride 1",
+    }
+
+
+def _robust(held_out: str, authors_kappa: float, folder: str, sha256: str) -> Published:
     card = Card(
         name=f"robust_sleep_net.without_{held_out}",
         architecture="robust_sleep_net",
@@ -52,8 +72,8 @@ def _robust(held_out: str, kappa: float, folder: str, sha256: str) -> Published:
         f"about a thousand nights from seven databases, without {_DATABASES[held_out]}.",
         licence=_LICENCE,
         measurements={
-            "kappa": kappa,
-            "method": f"reported by its authors, on {_DATABASES[held_out]}",
+            **_measured(*_KAPPAS[held_out]),
+            "authors_kappa": {_DATABASES[held_out]: authors_kappa},
         },
         training_databases=tuple(name for name in _DATABASES if name != held_out),
     )
@@ -153,6 +173,7 @@ _DREEM_ENSEMBLE = PublishedEnsemble(
         origin="published",
         description="The mean of the seven RobustSleepNets by Guillot and Thorey (Dreem).",
         licence=_LICENCE,
+        measurements=_measured(*_ENSEMBLE_KAPPAS),
         training_databases=tuple(_DATABASES),
     ),
 )

@@ -1,4 +1,4 @@
-"""Read a PyTorch state dictionary in the legacy format, without PyTorch and without running code."""
+"""Read a PyTorch state dictionary in the legacy format, with no PyTorch and no code run."""
 
 import io
 import pickle

@@ -19,6 +19,9 @@ _MEMORY = 0.99
 _GATE_BLOCK_SECONDS = 10
 _GATE_PEAKS = 20
 _GATE_MOST_VARIATION = 0.05
+# Not in the authors' gate, which passes a steady tone and 4% of pure noise. Against its
+# background, the tallest peaks of noise reach about 2, and heartbeats 3 to 4.
+_GATE_LEAST_CONTRAST = 2.3
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,7 @@ def _r_peaks(band: Floats, envelope: Floats, sampling_rate: float) -> NDArray[np
 
 
 def _reliable_epochs(contrast: Floats, sampling_rate: float) -> NDArray[np.bool_]:
-    """Trust an epoch if its 20 tallest peaks are alike. A partial one follows the last."""
+    """Trust an epoch if its 20 tallest peaks are tall and alike. A partial one follows the last."""
     length = EPOCH_SECONDS * sampling_rate
     trusted = np.zeros(max(1, int(len(contrast) / length)), bool)
     for index in range(len(trusted)):
@@ -128,6 +131,6 @@ def _reliable_epochs(contrast: Floats, sampling_rate: float) -> NDArray[np.bool_
             if len(block)
         ]
         tallest = np.sort(np.concatenate(heights))[-_GATE_PEAKS:]
-        if len(tallest) == _GATE_PEAKS:
+        if len(tallest) == _GATE_PEAKS and tallest.mean() >= _GATE_LEAST_CONTRAST:
             trusted[index] = tallest.std(ddof=1) <= _GATE_MOST_VARIATION * tallest.mean()
     return trusted

@@ -83,7 +83,8 @@ def _block_filter(step: float) -> tuple[Floats, int]:
     margin = math.ceil(_ZERO_CROSSINGS * spacing)
     inputs = np.arange(-margin, math.ceil((block - 1) * step) + margin + 1)
     distance = (inputs[:, None] - np.arange(block) * step) / spacing
-    inside = 1 - (distance / _ZERO_CROSSINGS) ** 2
-    taps = np.sinc(distance) * np.i0(_KAISER_BETA * np.sqrt(inside.clip(0))) * (inside > 0)
+    inside, taps = np.abs(distance) < _ZERO_CROSSINGS, np.zeros_like(distance)
+    window = np.i0(_KAISER_BETA * np.sqrt(1 - (distance[inside] / _ZERO_CROSSINGS) ** 2))
+    taps[inside] = np.sinc(distance[inside]) * window
     # With every phase summing to one, an offset stays an offset and does not turn into a tone.
     return (taps / taps.sum(axis=0)).astype(np.float32), margin
