@@ -5,6 +5,7 @@ from keras import layers
 
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.validation import check_count, check_range
+from sleepzoo.models.layers.strided_conv import StridedConv
 from sleepzoo.models.structure import classifier, epochs_input
 
 
@@ -40,7 +41,8 @@ def deep_sleep_net_lite(
     check_range("norm_momentum", norm_momentum, 0, 1)
     rate, samples = sampling_rate, EPOCH_SECONDS * sampling_rate
     epochs = epochs_input(sequence_length, channels, samples)
-    signal = layers.Reshape((sequence_length * samples, channels))(layers.Permute((1, 3, 2))(epochs))
+    signal = layers.Permute((1, 3, 2))(epochs)
+    signal = layers.Reshape((sequence_length * samples, channels))(signal)
 
     branches = []
     for name, (taps, stride, first_pool, later_taps, last_pool) in {
@@ -65,7 +67,7 @@ def deep_sleep_net_lite(
 def _conv(
     filters: int, taps: int, name: str, stride: int = 1, penalty: keras.Regularizer | None = None
 ) -> layers.Conv1D:
-    return layers.Conv1D(
+    return (StridedConv if stride > 1 else layers.Conv1D)(
         filters,
         taps,
         strides=stride,

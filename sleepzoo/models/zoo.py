@@ -9,7 +9,8 @@ from sleepzoo.core.validation import check_count
 from sleepzoo.models import paper_settings as papers
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.spec import LateBuilder, ModelSpec
-from sleepzoo.preprocessing.recipes import recipe_for
+from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.preprocessing.recipes import alvarez_recipe, base_cnn_recipe, recipe_for, zhang_recipe
 
 
 class _Entry(NamedTuple):
@@ -72,13 +73,31 @@ ZOO = {
     ),
 }
 
+# Options that change the input alone, and so never reach the builder.
+_RECIPE_OPTIONS = {"base_cnn": ("normalisation", "filtered")}
+
 
 def zoo_spec(name: str, options: Mapping[str, Any]) -> ModelSpec:
     """Return a zoo architecture with ``options`` bound, and the recipe that they call for."""
     entry = ZOO[name]
-    recipe = recipe_for(name)
-    if "sequence_length" in options:
-        check_count("sequence_length", options["sequence_length"])
-        recipe = dataclasses.replace(recipe, context=options["sequence_length"], target=None)
+    of_recipe = _RECIPE_OPTIONS.get(name, ())
     builder = functools.partial(LateBuilder(*entry.builder.split(".")), **entry.options)
-    return ModelSpec(name, builder, recipe, entry.settings, entry.description).bind(options)
+    spec = ModelSpec(name, builder, _recipe(name, options), entry.settings, entry.description)
+    return spec.bind({key: value for key, value in options.items() if key not in of_recipe})
+
+
+def _recipe(name: str, options: Mapping[str, Any]) -> Recipe:
+    if name == "base_cnn":
+        return base_cnn_recipe(**{k: v for k, v in options.items() if k in _RECIPE_OPTIONS[name]})
+    recipe = zhang_recipe(raw=True) if options.get("variant") == "raw_cnn" else recipe_for(name)
+    if "sampling_rate" in options:
+        recipe = dataclasses.replace(recipe, sampling_rate=options["sampling_rate"])
+    if "sequence_length" not in options:
+        return recipe
+    length = options["sequence_length"]
+    check_count("sequence_length", length)
+    if ZOO[name].builder == "alvarez_2021.cnn":
+        return alvarez_recipe(length, filtered="_f_" in name, joined=True)
+    # Zhang's network scores the last epoch of its window, the others the middle one.
+    target = length - 1 if name == "spectrogram_cnn_lstm" and length > 2 else None
+    return dataclasses.replace(recipe, context=length, target=target)
