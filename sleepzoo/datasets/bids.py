@@ -51,7 +51,7 @@ def _participants(table: Path, modified: int) -> dict[str, dict[str, object]]:
     header, *cells = read_rows(table) or [[]]
     header = [name.casefold() for name in header]
     rows = [dict(zip(header, row, strict=False)) for row in cells]
-    values = typed_columns(rows, [name for name in header if name != "participant_id"])
+    values = typed_columns(rows, [name for name in header if name != "participant_id"], table)
     return {row.get("participant_id", ""): each for row, each in zip(rows, values, strict=True)}
 
 

@@ -2,35 +2,54 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 
+from sleepzoo.core.errors import notify
 from sleepzoo.io.tables import as_number
 
 _TRUTHS = {"true": True, "false": False}
-_BLANK = ("", "n/a", "na", "nan", "#n/a")
+# Blanks, and the errors of a spreadsheet's formulas.
+_MISSING = re.compile(r"|n/?a|nan|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
 # Ids such as 007, and those too long for a float, stay text.
 _ID = re.compile(r"0[0-9]+|[0-9]{16,}")
-_THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_SPACED_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(\s[0-9]{3})+([.,][0-9]+)?")
 
 
 def typed_columns(
-    rows: Sequence[Mapping[str, str]], columns: Sequence[str]
+    rows: Sequence[Mapping[str, str]], columns: Sequence[str], file: Path
 ) -> list[dict[str, object]]:
     """Return each row's filled cells, as numbers or booleans where a column holds nothing else."""
+    table = {column: [row.get(column, "") for row in rows] for column in columns}
+    has_commas = any("," in c and _number(c) is not None for cells in table.values() for c in cells)
     typed: list[dict[str, object]] = [{} for _ in rows]
-    for column in columns:
-        cells = [row.get(column, "") for row in rows]
-        convert = _converter([cell for cell in cells if cell.casefold() not in _BLANK])
+    for column, cells in table.items():
+        filled = [cell for cell in cells if not _MISSING.fullmatch(cell)]
+        convert = _converter(filled, ",." if has_commas else "", f"{file}: the column {column!r}")
         for values, cell in zip(typed, cells, strict=True):
             if cell and (value := convert(cell)) is not None:
                 values[column] = value
     return typed
 
 
-def _converter(filled: list[str]) -> Callable[[str], object]:
-    commas = [cell for cell in filled if "," in cell]
-    if not filled or (commas and all(map(_THOUSANDS_OR_DECIMALS.fullmatch, commas))):
+def _converter(filled: list[str], unsure_marks: str, where: str) -> Callable[[str], object]:
+    if not filled or any(map(_ID.fullmatch, filled)):
         return str
-    return next((each for each in (_number, _truth) if None not in map(each, filled)), str)
+    if None not in map(_truth, filled):
+        return _truth
+    if words := [cell for cell in filled if _number(cell) is None]:
+        if 2 * len(words) < len(filled):
+            notify(f"{where} stays text, since {words[0]!r} is no number. Mend or clear it.")
+        return str
+    for mark in unsure_marks:
+        marked = [cell for cell in filled if mark in cell]
+        if marked and all(map(_THOUSANDS_OR_DECIMALS.fullmatch, marked)):
+            notify(
+                f"{where} stays text, since {marked[0]!r} may hold thousands or decimals. "
+                "Save it without thousands separators, and with decimal points."
+            )
+            return str
+    return _number
 
 
 def _truth(cell: str) -> bool | None:
@@ -38,5 +57,5 @@ def _truth(cell: str) -> bool | None:
 
 
 def _number(cell: str) -> int | float | None:
-    number = None if _ID.fullmatch(cell) else as_number(cell)
+    number = as_number("".join(cell.split()) if _SPACED_THOUSANDS.fullmatch(cell) else cell)
     return int(number) if number is not None and number.is_integer() else number

@@ -16,6 +16,8 @@ from sleepzoo.datasets.names import guess_subject
 from sleepzoo.io.tables import as_number
 
 _PER_SCORING = ("recording", "hypnogram", "scorer", "scheme", "step", "column")
+_VERBATIM = {"recording", "hypnogram", "aliases"}
+_NAMES = ("subject", "scorer", "database", "population")
 
 Row = dict[str, str]
 
@@ -29,10 +31,11 @@ def read_manifest(path: Path) -> tuple[list[Entry], list[str]]:
             "Add it, or two nights of one person may end on both sides of a split."
         )
     rows = [dict(zip(header, row + [""] * len(header), strict=False)) for row in cells]
+    _unify_spellings(rows)
     further = [name for name in header if name and name not in COLUMNS]
     nights: dict[Path, list[tuple[Row, dict[str, object]]]] = {}
     problems = []
-    for line, row, metadata in zip(cells, rows, typed_columns(rows, further), strict=True):
+    for line, row, metadata in zip(cells, rows, typed_columns(rows, further, path), strict=True):
         quoted = f"{path}: the row {', '.join(line).rstrip(', ')!r}"
         if any(line[len(header) :]):
             problems.append(f"{quoted} has more cells than the header. Quote text with commas.")
@@ -75,6 +78,16 @@ def spell_aliases(aliases: Mapping[str, str]) -> str:
     return json.dumps(dict(aliases), ensure_ascii=False) if aliases else ""
 
 
+def _unify_spellings(rows: list[Row]) -> None:
+    """Make all spaces plain, and give each name the spelling that it has first."""
+    first: dict[tuple[str, str], str] = {}
+    for row in rows:
+        for column in row.keys() - _VERBATIM:
+            cell = row[column] = " ".join(unicodedata.normalize("NFC", row[column]).split())
+            if column in _NAMES:
+                row[column] = first.setdefault((column, _folded(cell)), cell)
+
+
 def _name_numbered_nights(entries: list[Entry]) -> None:
     """Where the column counts each person's nights (1, 2, 1, 2), it cannot name them alone."""
     names = [entry.name for entry in entries]
@@ -87,7 +100,7 @@ def _merged(rows: list[Row]) -> Row:
     """Return what the rows of one recording say about the night, which must be one thing."""
     merged = {}
     for column in rows[0].keys() & set(COLUMNS) - set(_PER_SCORING):
-        values = list({row[column].casefold(): row[column] for row in rows if row[column]}.values())
+        values = list(dict.fromkeys(row[column] for row in rows if row[column]))
         if len(values) > 1:
             raise SleepzooError(f"its {column} is both {values[0]!r} and {values[1]!r}. Keep one.")
         merged[column] = values[0] if values else ""
@@ -155,4 +168,4 @@ def _locate(cell: str, folder: Path) -> Path:
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+    return unicodedata.normalize("NFKC", name).casefold()

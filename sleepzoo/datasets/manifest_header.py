@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.io.tables import Rows, read_rows
 
 COLUMNS = (
@@ -38,7 +38,24 @@ def read_table(path: Path) -> tuple[list[str], Rows]:
     index, header = found[0]
     if twice := [name for name, count in Counter(header).items() if name and count > 1]:
         raise SleepzooError(f"{path} has two columns for {twice[0]!r}. Rename one.")
-    return header, [row for row in rows[index + 1 :] if row != rows[index]]
+    body = [row for row in rows[index + 1 :] if row != rows[index]]
+    if not body:
+        raise SleepzooError(f"{path} has a header and no rows. Add one for each hypnogram.")
+    _notice_code_page(path, body)
+    return header, body
+
+
+def _notice_code_page(path: Path, rows: Rows) -> None:
+    """A file does not say which code page it is in, and names would be garbled in silence."""
+    data = path.read_bytes()
+    if b"\0" in data:  # UTF-16 or a workbook.
+        return
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        cells = [cell for row in rows for cell in row if not cell.isascii()]
+        for cell in sorted(cells, key=lambda cell: "\ufffd" not in cell)[:1]:
+            notify(f"{path} is not UTF-8. If {cell!r} is misread, save it again as UTF-8.")
 
 
 def _header(row: list[str]) -> list[str]:

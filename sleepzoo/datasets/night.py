@@ -90,7 +90,7 @@ class Night:
     @property
     def person(self) -> tuple[str, str]:
         """The population and the subject: the same id in two databases is two people."""
-        return self.population or self.database or "", self.subject.casefold()
+        return (self.population or self.database or "").casefold(), self.subject.casefold()
 
     @property
     def votes(self) -> NDArray[np.int8]:

@@ -14,6 +14,8 @@ from tests.datasets.builders import (
     write_workbook,
 )
 
+pytestmark = pytest.mark.filterwarnings("error::sleepzoo.SleepzooWarning")
+
 ROWS = [
     ["recording", "hypnogram", "subject", "scorer", "bmi", "site"],
     ["psg/one.edf", "x.txt", "René", "ann", "22.5", "north"],
@@ -53,7 +55,7 @@ SAVED = {
     "plain": TEXT.encode(),
     "byte-order mark": TEXT.encode("utf-8-sig"),
     "utf-16 with tabs": TEXT.replace(",", "\t").encode("utf-16"),
-    "code page": TEXT.replace("\n", "\r\n").encode("cp1252"),
+    "other spellings": TEXT.replace("René,bo", "RENE\u0301,bo").replace("7,bo", "7,Bo").encode(),
     "old mac": TEXT.replace("\n", "\r").encode(),
     "decimal commas": TEXT.replace(",", ";").replace("22.5", "22,5").encode(),
     "spaces and blank rows": TEXT.replace(",", " , ").replace("\n", " \n\n,,,,,\n").encode(),
@@ -101,9 +103,38 @@ def test_scorers_in_the_columns_or_rows_of_one_table(folder):
         assert content(nights)[0][2] == {"ann": [0] * 6, "bo": [1] * 6}
 
 
-def test_a_comma_that_may_mark_thousands_stays_text(folder):
-    nights = load(folder, "recording;hypnogram;subject;dose", "psg/one.edf;x.txt;s1;1,250")
-    assert nights[0].metadata == {"dose": "1,250"}
+def test_a_code_page_is_read_with_a_notice(folder):
+    (folder / "list.csv").write_bytes(TEXT.replace("\n", "\r\n").encode("cp1252"))
+    with pytest.warns(SleepzooWarning, match="not UTF-8. If 'René' is misread"):
+        assert content(load_dataset(folder / "list.csv")) == EXPECTED
+
+
+def further(folder, *cells):
+    rows = [f"psg/one.edf;x.txt;s1;{each}" for each in cells]
+    return load(folder, "recording;hypnogram;subject;dose;bmi", *rows)[0].metadata
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["1.250;22.5"], {"dose": 1.25, "bmi": 22.5}),
+        (["1\xa0250;22,5"], {"dose": 1250, "bmi": 22.5}),
+        (["a\xa0lot;#DIV/0!", "a lot;22"], {"dose": "a lot", "bmi": 22}),
+    ],
+)
+def test_further_columns(folder, cells, expected):
+    assert further(folder, *cells) == expected
+
+
+@pytest.mark.parametrize("cells", [["1,250;22.5"], ["1.250;22,5"], ["about 5;1", "5;1", "6;1"]])
+def test_a_number_in_doubt_stays_text_with_a_notice(folder, cells):
+    with pytest.warns(SleepzooWarning, match="'dose' stays text"):
+        assert further(folder, *cells)["dose"] == cells[0].split(";")[0]
+
+
+def test_a_header_without_rows(folder):
+    with pytest.raises(SleepzooError, match="no rows"):
+        load(folder, HEADER)
 
 
 def test_every_bad_row_is_listed(folder):
