@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
                 size,
                 card.origin,
                 "-" if kappa is None else f"{kappa:.2f}",
-                ", ".join(card.measurements.get("kappa", ["not measured"])),
+                "not measured" if kappa is None else ", ".join(card.measurements["kappa"]),
             )
         )
     print(text_table(_HEADER, table), _NOTE, sep="\n\n")

@@ -58,9 +58,7 @@ def _repeated(model: keras.Model) -> Callable[[Any, int], NDArray]:
         run = trace(model)
         return lambda inputs, passes: run(*inputs)[0].numpy()[None]
     fixed, random = _cut_at_dropout(_with_encoders_cut(model))
-    run_fixed = trace(fixed)
-    # Traced at once, while the caller holds batch normalisation frozen.
-    run_random = trace(random, training=True).get_concrete_function()  # type: ignore[attr-defined]
+    run_fixed, run_random = trace(fixed), trace(random, training=True)
 
     def draw(inputs: Any, passes: int) -> NDArray:
         shared = run_fixed(*inputs)

@@ -21,9 +21,7 @@ def named_members(
 ) -> dict[str, Stager]:
     """Load members and give each a distinct name, after those already ``present``."""
     if isinstance(members, str | os.PathLike) or not isinstance(members, Iterable):
-        raise SleepzooError(
-            "An Ensemble takes a list of models, as in Ensemble([first, second])."
-        )
+        raise SleepzooError("An Ensemble takes a list of models, as in Ensemble([first, second]).")
     named = dict(present or {})
     pairs = members.items() if isinstance(members, Mapping) else ((None, m) for m in members)
     for given, model in pairs:

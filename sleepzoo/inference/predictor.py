@@ -30,14 +30,14 @@ def make_runner(network: keras.Model) -> Runner:
 
 
 def trace(model: keras.Model, training: bool = False) -> Callable[..., list[Any]]:
-    """Return the model as a function of its flat inputs. Its open axes never cause a retrace."""
+    """Trace the model now, once for every size of its open axes, as a function of flat inputs."""
 
     def call(*tensors: Any) -> list[Any]:
         inputs = keras.tree.pack_sequence_as(model.input, tensors)
         return keras.tree.flatten(model(inputs, training=training))
 
     signature = [tf.TensorSpec(tensor.shape, tensor.dtype) for tensor in model.inputs]
-    return tf.function(call, input_signature=signature, autograph=False)
+    return tf.function(call, autograph=False).get_concrete_function(*signature)
 
 
 def flat_inputs(model: keras.Model, windows: NDArray, positions: NDArray) -> list[NDArray]:

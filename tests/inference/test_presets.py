@@ -84,5 +84,8 @@ def test_list_shows_input_size_origin_and_kappa(embedded, file, capsys):
 
 
 def test_list_loads_no_tensorflow():
-    code = "import sys; from sleepzoo.cli.main import main; sys.exit(main(['list']) or 'tensorflow' in sys.modules)"
+    code = (
+        "import sys; from sleepzoo.cli.main import main; "
+        "sys.exit(main(['list']) or 'tensorflow' in sys.modules)"
+    )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
