@@ -42,14 +42,19 @@ def parallel_map(
         Shown beside the progress bar.
     progress : bool
     """
-    if n_jobs != -1:
-        check_count("n_jobs, unless it is -1 for all cores,", n_jobs)
+    check_jobs(n_jobs)
     work = list(items)
     if runs_here(n_jobs, len(work)):
         results: Iterator[Result] = map(function, work)
     else:
         results = _in_workers(function, work, n_jobs)
     return track(results, description, len(work), progress and bool(work))
+
+
+def check_jobs(n_jobs: int) -> None:
+    """Refuse anything but a number of workers, or -1."""
+    if n_jobs != -1:
+        check_count("n_jobs, unless it is -1 for all cores,", n_jobs)
 
 
 def runs_here(n_jobs: int, tasks: int) -> bool:

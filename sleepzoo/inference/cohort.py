@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sleepzoo.core.channels import ChannelChoice, named_kinds
 from sleepzoo.core.display import html_table, printable
 from sleepzoo.core.errors import SleepzooError, notify
-from sleepzoo.core.parallel import parallel_map, runs_here
+from sleepzoo.core.parallel import check_jobs, parallel_map, runs_here
 from sleepzoo.core.validation import PathLike, check_choice, check_count
 from sleepzoo.core.version import VERSION
 from sleepzoo.inference.base import BaseStager
@@ -117,6 +117,7 @@ def stage_cohort(
     for each in formats or [None]:
         check_choice("A format", each, ENDINGS)
     check_count("mc_passes", mc_passes, minimum=2 if mc_passes else 0)
+    check_jobs(n_jobs)
     check_count("seed", seed, minimum=0)
     check_count("stride", 1 if stride is None else stride)
     if not isinstance(model, BaseStager | str) and not hasattr(model, "__fspath__"):

@@ -85,6 +85,11 @@ class Job:
         if all(each in current and _holds_something(file) for each, file in files.items()):
             return "skipped", receipt["row"]
 
+        if receipt.get("newer") and not self.overwrite:
+            raise SleepzooError(
+                f"{self.folder} was written by a newer sleepzoo. Upgrade, choose another output "
+                "folder, or stage again with overwrite=True or --overwrite."
+            )
         for each, file in files.items():
             if os.path.lexists(file) and each not in ours and not self.overwrite:
                 raise SleepzooError(
@@ -114,9 +119,11 @@ class Job:
         return self.folder / f"{name}{ENDINGS[file_format]}"
 
     def _receipt(self, name: str) -> dict[str, Any]:
-        """Return what an earlier run recorded. A damaged or newer receipt counts as none."""
+        """Return what an earlier run recorded. A damaged or newer receipt vouches for no file."""
         with suppress(OSError, KeyError, TypeError, ValueError):
             receipt = json.loads((self.folder / RECEIPTS / f"{name}.json").read_bytes())
+            if receipt["version"] > _RECEIPT_VERSION:
+                return {"formats": [], "newer": True}
             if receipt["version"] == _RECEIPT_VERSION and set(receipt["formats"]) <= set(ENDINGS):
                 return receipt
         return {"formats": []}

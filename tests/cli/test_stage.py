@@ -1,0 +1,122 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sleepzoo as sz
+from sleepzoo.cli.main import main
+from tests.inference import tiny
+from tests.io.edf_bytes import edf, patched, saved
+
+NIGHT = edf(records=180)
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "tiny.keras"
+    tiny.stager().save(path)
+    return path
+
+
+@pytest.fixture
+def stage(model, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    saved(tmp_path, NIGHT)
+
+    def stage(arguments, status=0):
+        assert main(["stage", "--model", str(model), *arguments.split()]) == status
+        return capsys.readouterr()
+
+    return stage
+
+
+def files(folder="."):
+    found = (path.relative_to(folder).as_posix() for path in Path(folder).rglob("*.*"))
+    return sorted(name for name in found if not name.startswith(".sleepzoo"))
+
+
+def test_one_night_gives_a_table_and_a_summary(stage, model):
+    out, err = stage("night.edf -o night.csv")
+    header = Path("night.csv").read_text().splitlines()[0]
+    assert header == "epoch,onset,duration,stage,confidence,W,N1,N2,N3,REM,flag"
+    expected = sz.stage("night.edf", model)
+    np.testing.assert_array_equal(sz.read_hypnogram("night.csv").stages, expected.stages)
+    assert out == f"{expected}\n"
+    assert "Wrote night.csv" in err
+
+
+def test_without_an_output_nothing_is_written(stage):
+    assert "total sleep" in stage("night.edf").out
+    assert files() == ["night.edf"]
+
+
+def test_annotations_and_a_figure_go_beside_the_result(stage):
+    stage("night.edf -o out/a.b.csv --edf --figure svg")
+    assert files("out") == ["a.b-hypnogram.edf", "a.b.csv", "a.b.svg"]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "cause"),
+    [
+        (b"", "", "is empty"),
+        (b"%PDF-1.7 ...", "", "not an EDF"),
+        (edf([], onsets=[0]), "", "is a hypnogram"),
+        (edf([("Airflow", 100)]), "", "It has: 'Airflow'. Choose with"),
+        (edf(records=29), "", "30 s"),
+        (NIGHT, "--channels Cz", "no channel 'Cz'"),
+        (NIGHT, "-o night.edf", "is a recording, and would be lost"),
+        (NIGHT, "-o out.xlsx", "suffix cannot be '.xlsx'"),
+        (NIGHT, "--figure night.bmp", "png, pdf, svg"),
+        (NIGHT, "--model robust_sleep_net", "is an architecture"),
+        (NIGHT, "--stride 0", "stride"),
+        (NIGHT, "--mc-passes 1", "mc_passes"),
+        (NIGHT, "-o night.edf/out.csv", "cannot be written"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_bad_input_gives_one_message_and_no_output(stage, content, options, cause):
+    Path("night.edf").write_bytes(content)
+    out, err = stage(f"night.edf -o out.csv {options}", status=1)
+    assert (out, err.count("error: ")) == ("", 1)
+    assert cause in err.splitlines()[-1]
+    assert files() == ["night.edf"]
+    assert Path("night.edf").read_bytes() == content
+
+
+def test_in_a_folder_a_bad_file_stops_no_other_and_sets_the_status(stage, tmp_path):
+    contents = {"a.edf": NIGHT[:300], "b.rec": NIGHT, "b-Hypnogram.edf": edf([], onsets=[0])}
+    for name, content in contents.items():
+        saved(tmp_path / "lab", content, name)
+    out, err = stage("lab night.edf -o out", status=1)
+    assert "2 staged, 0 already done, 1 failed" in out
+    assert "a.edf is a damaged EDF file" in err
+    assert "Staging: 100%" in err
+    assert files("out") == ["b.csv", "night.csv", "summary.csv"]
+    Path("lab/a.edf").write_bytes(NIGHT)
+    assert "1 staged, 2 already done, 0 failed" in stage("lab night.edf -o out").out
+
+
+def test_a_folder_of_bad_files_or_of_none_is_reported(stage, tmp_path):
+    Path("lab").mkdir()
+    assert "holds no recording" in stage("lab", status=1).err
+    saved(tmp_path / "lab", b"")
+    assert "0 staged, 0 already done, 1 failed" in stage("lab", status=1).out
+    assert "Give a folder" in stage("lab -o all.csv", status=1).err
+
+
+def test_patient_fields_reach_no_output(stage, tmp_path, capsys):
+    secrets = ["MCH-0234567", "02-MAY-1951", "Quaxley", "Zyllberg"]
+    fields = {
+        "patient": "MCH-0234567 F 02-MAY-1951 Quaxley_Jane",
+        "recording": "Startdate 24-APR-1989 Quaxley Zyllberg X",
+    }
+    named = patched(NIGHT, **fields)
+    for name, content in {"a.edf": named, "cut.edf": named[:-9], "bad.edf": named[:300]}.items():
+        saved(tmp_path / "lab", content, name)
+    printed = stage("lab -o out --edf --figure svg", status=1)
+    assert main(["inspect", "lab/a.edf", "-m", "robust_sleep_net.dreem"]) == 0
+    sz.io.write_recording(sz.read_recording("lab/a.edf"), "out/copy.edf")
+    written = [path.read_bytes() for path in Path("out").rglob("*") if path.is_file()]
+    assert len(written) == 10
+    everything = b"".join(written) + "".join([*printed, *capsys.readouterr()]).encode()
+    assert [secret for secret in secrets if secret.encode() in everything] == []
