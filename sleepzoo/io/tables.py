@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -11,6 +12,8 @@ from datetime import date, time
 from itertools import islice
 from pathlib import Path
 from typing import Any
+
+from defusedxml import DefusedXmlException
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.extras import import_extra
@@ -24,7 +27,7 @@ Rows = list[list[str]]
 # In order of preference, since a table with tabs or semicolons may also hold decimal commas.
 _DELIMITERS = "\t;,|"
 _DECLARED_DELIMITER = re.compile(r'\s*"?sep=(.)"?[ ,;]*\n', re.IGNORECASE)
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _ZIP_MAGIC = b"PK\x03\x04"
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 _SHEET_ROWS = 1_048_576
@@ -38,7 +41,8 @@ def read_rows(path: PathLike) -> Rows:
     rows are dropped. Rows may differ in length, as when a title stands above the header.
     """
     file = existing_file(path)
-    return _read_workbook(file) if is_workbook(file) else split_rows(read_text(file), file)
+    rows = read_workbook(file) if is_workbook(file) else split_rows(read_text(file), file)
+    return list(filter(any, rows))
 
 
 def is_workbook(file: Path) -> bool:
@@ -48,7 +52,7 @@ def is_workbook(file: Path) -> bool:
 
 
 def split_rows(text: str, file: Path) -> Rows:
-    """Split the text of ``file`` as ``read_rows`` does."""
+    """Split the text of ``file`` as ``read_rows`` does, but keep its blank rows."""
     if declared := _DECLARED_DELIMITER.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
@@ -59,17 +63,16 @@ def split_rows(text: str, file: Path) -> Rows:
         reader = csv.reader(
             io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True
         )
-        rows = [[unguarded(cell.strip()) for cell in row] for row in reader]
+        return [[unguarded(cell.strip()) for cell in row] for row in reader]
     except (csv.Error, ValueError) as error:
         raise SleepzooError(
             f"{file} cannot be read as a table: {error}. Look for a stray quotation mark."
         ) from None
-    return [row for row in rows if any(row)]
 
 
 def as_number(cell: str) -> float | None:
     """Return a cell's finite number, written with a decimal point or comma, or else None."""
-    text = cell.strip().replace("\N{MINUS SIGN}", "-")
+    text = unicodedata.normalize("NFKC", cell).strip().replace("\N{MINUS SIGN}", "-")
     if not _NUMBER.fullmatch(text):
         return None
     number = float(text.replace(",", "."))
@@ -88,7 +91,8 @@ def _find_delimiter(text: str) -> str:
     return max(_DELIMITERS, key=agreeing_lines)
 
 
-def _read_workbook(file: Path) -> Rows:
+def read_workbook(file: Path) -> Rows:
+    """Read the first sheet with a table. Each stretch of blank rows is kept as one."""
     check_size(file)
     openpyxl = import_extra("openpyxl", extra="excel", purpose=f"Reading {file}")
     try:
@@ -101,13 +105,17 @@ def _read_workbook(file: Path) -> Rows:
             first: Rows = []
             for sheet in workbook.worksheets[:_MAX_SHEETS]:
                 rows = _sheet_rows(sheet, file)
-                if len(rows) >= 20 or sum(sum(map(bool, row)) > 1 for row in rows) > 1:
+                if sum(map(any, rows)) >= 20 or sum(sum(map(bool, row)) > 1 for row in rows) > 1:
                     return rows
                 first = first or rows  # A few lines in one column may be just a note.
             return first
     except SleepzooError:
         raise
     except Exception as error:  # A damaged workbook can fail anywhere in zip, XML or openpyxl.
+        if isinstance(error.__cause__ or error, DefusedXmlException):
+            raise SleepzooError(
+                f"{file} declares XML entities, which are never expanded. Save it as CSV."
+            ) from None
         raise SleepzooError(
             f"{file} is not a readable xlsx workbook ({type(error).__name__}). "
             "Save it again as xlsx or CSV."
@@ -116,14 +124,17 @@ def _read_workbook(file: Path) -> Rows:
 
 def _sheet_rows(sheet: Any, file: Path) -> Rows:
     sheet.reset_dimensions()  # The size that a sheet claims may be false.
-    rows, cells = [], 0
+    rows: Rows = []
+    cells = 0
     for values in islice(sheet.values, _SHEET_ROWS):
         if (cells := cells + len(values)) > MAX_CELLS:
             raise SleepzooError(f"{file} is past the limit of {MAX_CELLS:,} cells. Save it as CSV.")
         if any(row := [_cell_text(value) for value in values]):
             rows.append(row)
+        elif rows and rows[-1]:
+            rows.append([])
     # A table need not begin in the first column.
-    margin = min((next(i for i, cell in enumerate(row) if cell) for row in rows), default=0)
+    margin = min((next(i for i, c in enumerate(row) if c) for row in rows if row), default=0)
     return [row[margin:] for row in rows]
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.limits import MAX_TEXT_BYTES
 
-MAX_ROWS = 3_000_000
+MAX_ROWS = 1_000_000  # A week in rows of 1 s has 604,800.
 MAX_CELLS = 10_000_000
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.

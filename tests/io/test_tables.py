@@ -54,7 +54,7 @@ def test_a_workbook_is_known_by_content_and_read_past_a_note_and_a_margin(tmp_pa
         (b"PK\x03\x04 cut", "not a readable xlsx"),
         (b"\xd0\xcf\x11\xe0 old Excel", "Save it again as xlsx"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "not a text file"),
-        (b"W\n" * 3_000_001, "3,000,000 rows"),
+        (b"W\n" * 1_000_001, "1,000,000 rows"),
     ],
     ids=["cut", "xls", "picture", "long"],
 )
@@ -74,6 +74,18 @@ def test_size_limits_hold_before_anything_is_read_or_unpacked(tmp_path, monkeypa
         archive.writestr("xl/sharedStrings.xml", " " * 5000)
     with pytest.raises(SleepzooError, match="unpacks to more"):
         read_rows(tmp_path / "a.xlsx")
+
+
+def test_entities_in_a_workbook_are_not_expanded(tmp_path):
+    workbook = openpyxl.Workbook()
+    workbook.active.append([12345])
+    workbook.save(tmp_path / "a.xlsx")
+    with zipfile.ZipFile(tmp_path / "a.xlsx") as old, zipfile.ZipFile(tmp_path / "b", "w") as new:
+        for name in old.namelist():
+            text = old.read(name).replace(b">12345<", b">&a;<")
+            new.writestr(name, b'<!DOCTYPE x [<!ENTITY a "7">]>' * (b"&a;" in text) + text)
+    with pytest.raises(SleepzooError, match="declares XML entities"):
+        read_rows(tmp_path / "b")
 
 
 def test_no_cell_or_column_name_becomes_a_formula(tmp_path):

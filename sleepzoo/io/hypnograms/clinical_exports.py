@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from datetime import datetime, time
 
-from sleepzoo.io.hypnograms.clock import parse_moment, read_clock
+from sleepzoo.io.hypnograms.clock import parse_moment, read_clock, steady
 from sleepzoo.io.hypnograms.columns import find_table
 from sleepzoo.io.hypnograms.row_times import timed_entries
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
@@ -47,5 +47,5 @@ def read_domino(text: str, request: Request) -> Scoring | None:
         _, began = read_clock([started[1]], request)
         if isinstance(began, datetime) and began.time() == origin:
             origin = began
-    entries = list(map(Entry, labels, onsets))
+    entries = list(map(Entry, labels, steady(onsets, origin, request).tolist()))
     return Scoring(entries, origin=origin, by_clock=True, step=as_number(rate[1]) or None)

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import seconds_between
 from sleepzoo.io.hypnograms.scoring import Request
 
 DAY = 86_400
+_HOUR = 3600
 _MOMENT = re.compile(
     r"(?:(?P<date>\d{1,4}[./-]\d{1,2}[./-]\d{1,4}|\d\d?[ -][a-z]{3}[ -]\d{4})[ T,-]+)?"
     r"(?P<hour>\d{1,3})(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
@@ -47,7 +48,7 @@ def parse_moment(cell: str) -> Moment | None:
     return Moment(match["date"] or "", hour * 3600 + minute * 60 + second)
 
 
-def read_clock(cells: Sequence[str], request: Request) -> tuple[list[float], datetime | time]:
+def read_clock(cells: Sequence[str], request: Request) -> tuple[np.ndarray, datetime | time]:
     """Return each cell's seconds after the first, and the moment of the first.
 
     That moment is a time of day alone unless the dates can be read in just one way.
@@ -75,7 +76,31 @@ def read_clock(cells: Sequence[str], request: Request) -> tuple[list[float], dat
     if (start := request.start) and len(origins) > 1:
         origins = {min(origins, key=lambda origin: abs(seconds_between(start, origin)))}
     origin = origins.pop() if len(origins) == 1 else (datetime.min + since_midnight).time()
-    return (seconds - seconds[0]).tolist(), origin
+    return seconds - seconds[0], origin
+
+
+def steady(seconds: np.ndarray, origin: datetime | time, request: Request) -> np.ndarray:
+    """Take a change to or from summer time out of the seconds that ``read_clock`` gave."""
+    clock = seconds + seconds_of_day(origin.time() if isinstance(origin, datetime) else origin)
+    hours, within = np.divmod(clock, _HOUR)
+    # Rows at most a minute apart, on either side of a full hour.
+    on_the_hour = (within[:-1] - within[1:]) >= _HOUR - 60
+    jumps = np.where(on_the_hour, np.diff(hours) - 1, 0)
+    if (jumps == -12).any() and (hours <= 12).all():
+        raise SleepzooError(
+            f"{request.file}: its times go from 12:59 to 1:00, without AM or PM. Export it again "
+            "with a 24-hour clock."
+        )
+    changes = np.flatnonzero((np.abs(jumps) == 1) & (hours[:-1] % 24 < 4))
+    if len(changes) != 1:
+        return seconds
+    at = changes[0]
+    notify(
+        f"{request.file}: its clock goes {'forward' if jumps[at] > 0 else 'back'} one hour at "
+        f"{hours[at] % 24 + 1:02.0f}:00. That is taken as a change of summer time, so the stages "
+        "go on without a break."
+    )
+    return seconds - _HOUR * jumps[at] * (np.arange(len(seconds)) > at)
 
 
 def _midnights(steps: np.ndarray) -> np.ndarray:

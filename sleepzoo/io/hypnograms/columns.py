@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from sleepzoo.core.errors import notify
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.io.hypnograms.clock import parse_moment
-from sleepzoo.io.hypnograms.labels import is_scored_name, stage_name
+from sleepzoo.io.hypnograms.labels import EMPTY_CELL, is_scored_name, stage_name
 from sleepzoo.io.hypnograms.scoring import Request
 from sleepzoo.io.tables import Rows, as_number
 from sleepzoo.io.text import simplified
@@ -24,7 +25,10 @@ _NAMES = {
     "date": "date, start date, datum",
     "duration": "duration, duration sec, duration seconds, dur, length, duree, dauer",
     "end": "end time, stop time, end, stop, heure de fin, endzeit",
-    "epoch": "epoch, epoch number, epoch no, epoch nr, epoch index, epochs, epoche, epoque",
+    "epoch": "epoch, epoch number, epoch no, epoch nr, epoch index, epochs, epoche, epoque, "
+    "first epoch, start epoch, from epoch",
+    "last epoch": "last epoch, end epoch, stop epoch, to epoch",
+    "night": "subject, subject id, participant, participant id, recording, night, file",
     "scorer": "scorer, annotator id, annotator, rater",
     "method": "annotation method",
     "classes": "classes",
@@ -35,12 +39,18 @@ _ROLES = {
     for rank, name in enumerate(names.split(", "))
 }
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$|[ _](ms|s|min|minutes|h|hours)$", re.IGNORECASE)
-_SECONDS_IN = {"ms": 1e-3, "msec": 1e-3, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
+_SECONDS_IN = {
+    **dict.fromkeys(("ms", "msec"), 1e-3),
+    **dict.fromkeys(("min", "minutes"), 60),
+    **dict.fromkeys(("h", "hours"), 3600),
+    "epochs": EPOCH_SECONDS,
+}
 # Not #N/A or #VALUE!, which a spreadsheet leaves in a row that still counts.
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 _UNITS_CELL = re.compile(r"[(\[].*[)\]]|-|ms|s|sec|seconds|min|h|hh:mm:ss")
 _MAX_PREAMBLE = 200
 _MAX_TITLE = 10
+_MAX_COLUMNS = 5000
 
 
 @dataclass(frozen=True)
@@ -92,6 +102,8 @@ def find_table(rows: Rows, request: Request) -> Table:
     if len(header) > 1 and _role(header[0])[0] != "epoch":
         body = _without_row_numbers(header, body)
     width = len(header) if len(header) > 1 else max(map(len, body))
+    if width > _MAX_COLUMNS:
+        raise request.no_stages(f"it is past the limit of {_MAX_COLUMNS:,} columns")
     if width * len(body) > 100 * sum(map(len, body)):
         raise request.no_stages("its rows do not form a table")
     header, *body = (row[:width] + [""] * (width - len(row)) for row in [header, *body])
@@ -105,20 +117,34 @@ def _without_row_numbers(header: list[str], body: Rows) -> Rows:
 
 
 def _without_known_header(rows: Rows, request: Request) -> tuple[list[str], Rows]:
+    if _is_unnamed_series(rows):
+        return [*rows[0][:-1], "stage"], rows[1:]
     first = next((i for i, row in enumerate(rows[:_MAX_TITLE]) if _is_data(row, request)), None)
     if first is None:
         raise request.no_stages("it does not begin with stages, or with a header that names them")
     above, body = rows[:first], rows[first:]
     if not above:
         return [], body
-    if len(above[-1]) == len(body[0]) > 1:
+    if len(above[-1]) == len(body[0]) and any(above[-1][1:]):
         return above[-1], body
     # To drop a misspelt stage as a title would shift the whole night.
-    if any(len("".join(row)) <= 3 or rows.count(row) > 1 for row in above):
+    if any(len("".join(row)) <= 3 or row[0][:1] == "#" or rows.count(row) > 1 for row in above):
         return [], rows
-    if len(body[0]) == 1 and any(len(row) == 1 and " " not in row[0] for row in above):
+    if body[0] == [EMPTY_CELL]:
+        raise SleepzooError(
+            f"{request.file} has an empty cell below its title, which may or may not stand for an "
+            "epoch. Delete that row, or write ? in it."
+        )
+    if sum(map(bool, body[0])) == 1:
         notify(f"{request.file}: the text above its first stage is taken as a title, not a stage.")
     return [], body
+
+
+def _is_unnamed_series(rows: Rows) -> bool:
+    """Tell the 0 that pandas puts above a column without a name from a stage's code."""
+    if rows[0] == ["0"]:
+        return len(rows) > 1 and all(as_number(row[0]) is None for row in rows[1:])
+    return rows[0] == ["", "0"] and len(rows) > 1 and rows[1][0] == "0"
 
 
 def _is_data(row: list[str], request: Request) -> bool:
@@ -128,7 +154,8 @@ def _is_data(row: list[str], request: Request) -> bool:
         request.name_of(cell) is not None or as_number(cell) is not None or bool(parse_moment(cell))
         for cell in cells
     ]
-    return all(kinds) or sum(kinds) > 1
+    is_stage_and_note = len(cells) == 2 and is_scored_name(row[0])
+    return all(kinds) or sum(kinds) > 1 or is_stage_and_note
 
 
 def _is_units(row: list[str]) -> bool:

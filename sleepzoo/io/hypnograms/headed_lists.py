@@ -1,10 +1,13 @@
-"""Lists of codes whose first lines name their format: DREAMS and Visbrain."""
+"""Lists whose first lines name their format: DREAMS and Visbrain."""
+
+import re
 
 import numpy as np
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.io.hypnograms.schemes import code_of
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
+from sleepzoo.io.hypnograms.stage_tables import read_table
 from sleepzoo.io.tables import Rows, as_number
 
 _DREAMS_STEP = 5
@@ -33,7 +36,7 @@ def _dreams_scheme(labels: list[str], request: Request) -> str:
         return "dreams_aasm"
     changes = np.flatnonzero(np.array(labels[1:]) != np.array(labels[:-1])) + 1
     has_20_s_pages = not (changes % 4).any() and (changes % 6).any()
-    is_named = "r&k" in name or "excerpt" in name
+    is_named = re.search(r"r[&_ -]k|hypnogram_?rk|excerpt", name)
     if is_named or has_20_s_pages or request.scheme or 0 not in map(code_of, set(labels)):
         return "dreams_rk"
     raise SleepzooError(
@@ -54,3 +57,11 @@ def read_visbrain(rows: Rows, request: Request) -> Scoring | None:
         raise SleepzooError(f"{request.file}: time_base is not a number of seconds. Correct it.")
     entries = [Entry(row[0]) for row in rows[keys[-1] + 1 :]]
     return Scoring(entries, step=step, scheme="visbrain")
+
+
+def read_visbrain_runs(rows: Rows, request: Request) -> Scoring | None:
+    """Read Visbrain's other form: ``*Duration_sec``, then each run's stage and when it ends."""
+    if not any(row[0].lower().startswith("*duration_sec") for row in rows[:10]):
+        return None
+    runs = [row for row in rows if not row[0].startswith("*")]
+    return read_table([["stage", "end"], *runs], request)

@@ -6,6 +6,8 @@ from functools import lru_cache
 from sleepzoo.core.stages import UNSCORED_NAME
 from sleepzoo.io.text import simplified
 
+EMPTY_CELL = "(empty)"
+
 _SPELLINGS = {
     "W": "w, wk, wake, awake, wakefulness, s0, stage 0, eveil, veille, wach, vigilia, veglia, "
     "wakker, vaken, despierto, acordado",
@@ -37,7 +39,7 @@ def stage_name(label: str) -> str | None:
 
     A bare number names none, since its meaning depends on the scheme.
     """
-    if label.strip() in ("", "-"):
+    if label.strip() in ("", "-", EMPTY_CELL):
         return UNSCORED_NAME
     # EDF+ puts the channel after "@@", and NSRR the code after "|".
     words = _SLEEP_AFFIX.sub("", simplified(re.split(r"@@|\|", label)[0]), count=1)

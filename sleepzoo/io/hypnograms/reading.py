@@ -1,29 +1,32 @@
 """One way in for every hypnogram file, which is recognised by its content."""
 
+import math
 import re
 import warnings
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram, check_start
 from sleepzoo.core.validation import PathLike, check_count, check_range, existing_file
 from sleepzoo.io.edf_header import BLOCK_BYTES, EdfHeader, is_edf, read_header
 from sleepzoo.io.hypnograms.clinical_exports import read_domino, read_remlogic
 from sleepzoo.io.hypnograms.edf_annotations import read_edf_stages
-from sleepzoo.io.hypnograms.headed_lists import read_dreams, read_visbrain
+from sleepzoo.io.hypnograms.headed_lists import read_dreams, read_visbrain, read_visbrain_runs
 from sleepzoo.io.hypnograms.json_lists import read_json
+from sleepzoo.io.hypnograms.labels import EMPTY_CELL
 from sleepzoo.io.hypnograms.schemes import Scheme, scheme_codes
 from sleepzoo.io.hypnograms.scoring import NoStagesError, Request, Scoring
 from sleepzoo.io.hypnograms.stage_tables import read_table
 from sleepzoo.io.hypnograms.timeline import to_hypnogram
 from sleepzoo.io.hypnograms.xml_files import read_xml
-from sleepzoo.io.tables import Rows, is_workbook, read_rows, split_rows
+from sleepzoo.io.tables import Rows, is_workbook, read_workbook, split_rows
 from sleepzoo.io.text import read_text
 
 # Each returns None for a file of another format. What none of them takes is a plain table.
 _TEXT_READERS = (read_xml, read_json, read_domino)
-_ROW_READERS = (read_dreams, read_visbrain, read_remlogic)
+_ROW_READERS = (read_dreams, read_visbrain, read_visbrain_runs, read_remlogic)
 
 
 def read_hypnogram(
@@ -100,7 +103,7 @@ def _content(file: Path) -> EdfHeader | str | Rows:
     # A list of codes may also begin with a zero and spaces, but it has line breaks.
     if is_edf(head) and not re.search(rb"[\r\n]", head[:24]):
         return read_header(file)
-    return read_rows(file) if is_workbook(file) else read_text(file)
+    return read_workbook(file) if is_workbook(file) else read_text(file)
 
 
 def _read_scoring(content: EdfHeader | str | Rows, request: Request) -> Scoring:
@@ -112,10 +115,24 @@ def _read_scoring(content: EdfHeader | str | Rows, request: Request) -> Scoring:
                 return scoring
         try:
             # In a single column, pandas writes a missing value as "", which is no blank row.
-            content = split_rows(re.sub(r'(?m)^""$', "?", content), request.file)
+            content = split_rows(re.sub(r'(?m)^""$', EMPTY_CELL, content), request.file)
         except SleepzooError as error:
             raise NoStagesError(str(error)) from None
-    for read_family in _ROW_READERS:
-        if scoring := read_family(content, request):
-            return scoring
-    return read_table(content, request)
+    rows = list(filter(any, content))
+    families = (read_family(rows, request) for read_family in _ROW_READERS)
+    scoring = next(filter(None, families), None) or read_table(rows, request)
+    _report_blank_rows(content, scoring, request)
+    return scoring
+
+
+def _report_blank_rows(rows: Rows, scoring: Scoring, request: Request) -> None:
+    """Tell of blank rows in a list without times, where each may be an epoch that was left out."""
+    if len(scoring.entries) < 2 or not math.isnan(scoring.entries[0].onset):
+        return
+    listed = [index for index, row in enumerate(rows) if any(row)][-len(scoring.entries) :]
+    gaps = [number for number, (a, b) in enumerate(pairwise(listed), 1) if b > a + 1]
+    if 0 < len(gaps) < len(listed) - 1:  # Or it is just double-spaced.
+        notify(
+            f"{request.file} has blank rows among its stages, the first after entry {gaps[0]}. "
+            "They are skipped. If they stand for unscored epochs, write ? in them."
+        )

@@ -3,35 +3,31 @@
 import math
 import re
 from contextlib import suppress
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.io.hypnograms.clock import DAY, parse_moment, read_clock, seconds_of_day
+from sleepzoo.io.hypnograms.clock import DAY, parse_moment, read_clock, seconds_of_day, steady
 from sleepzoo.io.hypnograms.columns import Table
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
+from sleepzoo.io.hypnograms.seconds import column_seconds
 from sleepzoo.io.tables import as_number
 
 Origin = datetime | time | None
 
+_TIME_ROLES = ("onset", "time", "date", "duration", "end", "epoch", "last epoch")
+# MNE dates its annotations from here when their recording has no date.
+_NO_DATE = date(1970, 1, 1)
 _DATE = re.compile(r"\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[/-]\d\d?[/-]\d{2,4}|\d\d?\.\d\d?\.\d{4}")
-_NO_VALUE = ("", "n/a", "na", "nan", ".", "...", "-")
-_GROUPED_DIGITS = re.compile(r"\d{1,3}([,. '\u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
 def timed_entries(table: Table, stage_column: int, request: Request) -> Scoring:
     """Return the table's rows as entries. Their onsets are NaN if it has no times at all."""
-    roles = _time_columns(table, stage_column)
+    roles = _time_columns(table, stage_column, request)
     onsets, origin = _onsets(table, roles, request)
-    durations = np.full(len(table.rows), math.nan)
-    if "duration" in roles:
-        durations = _seconds(table, roles["duration"], request)
-    elif "end" in roles and (began := roles.get("time", roles.get("onset"))) is not None:
-        durations = _seconds(table, roles["end"], request) - _seconds(table, began, request)
-        if parse_moment(table.rows[0][began]):
-            durations %= DAY
+    durations = _durations(table, roles, request)
     step = (request.step or EPOCH_SECONDS) if set(roles) == {"epoch"} else None
     entries = map(Entry, table.cells(stage_column), onsets.tolist(), durations.round(3).tolist())
     by_clock = all(_is_clock(table, roles[role]) for role in ("onset", "time") if role in roles)
@@ -44,9 +40,9 @@ def is_counter(cells: list[str]) -> bool:
     return len(numbers) > 1 and bool((np.diff(numbers) > 0).all())
 
 
-def _time_columns(table: Table, stage_column: int) -> dict[str, int]:
+def _time_columns(table: Table, stage_column: int, request: Request) -> dict[str, int]:
     """Find the columns of times by their names or, if none has a name, by what they hold."""
-    found = {r: table.find(r) for r in ("onset", "time", "date", "duration", "end", "epoch")}
+    found = {role: table.find(role) for role in _TIME_ROLES}
     roles = {role: c for role, c in found.items() if c is not None and c != stage_column}
     if roles.keys() & {"onset", "time", "epoch"}:
         return roles
@@ -54,9 +50,10 @@ def _time_columns(table: Table, stage_column: int) -> dict[str, int]:
     clocks = [c for c in others if parse_moment(table.rows[0][c])]
     if clocks:
         dates = [c for c in others if _DATE.fullmatch(table.rows[0][c])]
-        seconds = [moment.seconds for c in clocks if (moment := parse_moment(table.rows[0][c]))]
-        if len(clocks) == 2 and (seconds[1] - seconds[0]) % DAY > DAY / 2:
-            clocks.reverse()
+        if len(clocks) == 2:
+            first, second = (column_seconds(table, column, request) for column in clocks)
+            if ((second - first) % DAY > DAY / 2).any():
+                clocks.reverse()
         roles |= dict(zip(("time", "end"), clocks, strict=False))
         return roles | ({"date": dates[0]} if dates else {})
     numbers = {c: np.array([as_number(v) for v in table.cells(c)], dtype=float) for c in others}
@@ -64,6 +61,11 @@ def _time_columns(table: Table, stage_column: int) -> dict[str, int]:
     rising = [c for c in steps if len(steps[c]) and np.mean(steps[c] > 0) > 0.5]
     timed = [c for c in rising if np.nanmedian(steps[c]) != 1]
     if not timed:
+        lengths = [
+            c for c in numbers if (numbers[c] > 0).all() and not (numbers[c] % EPOCH_SECONDS).any()
+        ]
+        if lengths and not any(table.header):
+            roles["duration"] = lengths[0]
         return roles | ({"epoch": rising[0]} if rising else {})
     onset = roles["onset"] = timed[0]
     for column in steps.keys() - {onset}:
@@ -71,7 +73,33 @@ def _time_columns(table: Table, stage_column: int) -> dict[str, int]:
             roles["duration"] = column
         elif np.mean(np.isclose(numbers[column][:-1], numbers[onset][1:])) > 0.5:
             roles["end"] = column
+    if onset > stage_column and numbers[onset][0] > 0 and len(roles) == 1:
+        raise SleepzooError(
+            f"{request.file}: the numbers in column {onset + 1} may be when each stage begins, "
+            "when it ends or how long it lasts. Name the columns, as in 'stage,onset', "
+            "'stage,end' or 'stage,duration'."
+        )
     return roles
+
+
+def _durations(table: Table, roles: dict[str, int], request: Request) -> np.ndarray:
+    def seconds(role: str) -> np.ndarray:
+        return column_seconds(table, roles[role], request)
+
+    if "duration" in roles:
+        return seconds("duration")
+    if roles.keys() >= {"epoch", "last epoch"}:
+        return (seconds("last epoch") - seconds("epoch") + 1) * (request.step or EPOCH_SECONDS)
+    began = next((role for role in ("time", "onset") if role in roles), None)
+    if "end" in roles and began:
+        onset, end = (table.rows[0][roles[role]] for role in (began, "end"))
+        if end.startswith("+") and not onset.startswith("+"):  # Luna's way to give a duration.
+            return seconds("end")
+        durations = seconds("end") - seconds(began)
+        return durations % DAY if parse_moment(onset) else durations
+    if set(roles) == {"end"} and not parse_moment(table.rows[0][roles["end"]]):
+        return np.diff(seconds("end"), prepend=0)
+    return np.full(len(table.rows), math.nan)
 
 
 def _onsets(table: Table, roles: dict[str, int], request: Request) -> tuple[np.ndarray, Origin]:
@@ -79,7 +107,7 @@ def _onsets(table: Table, roles: dict[str, int], request: Request) -> tuple[np.n
     clocks = [c for c in timed if _is_clock(table, c)]
     elapsed = [c for c in timed if c not in clocks]
     if elapsed:
-        onsets = _seconds(table, elapsed[0], request)
+        onsets = column_seconds(table, elapsed[0], request)
         # The clock only dates such a table, so a clock that cannot be read does no harm.
         with suppress(SleepzooError, OverflowError, ValueError):
             first = _clock(table, clocks[0], roles, request)[1] if clocks else None
@@ -88,15 +116,18 @@ def _onsets(table: Table, roles: dict[str, int], request: Request) -> tuple[np.n
         return onsets, None
     if clocks:
         seconds, origin = _clock(table, clocks[0], roles, request)
+        if isinstance(origin, datetime) and origin.date() == _NO_DATE:
+            return seconds + seconds_of_day(origin.time()), None
+        seconds = steady(seconds, origin, request)
         if origin == time():
             if request.start and seconds_of_day(request.start.time()) >= 1:
                 notify(
                     f"{request.file} begins at 00:00:00, which is taken as the recording's start."
                 )
-            return np.array(seconds), None
-        return np.array(seconds), origin
+            return seconds, None
+        return seconds, origin
     if "epoch" in roles:
-        numbers = _seconds(table, roles["epoch"], request)
+        numbers = column_seconds(table, roles["epoch"], request)
         first_number = 0 if (numbers == 0).any() else 1
         if numbers.min() > 1:
             notify(f"{request.file} begins at epoch {numbers.min():g}. Epochs are counted from 1.")
@@ -112,7 +143,7 @@ def _is_clock(table: Table, column: int) -> bool:
 
 def _clock(
     table: Table, column: int, roles: dict[str, int], request: Request
-) -> tuple[list[float], Origin]:
+) -> tuple[np.ndarray, datetime | time]:
     cells = table.cells(column)
     if "date" in roles:
         # A spreadsheet gives a date the time 00:00:00.
@@ -125,40 +156,3 @@ def _clock(
             "Export it again, and keep a spreadsheet from shortening them."
         )
     return read_clock(cells, request)
-
-
-def _seconds(table: Table, column: int, request: Request) -> np.ndarray:
-    """Read a column of numbers, or of hours, minutes and seconds. A missing value is NaN."""
-    cells, unit = table.cells(column), table.unit(column)
-    separator = _thousands_separator(cells)
-    values = []
-    for cell in cells:
-        number = as_number(re.sub(r"(?<=\d) ?(s|sec)$", "", cell).replace(separator, ""))
-        if number is not None:
-            values.append(number * unit)
-        elif moment := parse_moment(cell):
-            values.append(moment.seconds)
-        elif cell.lower() in _NO_VALUE:
-            values.append(math.nan)
-        else:
-            raise SleepzooError(
-                f"{request.file}: {cell[:40]!r} in column {table.header[column] or column + 1!r} "
-                "is not a number or a time. Correct that row."
-            )
-    return np.clip(values, -1e18, 1e18)
-
-
-def _thousands_separator(cells: list[str]) -> str:
-    """Find the mark in "990, 1,020", where the larger numbers would otherwise be the smallest."""
-    for index, cell in enumerate(cells):
-        if (grouped := _GROUPED_DIGITS.fullmatch(cell)) is None:
-            continue
-        mark, before = grouped[1], cells[:index]
-        if mark not in ".," or as_number(cell) is None:
-            return mark
-        previous = as_number(before[-1]) if before else None
-        is_decimal = any(mark in c and not _GROUPED_DIGITS.fullmatch(c) for c in cells)
-        if not is_decimal and previous is not None and previous > (as_number(cell) or 0):
-            return mark if not any(mark in c for c in before) else ""
-        return ""
-    return ""

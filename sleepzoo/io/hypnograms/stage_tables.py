@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import class_names
@@ -13,8 +14,9 @@ from sleepzoo.io.hypnograms.labels import is_lights_mark
 from sleepzoo.io.hypnograms.row_times import timed_entries
 from sleepzoo.io.hypnograms.schemes import code_of
 from sleepzoo.io.hypnograms.scoring import Request, Scoring, stage_events
-from sleepzoo.io.tables import Rows
+from sleepzoo.io.tables import Rows, as_number
 
+_FEWEST_RUNS = 12
 _DECLARATION = re.compile(r"# *(classes|step): *([1-9]\d?)", re.IGNORECASE)
 
 
@@ -22,6 +24,7 @@ def read_table(rows: Rows, request: Request) -> Scoring:
     """Read rows whose columns are known by their names or, without names, by what they hold."""
     table = find_table(_as_columns(rows, request), request)
     column = stage_column(table, request)
+    _refuse_several_nights(table, request)
     table, scorer = one_scorer(table, request)
     if len(table.columns("stage")) > 1:
         scorer = scorer or table.header[column]
@@ -31,12 +34,14 @@ def read_table(rows: Rows, request: Request) -> Scoring:
     stage_rows = [row for row in table.rows if not is_lights_mark(row[column])]
     scoring = timed_entries(replace(table, rows=stage_rows or table.rows), column, request)
     entries = scoring.entries
-    is_timed = not math.isnan(entries[0].onset)
+    is_timed = not all(math.isnan(entry.onset) for entry in entries)
     if not is_timed and len(stage_rows) < len(table.rows):
         raise SleepzooError(
             f"{request.file} has a lights mark among stages without times, and it may or may not "
             "stand for an epoch. Delete that row, or write ? in it."
         )
+    if not is_timed and not request.step and math.isnan(entries[0].duration):
+        _refuse_runs(table, column, request)
     is_coded = all(isinstance(code_of(label), int) for label in set(table.cells(column)))
     if is_timed and column not in table.columns("stage") and not is_coded:
         entries = stage_events(entries, replace(request, scheme=request.scheme or scheme))
@@ -51,6 +56,27 @@ def read_table(rows: Rows, request: Request) -> Scoring:
         scorer=scorer,
         classes=classes if classes in (2, 3, 4) else None,
     )
+
+
+def _refuse_several_nights(table: Table, request: Request) -> None:
+    for column in table.columns("night"):
+        if 1 < len(set(table.cells(column)) - {""}) <= len(table.rows) / 2:
+            raise SleepzooError(
+                f"{request.file} holds several nights, by its column {table.header[column]!r}. "
+                "Save each night in a file of its own."
+            )
+
+
+def _refuse_runs(table: Table, column: int, request: Request) -> None:
+    """Refuse a table whose rows are runs of a stage, with lengths that no known name marks."""
+    others = table.rows[-1][:column] + table.rows[-1][column + 1 :]
+    never_repeats = all(a != b for a, b in pairwise(table.cells(column)))
+    if len(table.rows) >= _FEWEST_RUNS and never_repeats and any(map(as_number, others)):
+        raise SleepzooError(
+            f"{request.file} never gives a stage twice in a row, so its rows are probably runs. "
+            "Name the column of their lengths 'duration (s)', 'duration (min)' or "
+            "'duration (epochs)', or pass step=30 if they are epochs."
+        )
 
 
 def _as_columns(rows: Rows, request: Request) -> Rows:

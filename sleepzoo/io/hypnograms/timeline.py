@@ -4,7 +4,6 @@ import math
 from datetime import datetime, timedelta
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram, seconds_between
@@ -12,13 +11,15 @@ from sleepzoo.core.limits import MAX_DURATION_SECONDS
 from sleepzoo.core.recording import UNKNOWN_DATE
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED
 from sleepzoo.io.hypnograms.clock import DAY, seconds_of_day
+from sleepzoo.io.hypnograms.row_lengths import (
+    Seconds,
+    Stages,
+    filled_durations,
+    refuse_another_step,
+)
 from sleepzoo.io.hypnograms.schemes import Scheme, decode_stages, scheme_codes
 from sleepzoo.io.hypnograms.scoring import Request, Scoring
 
-Stages = NDArray[np.int8]
-Seconds = NDArray[np.float64]
-
-_USUAL_STEPS = (1, 2, 4, 5, 10, 15, 20)
 _TOLERANCE = 1  # Seconds. Exports round their times.
 # Scoring may start long after a recording does, but hardly long before.
 _EARLIEST_START = 4 * 3600
@@ -35,14 +36,14 @@ def to_hypnogram(scoring: Scoring, request: Request, epochs: int | None) -> Hypn
     step = request.step or scoring.step
     if np.isnan(onsets).all():
         if step is None and np.isnan(durations).all():
-            _refuse_another_step(stages, epochs, request)
+            refuse_another_step(stages, epochs, request)
         durations = np.where(np.isnan(durations), step or EPOCH_SECONDS, durations)
         _check_span(np.zeros(1), durations, request)
         onsets = np.cumsum(durations) - durations
     _check_span(onsets, durations, request)
     order = np.argsort(onsets, kind="stable")
     stages, onsets, durations = stages[order], onsets[order], durations[order]
-    durations = _filled_durations(stages, onsets, durations, step, request)
+    durations = filled_durations(stages, onsets, durations, step, request)
     offset, start = _place(scoring, float(onsets[0]), request)
     _check_span(onsets + offset, durations, request)
     stages = _epoch_stages(stages, onsets + offset, onsets + offset + durations, request)
@@ -60,64 +61,17 @@ def _scheme(scoring: Scoring, request: Request) -> Scheme | None:
     return request.scheme
 
 
-def repeats_of(stages: Stages) -> int:
-    """Return how many times over a list holds each stage, where that cannot be chance, or 1."""
-    changes = np.flatnonzero(np.diff(stages)) + 1
-    return int(np.gcd.reduce(changes)) if len(changes) >= 24 else 1
-
-
-def _refuse_another_step(stages: Stages, epochs: int | None, request: Request) -> None:
-    """Refuse a bare list whose length or runs show that its rows are not 30 s long."""
-    rows = len(stages)
-    step = evidence = None
-    if epochs and np.count_nonzero(stages[epochs:] != UNSCORED) > 2:
-        seconds = epochs * EPOCH_SECONDS
-        fitting = [s for s in _USUAL_STEPS if abs(rows * s - seconds) <= 30 + 0.02 * seconds]
-        step, evidence = max(fitting, default=None), f"{rows:,} rows for {epochs:,} epochs"
-    elif epochs is None and (repeats := repeats_of(stages)) > 1:
-        step = {4: 5, 20: 1}.get(repeats, EPOCH_SECONDS / repeats)  # R&K pages last 20 s.
-        step, evidence = step if step in _USUAL_STEPS else None, f"every stage {repeats} times over"
-    if step:
-        raise SleepzooError(
-            f"{request.file} has {evidence}, so each row probably stands for {step:g} s. "
-            f"Pass step={step:g} to convert them, or step=30 if they are epochs."
-        )
-
-
 def _check_span(onsets: Seconds, durations: Seconds, request: Request) -> None:
-    if np.isnan(onsets).any() or (durations < 0).any():
-        raise SleepzooError(
-            f"{request.file}: a stage has no onset, or a negative duration. Export it again."
-        )
+    for faulty, fault in ((np.isnan(onsets), "no onset"), (durations < 0, "a negative duration")):
+        if faulty.any():
+            raise SleepzooError(
+                f"{request.file}: entry {faulty.argmax() + 1} has {fault}. Correct that row."
+            )
     if max(np.abs(onsets).max(), np.nan_to_num(durations).max()) > MAX_DURATION_SECONDS:
         raise SleepzooError(
             f"{request.file} reaches past the limit of {MAX_DURATION_SECONDS / DAY:g} days from "
             "the recording's start. Check that its times are in seconds, and of this night."
         )
-
-
-def _filled_durations(
-    stages: Stages, onsets: Seconds, durations: Seconds, step: float | None, request: Request
-) -> Seconds:
-    """Give entries without a duration the usual step, or let them last until the next one."""
-    missing = ~(durations > 0)
-    if not missing.any():
-        return durations
-    distinct = np.unique(onsets)
-    gaps = np.append(np.diff(distinct), np.inf)[np.searchsorted(distinct, onsets)]
-    if step is None and len(distinct) > 1:
-        values, counts = np.unique(np.diff(distinct).round(3), return_counts=True)
-        # A file that lists every epoch repeats its stages. One that lists the changes does not.
-        lists_epochs = (np.diff(stages) == 0).any() or counts.max() == len(distinct) - 1 > 1
-        if lists_epochs and values[counts.argmax()] <= 2 * EPOCH_SECONDS:
-            step = float(values[counts.argmax()])
-    if step is not None and step < 1:
-        raise SleepzooError(
-            f"{request.file}: its rows are under 1 s apart, so its times are probably not "
-            "seconds. Put the unit in the header, as in 'onset (min)'."
-        )
-    filled = np.minimum(gaps, step) if step else np.where(np.isinf(gaps), EPOCH_SECONDS, gaps)
-    return np.where(missing, filled, durations)
 
 
 def _place(scoring: Scoring, first: float, request: Request) -> tuple[float, datetime | None]:

@@ -1,6 +1,7 @@
 """Hypnograms as CSV, as text and as EDF+ annotations."""
 
 import csv
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
@@ -9,8 +10,10 @@ from sleepzoo.core.files import atomic_write
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.validation import PathLike
+from sleepzoo.io.edf_header import read_header
+from sleepzoo.io.edf_reader import holds_signals
 from sleepzoo.io.hypnograms.edf_annotations import write_edf_annotations
-from sleepzoo.io.hypnograms.timeline import repeats_of
+from sleepzoo.io.hypnograms.row_lengths import repeats_of
 
 
 def write_hypnogram(hypnogram: Hypnogram, path: PathLike) -> None:
@@ -22,7 +25,7 @@ def write_hypnogram(hypnogram: Hypnogram, path: PathLike) -> None:
     path : str or Path
         ``.csv``: the columns epoch (from 0), onset and duration (s), stage and, if the start is
         known, time. ``.txt``: one stage's name to a line, without the start.
-        ``.edf``: EDF+ annotations, one for each run of a stage.
+        ``.edf``: EDF+ annotations, one for each run of a stage. A recording is never overwritten.
     """
     if not isinstance(hypnogram, Hypnogram):
         raise SleepzooError(
@@ -35,8 +38,16 @@ def write_hypnogram(hypnogram: Hypnogram, path: PathLike) -> None:
         raise SleepzooError(f"{path}: a hypnogram is saved as .csv, .txt or .edf. Use one of them.")
     if not len(hypnogram):
         raise SleepzooError(f"{path} is not written, because the hypnogram has no epochs.")
+    if writer is write_edf_annotations and _holds_recording(Path(path).expanduser()):
+        raise SleepzooError(f"{path} is a recording and would be lost. Save under another name.")
     with atomic_write(path) as temporary:
         writer(hypnogram, temporary)
+
+
+def _holds_recording(file: Path) -> bool:
+    with suppress(SleepzooError, OSError):
+        return holds_signals(read_header(file))
+    return False
 
 
 def _write_table(hypnogram: Hypnogram, file: Path) -> None:

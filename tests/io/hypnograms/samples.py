@@ -116,6 +116,16 @@ def numbered(header, template, labels=NAMES):
     return lines(*header, *rows)
 
 
+def runs(template):
+    rows, first = [], 0
+    for name, run in groupby(NAMES):
+        last = first + len(list(run))
+        seconds = {"onset": 30 * first, "end": 30 * last, "length": 30 * (last - first)}
+        rows.append(template.format(s=name, first=first + 1, last=last, n=last - first, **seconds))
+        first = last
+    return rows
+
+
 def repeated(codes, times):
     return [code for code in codes for _ in range(times)]
 
@@ -129,7 +139,7 @@ SAMPLES = {
     "SN001_sleepscoring.txt": hmc(),
     "HypnogramR&K_subject1.txt": lines("[Hypnogram]", *repeated(spelled("5,3,2,1,0,4,-1"), 6)),
     "HypnogramAASM_subject1.txt": lines("[Hypnogram]", *repeated(spelled("5,3,2,1,1,4,0"), 6)),
-    "dod.json": json.dumps(STAGES),
+    "00000000-1111-2222-3333-abcdefabcdef.json": json.dumps(STAGES),
     "names.json": json.dumps(NAMES),
     "two_columns.STA": numbered([], "{n}\t{s}.0", spelled("0,1,2,3,4,5,7")),
     "spaces.sta": numbered([], "{n}  {s} 0", spelled("0,1,2,3,4,5,7")),
@@ -144,6 +154,7 @@ SAMPLES = {
         *("time_base 10.000000", "sampling_period 0.01", "epoch_nb 144", "epoch_list"),
         *repeated(spelled("0,1,2,3,4,5,-1"), 3),
     ),
+    "visbrain.txt": lines("*Duration_sec\t1440.0", "*Datafile\tnight.edf", *runs("{s}\t{end}.0")),
     "boas_events.tsv": numbered(
         ["onset\tduration\tstage_hum\tstage_ai"], "{t}\t30\t{s}\t0", spelled("0,1,2,3,3,4,8")
     ),

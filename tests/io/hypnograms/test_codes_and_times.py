@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 
+import openpyxl
 import pytest
 
 from sleepzoo import Hypnogram, SleepzooError, SleepzooWarning, read_hypnogram
@@ -65,6 +66,15 @@ def test_the_refusal_lists_the_schemes_that_fit_despite_a_stray_code(read):
         (",stage\nx,W\n1,W\n2,W\n3,W\n", None, "'x' in column"),
         ("time,stage\n0,W\n0.5,W\n1,N1\n", None, r"onset \(min\)"),
         ("time,stage\n23:00,W\n23:00,W\n23:01,W\n23:01,W\n", None, "lost their seconds"),
+        ("time,stage\n12:59:30,W\n01:00:00,W\n", None, "without AM or PM"),
+        ("time,stage\n44269.99826,W\n44269.99861,W\n", None, "serial numbers"),
+        ("onset,stage\n0,W\n3000,W\n6000,N1\n", None, "samples or milliseconds"),
+        ("onset,stage\nn/a,W\n30,W\n", None, "entry 1 has no onset"),
+        ("W,60\nN1,90\nN2,150\n", None, "when each stage begins, when it ends"),
+        (lines("stage,count", *samples.runs("{s},{n}")), None, "probably runs"),
+        ("subject,stage\na,W\na,N1\nb,W\nb,N1\n", None, "several nights"),
+        (lines("#DIV/0!", 0, 2), "aasm", "entry 1 is '#DIV/0!'"),
+        (lines("Night four", '""', "W"), None, "empty cell below its title"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -77,9 +87,40 @@ def test_a_mapping_explains_a_word_and_leaves_the_rest(read):
     assert read(samples.noxturnal(wake="Ébren"), {"ébren": "W"}).stages.tolist() == STAGES
 
 
-def test_a_word_above_a_list_is_skipped_with_a_notice(read):
+@pytest.mark.parametrize("title", ["Monday", "probably awake"])
+def test_text_above_a_list_is_skipped_with_a_notice(read, title):
     with pytest.warns(SleepzooWarning, match="taken as a title"):
-        assert read(lines("Monday", "W", "N1")).labels == ["W", "N1"]
+        assert read(lines(title, "W", "N1")).labels == ["W", "N1"]
+
+
+def test_a_blank_row_in_a_list_is_skipped_with_a_notice(read, tmp_path):
+    workbook = openpyxl.Workbook()
+    for name in ("W", "W", None, "N2"):
+        workbook.active.append([name])
+    workbook.save(tmp_path / "a.xlsx")
+    for path in (tmp_path / "a.xlsx", save(tmp_path, "a.txt", lines("W", "W", "", "N2", ""))):
+        with pytest.warns(SleepzooWarning, match="blank rows .* after entry 2"):
+            assert read_hypnogram(path).labels == ["W", "W", "N2"]
+
+
+def test_dods_codes_are_named_in_a_file_that_is_not_named_like_dods(read):
+    with pytest.warns(SleepzooWarning, match="4 REM. Pass scheme="):
+        assert read("[0, null, 4]").labels == ["W", "?", "REM"]
+    assert read("[0, null, 4]", "rk").labels == ["W", "?", "N3"]
+
+
+@pytest.mark.parametrize(("hour", "way"), [("03", "forward"), ("01", "back")])
+@pytest.mark.parametrize("header", ["time;stage", "Rate: 30 s"])
+def test_summer_time_shifts_no_stage(read, header, hour, way):
+    text = lines(header, "01:59:00;W", "01:59:30;W", f"{hour}:00:00;N1", f"{hour}:00:30;N2")
+    with pytest.warns(SleepzooWarning, match=f"{way} one hour at 02:00"):
+        assert read(text, start=datetime(2024, 3, 31, 1, 59)).labels == ["W", "W", "N1", "N2"]
+
+
+def test_any_other_hour_without_stages_is_a_gap(read):
+    text = lines("time,duration,stage", "01:29:30,30,W", "02:30:00,30,N1")
+    hypnogram = read(text, start=datetime(2024, 3, 31, 1, 29, 30))
+    assert hypnogram.labels == ["W", *["?"] * 120, "N1"]
 
 
 @pytest.mark.parametrize(("step", "repeats"), [(15, 2), (5, 6), (1, 30)])

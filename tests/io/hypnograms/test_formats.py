@@ -2,9 +2,10 @@
 
 import json
 import re
-from datetime import timedelta
+from datetime import UTC, timedelta
 
 import edfio
+import mne
 import numpy as np
 import openpyxl
 import pytest
@@ -50,7 +51,7 @@ def test_each_table_as_a_spreadsheet_saves_it(tmp_path, name):
     assert stages(tmp_path / "night.xlsx") == STAGES
 
 
-@pytest.mark.parametrize("name", ["night-nsrr.xml", "night-profusion.xml", "dod.json", "n1.txt"])
+@pytest.mark.parametrize("name", ["night-nsrr.xml", "night-profusion.xml", "names.json", "n1.txt"])
 def test_content_decides_and_not_the_name(tmp_path, name):
     assert stages(save(tmp_path, "scoring.edf", SAMPLES[name])) == STAGES
 
@@ -72,11 +73,31 @@ def test_content_decides_and_not_the_name(tmp_path, name):
         lines("onset;stage", *(f"{30 * i:,};{name}" for i, name in enumerate(NAMES))),
         lines("elapsed,stage", *(f"{timedelta(seconds=30 * i)},{s}" for i, s in enumerate(NAMES))),
         lines("onset,stage", *reversed([f"{30 * i},{name}" for i, name in enumerate(NAMES)])),
+        lines("onset\tstage", *(f"{30 * i:,.3f}\t{name}" for i, name in enumerate(NAMES))),
+        lines("epoch,stage", "１,W", *(f"{n},{name}" for n, name in enumerate(NAMES[1:], 2))),
+        lines("0", *NAMES),
+        samples.numbered([",0"], "{i},{s}"),
+        lines("W,lights off", *NAMES[1:]),
+        lines("Night four\t\t\t\t\t", samples.luna(header=False)),
+        lines(*(",".join(row[::-1]) for row in cells("other_language.csv"))),
+        lines("stage,end", *samples.runs("{s},{end}")),
+        lines("stage,duration (epochs)", *samples.runs("{s},{n}")),
+        lines("first epoch,last epoch,stage", *samples.runs("{first},{last},{s}")),
+        lines("class,start,stop", *samples.runs("{s},{onset},+{length}")),
+        lines(*samples.runs("{s},{length}")),
     ],
     ids=lambda text: text[:24],
 )
 def test_lists_and_tables_as_people_write_them(tmp_path, text):
     assert stages(save(tmp_path, "night.txt", text)) == STAGES
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".txt"])
+@pytest.mark.parametrize("origin", [None, START.replace(tzinfo=UTC)])
+def test_annotations_saved_by_mne(tmp_path, suffix, origin):
+    notes = mne.Annotations([60, 90], [30, 60], ["Sleep stage W", "Sleep stage 2"], origin)
+    notes.save(tmp_path / f"night{suffix}")
+    assert stages(tmp_path / f"night{suffix}") == [-1, -1, 0, 2, 2]
 
 
 def test_isruc_workbook_keeps_its_side_cells_to_itself(tmp_path):

@@ -86,6 +86,8 @@ def test_stanfords_15_s_rows(files):
     path = files / "stanford/CHP040.hypnogram.txt"
     with pytest.raises(SleepzooError, match=r"2,143 rows for 1,072 epochs.*step=15"):
         read_hypnogram(path, "stanford", epochs=1072)
+    with pytest.warns(SleepzooWarning, match=r"17\.9 h.*step=15"):
+        read_hypnogram(path, "stanford")
     with pytest.warns(SleepzooWarning, match="more than one"):
         halves = read_hypnogram(path, "stanford", step=15)
     np.testing.assert_array_equal(halves.stages, codes[np.loadtxt(path, dtype=int)[::2]])
@@ -125,6 +127,17 @@ def test_dod_scorers(shared):
     assert len(paths) == 80
     for path in paths:
         assert read_hypnogram(path).stages.tolist() == json.loads(path.read_text())
+
+
+def test_lists_of_names(shared):
+    counts = {
+        "ucddb022": [266, 68, 213, 131, 44],
+        "sc4001": [161, 5, 28, 38, 0],
+        "dynamo": [2, 7, 95, 37, 25],
+    }
+    for name, expected in counts.items():
+        stages = read_hypnogram(shared / f"data/recordings/{name}.txt").stages
+        assert np.bincount(stages, minlength=5).tolist() == expected
 
 
 def test_hypnograms_are_told_from_the_files_around_them(files):

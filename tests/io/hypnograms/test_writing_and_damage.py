@@ -4,7 +4,9 @@ import random
 from contextlib import suppress
 from datetime import datetime
 
+import edfio
 import mne
+import numpy as np
 import openpyxl
 import pyedflib
 import pytest
@@ -54,7 +56,41 @@ def test_other_programs_open_the_annotations(tmp_path):
     assert list(notes.description) == [f"Sleep stage {s}" for s in ("?", "W", "N3", "R")]
     with pyedflib.EdfReader(str(tmp_path / "a.edf")) as reader:
         assert reader.getStartdatetime() == START
+        onsets, durations, texts = map(list, reader.readAnnotations())
+    assert (onsets, durations) == (list(notes.onset), list(notes.duration))
+    assert texts == list(notes.description)
     assert b"Anna" not in (tmp_path / "a.edf").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "text"),
+    [
+        ("a.txt", None, "# classes: 3\nW\n?\n"),
+        (
+            "a.csv",
+            START,
+            "epoch,onset,duration,stage,time,classes\n"
+            "0,0,30,W,2021-03-14 23:57:30,3\n1,30,30,?,2021-03-14 23:58:00,3\n",
+        ),
+    ],
+    ids=["txt", "csv"],
+)
+def test_the_exported_text_stays_as_it_is(tmp_path, name, start, text):
+    hypnogram = Hypnogram([0, -1], classes=3, start=start)
+    write_hypnogram(hypnogram, tmp_path / name)
+    assert (tmp_path / name).read_text() == text
+    assert read_hypnogram(tmp_path / name) == hypnogram
+
+
+def test_a_hypnogram_replaces_another_but_never_a_recording(tmp_path):
+    path = tmp_path / "night.edf"
+    for stages in ([0], [2]):
+        write_hypnogram(Hypnogram(stages), path)
+    assert read_hypnogram(path).labels == ["N2"]
+    edfio.Edf([edfio.EdfSignal(np.zeros(30), 1, label="C4-M1")]).write(path)
+    with pytest.raises(SleepzooError, match="is a recording"):
+        write_hypnogram(Hypnogram([0]), path)
+    assert edfio.read_edf(path).labels == ("C4-M1",)
 
 
 def test_a_staging_table_declares_its_classes_by_its_columns(tmp_path):
@@ -89,6 +125,8 @@ def test_a_cut_edf_hypnogram_is_not_taken_for_a_short_night(tmp_path):
         ("epoch,stage\n1,W\n99999999999,W\n", "31 days"),
         (lines(*["W"] * 90_000), "31 days"),
         ("[" * 100_000, "JSON"),
+        (lines("stage," * 5000, "W," * 5000), "5,000 columns"),
+        (f"onset,stage\n{'1' * 100_000}x,W\n", "not a number"),
     ],
     ids=lambda text: text[:16],
 )
