@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from itertools import cycle
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
@@ -14,11 +14,10 @@ from sleepzoo.core.hypnogram import Hypnogram, align_pair
 from sleepzoo.core.stages import UNSCORED
 from sleepzoo.plots import panels
 from sleepzoo.plots.inputs import as_hypnogram, as_probabilities
-from sleepzoo.plots.style import INK, SERIES_COLOURS, new_figure, shortened, styled
+from sleepzoo.plots.style import INK, VERMILION, new_figure, shortened, styled
 from sleepzoo.plots.time_axis import label_time
 
-_REFERENCE = "#a9b1bc"
-_DISAGREEMENT = "#fbe3c4"
+_REFERENCE = "#9ccbec"
 
 
 @styled
@@ -29,7 +28,7 @@ def plot_hypnograms(
     classes: int = 5,
     title: str | None = None,
 ) -> Figure:
-    """Overlay hypnograms on the first, the reference, and shade the epochs where they differ.
+    """Lay each hypnogram over the first, the reference, and mark the epochs where they differ.
 
     Parameters
     ----------
@@ -53,25 +52,29 @@ def plot_hypnograms(
     others = [align_pair(reference, other)[1] for other in others]
     first, *names = (shortened(name, 24) for name in hypnograms)
 
-    figure = new_figure(12, 1.7 + 0.36 * reference.classes, title)
-    axes = figure.subplots()
-    panels.stage_axis(axes, reference.classes)
-    legend = [panels.draw_steps(axes, reference, color=_REFERENCE, linewidth=3.5, label=first)]
-    colours = cycle(SERIES_COLOURS if len(others) > 1 else [INK])
-    differs = np.zeros(len(reference), dtype=bool)
-    for index, (name, other) in enumerate(zip(names, others, strict=True)):
-        shift = 0.4 * (index - (len(others) - 1) / 2) / len(others)
-        line = panels.draw_steps(axes, other, shift, color=next(colours), linewidth=0.8, label=name)
-        legend.append(line)
-        differs |= (other.stages != reference.stages) & (other.stages != UNSCORED)
-    if others:
-        differs &= reference.stages != UNSCORED
-        panels.shade(axes, differs, color=_DISAGREEMENT, zorder=0)
-        legend.append(Patch(color=_DISAGREEMENT, label=f"Differing epochs: {differs.sum()}"))
-    panels.legend_above(axes, legend)
-    axes.set_ylabel("Stage")
-    label_time(axes, len(reference), start or reference.start)
+    rows = max(len(others), 1)
+    figure = new_figure(12, 0.8 + rows * (0.75 + 0.3 * reference.classes), title)
+    column = figure.subplots(rows, sharex=True, squeeze=False)[:, 0]
+    for row, axes in enumerate(column):
+        panels.stage_axis(axes, reference.classes)
+        legend = [panels.draw_steps(axes, reference, color=_REFERENCE, linewidth=3, label=first)]
+        if others:
+            line = panels.draw_steps(axes, others[row], color=INK, linewidth=0.8, label=names[row])
+            legend += [line, _mark_differences(axes, reference, others[row])]
+        panels.legend_above(axes, legend)
+        axes.set_ylabel("Stage")
+    label_time(column[-1], len(reference), start or reference.start)
     return figure
+
+
+def _mark_differences(axes: Axes, reference: Hypnogram, other: Hypnogram) -> Patch:
+    """Mark the epochs that both scored, and differently, in a strip under the lowest stage."""
+    scored = (reference.stages != UNSCORED) & (other.stages != UNSCORED)
+    differs = scored & (reference.stages != other.stages)
+    strip = (reference.classes - 0.55, 0.3)
+    axes.broken_barh(panels.spans(differs), strip, color=VERMILION, linewidth=0.2)
+    axes.set_ylim(reference.classes - 0.1, -0.5)
+    return Patch(color=VERMILION, label=f"Differ in {differs.sum():,} of {scored.sum():,} epochs")
 
 
 @styled

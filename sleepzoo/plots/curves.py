@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.metrics.calibration import reliability
+from sleepzoo.metrics.calibration import expected_calibration_error, reliability
 from sleepzoo.plots.inputs import as_floats
 from sleepzoo.plots.style import (
     BLUE,
@@ -57,8 +57,8 @@ def plot_history(
         for name, label, colour, marker in sides:
             if name in curves:
                 known = np.flatnonzero(~np.isnan(curves[name]))
-                line = {"color": colour, "marker": marker, "markersize": 3, "label": label}
-                axes.plot(rounds[known], curves[name][known], **line)
+                points = rounds[known], curves[name][known]
+                axes.plot(*points, color=colour, marker=marker, markersize=3, label=label)
         if best is not None:
             axes.axvline(rounds[best], color=MUTED, linestyle=":", label="Weights kept")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
@@ -134,7 +134,9 @@ def plot_reliability(
     top.plot((0, 1), (0, 1), "--", color=MUTED, linewidth=0.9, label="Perfect calibration")
     x, y = mean_confidence[filled], accuracy[filled]
     top.vlines(x, x, y, color=VERMILION, linewidth=2, label="Gap")
-    top.plot(x, y, "o-", color=BLUE, clip_on=False, label="Model")
+    error = expected_calibration_error(reference, probabilities, bins=bins)
+    label = f"Model (ECE {error:.3f})" if filled.any() else "No scored epoch"
+    top.plot(x, y, "o-", color=BLUE, clip_on=False, label=label)
     top.set(xlim=(0, 1), ylim=(0, 1), ylabel="Accuracy")
     top.grid()
     top.legend(loc="upper left")

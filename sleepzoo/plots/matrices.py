@@ -6,11 +6,12 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Patch, Rectangle
 from numpy.typing import ArrayLike
 
 from sleepzoo.core.stages import class_names
 from sleepzoo.plots.inputs import Floats, as_floats
+from sleepzoo.plots.panels import legend_above
 from sleepzoo.plots.style import (
     FAINT,
     INK,
@@ -41,7 +42,7 @@ def plot_confusion(counts: ArrayLike, *, title: str | None = None) -> Figure:
     totals = epochs.sum(axis=1, keepdims=True)
     shares = 100 * epochs / np.where(totals > 0, totals, np.nan)
     texts = [
-        [f"{s:.0f}%\n{n:,.0f}" if s >= 0 else _UNDEFINED for s, n in zip(*row, strict=True)]
+        [_share_and_count(s, n) for s, n in zip(*row, strict=True)]
         for row in zip(shares, epochs, strict=True)
     ]
     figure = new_figure(5.6, 4.8, title)
@@ -77,7 +78,9 @@ def plot_database_matrix(
     rows, columns = list(trained_on), list(trained_on if tested_on is None else tested_on)
     values = as_floats("scores", scores, len(rows) or None, len(columns) or None)
     texts = [[_UNDEFINED if np.isnan(v) else f"{v:.2f}" for v in row] for row in values]
-    limits = np.nanmin(values, initial=0), np.nanmax(values, initial=1)
+    # The scale spans the scores, to whole tenths, since databases differ by hundredths.
+    known = values[~np.isnan(values)] if not np.isnan(values).all() else np.array([0.1, 0.9])
+    limits = (np.ceil(10 * known.min()) - 1) / 10, np.ceil(10 * known.max()) / 10
     figure = new_figure(3.4 + 0.65 * len(columns), 2.2 + 0.55 * len(rows), title)
     axes = figure.subplots()
     _draw_matrix(axes, values, texts, limits, metric_label(metric))
@@ -91,7 +94,17 @@ def plot_database_matrix(
     name_ticks(axes, "x", labels, **slant)
     name_ticks(axes, "y", [shortened(name, 22) for name in rows])
     axes.set(xlabel="Tested on", ylabel="Trained on")
+    if axes.patches:
+        outline = Patch(fill=False, color=ORANGE, linewidth=2, label="Same database")
+        legend_above(axes, [outline])
     return figure
+
+
+def _share_and_count(share: float, count: float) -> str:
+    if np.isnan(share):
+        return _UNDEFINED
+    percent = "<1" if 0 < share < 1 else ">99" if 99 < share < 100 else f"{share:.0f}"
+    return f"{percent}%\n{count:,.0f}"
 
 
 def _draw_matrix(
@@ -104,7 +117,7 @@ def _draw_matrix(
         columns, rows, values, cmap=colours, vmin=low, vmax=high, edgecolor="white", linewidth=1.5
     )
     for (row, column), value in np.ndenumerate(values):
-        colour = "white" if value > low + 0.62 * (high - low) else INK
+        colour = "white" if value > low + 0.64 * (high - low) else INK
         axes.text(column, row, texts[row][column], ha="center", va="center", color=colour)
     axes.invert_yaxis()
     axes.spines[:].set_visible(False)

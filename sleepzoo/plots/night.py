@@ -91,7 +91,8 @@ def plot_night(
         if sampling_rate is None:
             raise SleepzooError("A signal needs its rate in Hz. Pass sampling_rate=.")
         draw_spectrogram(axes["spectrum"], signal, sampling_rate, epochs)
-        axes["spectrum"].set_ylabel(f"{shortened(channel or 'Frequency', 20)} (Hz)")
+        name = f"{shortened(channel, 20)}\n" if channel else ""
+        axes["spectrum"].set_ylabel(f"{name}Frequency (Hz)")
     for upper in column[:-1]:
         upper.tick_params(axis="x", length=0)
         upper.spines["bottom"].set_visible(False)
@@ -102,8 +103,10 @@ def plot_night(
 
 def _draw_confidence(axes: Axes, confidence: Floats) -> None:
     times = np.repeat(epoch_edges(len(confidence)), 2)[1:-1]
-    axes.fill_between(times, np.repeat(confidence, 2), color="#c5cbd3", linewidth=0)
+    # The doubt is filled, so that the eye goes to the epochs that need a look.
+    axes.fill_between(times, np.repeat(confidence, 2), 1, color=MUTED, linewidth=0)
     axes.plot(times, np.repeat(confidence, 2), color=INK, linewidth=0.5)
+    axes.grid(axis="y")
     axes.set(ylim=(0, 1.02), yticks=(0, 0.5, 1), yticklabels=("0", "0.5", "1"), ylabel="Confidence")
     panels.shade(axes, np.isnan(confidence), color=FAINT)
 

@@ -32,11 +32,11 @@ def stage_axis(axes: Axes, classes: int) -> None:
     axes.spines["left"].set_visible(False)
 
 
-def draw_steps(axes: Axes, hypnogram: Hypnogram, shift: float = 0, **line: Any) -> Artist:
+def draw_steps(axes: Axes, hypnogram: Hypnogram, **line: Any) -> Artist:
     """Draw a hypnogram as a line, which breaks off at unscored epochs."""
     levels = np.append(np.argsort(top_to_bottom(hypnogram.classes)), np.nan)[hypnogram.stages]
     times = np.repeat(epoch_edges(len(levels)), 2)[1:-1]
-    return axes.plot(times, np.repeat(levels, 2) + shift, solid_capstyle="butt", **line)[0]
+    return axes.plot(times, np.repeat(levels, 2), solid_capstyle="butt", **line)[0]
 
 
 def draw_hypnogram(axes: Axes, hypnogram: Hypnogram) -> None:

@@ -17,9 +17,9 @@ Parameters = ParamSpec("Parameters")
 INK = "#22262b"
 MUTED = "#6b7280"
 FAINT = "#e3e6ea"
-# Okabe and Ito's hues, with sleep darker as it deepens, so that the order also shows in grey.
-ORANGE, BLUE, VERMILION, GREEN, PURPLE = "#e69f00", "#0072b2", "#d55e00", "#009e73", "#cc79a7"
-SERIES_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, "#56b4e9")
+# From Okabe and Ito's palette for colour-blind readers.
+ORANGE, BLUE, VERMILION = "#e69f00", "#0072b2", "#d55e00"
+# Sleep is darker as it deepens, so that the order also shows in grey.
 _STAGE_COLOURS = {
     "W": "#f2b134",
     "N1": "#a9d9f5",

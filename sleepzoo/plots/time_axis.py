@@ -22,7 +22,7 @@ _MOST_TICKS = 12
 
 def epoch_edges(epochs: int) -> NDArray[np.float64]:
     """Return the ``epochs + 1`` times, in hours, at which epochs begin and end."""
-    return np.arange(epochs + 1) * (EPOCH_SECONDS / HOUR)
+    return np.arange(epochs + 1, dtype=np.float64) * (EPOCH_SECONDS / HOUR)
 
 
 def label_time(axes: Axes, epochs: int, start: datetime | None) -> None:

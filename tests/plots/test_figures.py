@@ -116,9 +116,27 @@ def test_overlaid_hypnograms_are_aligned_and_count_their_differences():
     assert [t.get_text() for t in axes.get_legend().texts] == [
         "_scorer",
         ODD,
-        "Differing epochs: 1",
+        "Differ in 1 of 2 epochs",
     ]
     assert axes.get_xlim() == pytest.approx((0, 5 / 120))
+
+
+def test_each_further_hypnogram_has_its_own_panel_and_marks():
+    figure = plots.plot_hypnograms({"a": [0, 1, 2], "b": [0, 2, 2], "c": [0, 1, 3]})
+    marked = [axes.collections[0].get_paths()[0].get_extents().intervalx for axes in figure.axes]
+    np.testing.assert_allclose(120 * np.array(marked), [[1, 2], [2, 3]])
+    assert len(drawn(plots.plot_hypnograms({"a": [0]})).axes[0].lines) == 1
+
+
+def test_confusion_shares_never_round_an_error_away():
+    axes = plots.plot_confusion([[999, 1], [0, 5]]).axes[0]
+    assert [text.get_text().split()[0] for text in axes.texts] == [">99%", "<1%", "0%", "100%"]
+
+
+def test_nights_without_a_scored_epoch_give_figures_that_say_so():
+    axes = drawn(plots.plot_reliability([-1], [[0.8, 0.2]])).axes[0]
+    assert axes.lines[-1].get_label() == "No scored epoch"
+    assert drawn(plots.plot_database_matrix([[np.nan]], ["A"])).axes[0].texts[0].get_text() == "n/a"
 
 
 def test_confusion_shares_are_of_the_reference_row():
@@ -143,6 +161,7 @@ def test_the_leaderboard_ranks_and_keeps_intervals_with_their_models():
 def test_curves_hold_their_values():
     reliability = drawn(plots.plot_reliability([0, 1, -1], [[0.8, 0.2]] * 3)).axes[0]
     np.testing.assert_allclose(reliability.lines[-1].get_xydata(), [[0.8, 0.5]])
+    assert reliability.lines[-1].get_label() == "Model (ECE 0.300)"
     scores = [[0.7, np.nan], [0.4, 0.6], [np.nan, np.nan]]
     learning = drawn(plots.plot_learning_curve([16, 1, 32], scores, unit=ODD)).axes[0]
     np.testing.assert_allclose(learning.lines[-1].get_xydata()[:2], [[1, 0.5], [16, 0.7]])
