@@ -45,6 +45,12 @@ class MappedFeatures(NDArrayOperatorsMixin):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return self._map().astype(dtype or self.dtype, copy=bool(copy))
 
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(isinstance(each, MappedFeatures) for each in options.get("out", ())):
+            raise SleepzooError("Cached features are read-only. Work on a copy: features[:].")
+        arrays = (each._map() if isinstance(each, MappedFeatures) else each for each in inputs)
+        return getattr(ufunc, method)(*arrays, **options)
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(name)

@@ -38,7 +38,7 @@ def _converter(filled: list[str], unsure_marks: str, where: str) -> Callable[[st
     if None not in map(_truth, filled):
         return _truth
     if words := [cell for cell in filled if _number(cell) is None]:
-        if 2 * len(words) < len(filled):
+        if 2 * len(words) <= len(filled):
             notify(f"{where} stays text, since {words[0]!r} is no number. Mend or clear it.")
         return str
     for mark in unsure_marks:

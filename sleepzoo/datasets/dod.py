@@ -26,10 +26,9 @@ def line_up(lists: Sequence[Hypnogram], own: Hypnogram, recording: Path) -> list
         [np.pad(each.stages, (0, length - len(each)), constant_values=UNSCORED) for each in lists]
     )
     shifts = np.arange(1 - len(own), length)
-    matches = sum(
-        np.correlate((votes == stage).sum(axis=0), own.stages == stage, "full")
-        for stage in range(len(STAGE_NAMES))
-    )
+    matches = np.zeros(len(shifts), dtype=int)
+    for stage in range(len(STAGE_NAMES)):
+        matches += np.correlate((votes == stage).sum(axis=0), own.stages == stage, "full")
     # Of equally good shifts, the smallest.
     shift = shifts[np.lexsort((np.abs(shifts), -matches))[0]]
     padded = np.pad(votes, ((0, 0), (len(own), len(own))), constant_values=UNSCORED)

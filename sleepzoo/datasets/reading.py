@@ -1,6 +1,7 @@
 """From an entry's files to a Night whose hypnograms fit its recording."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -79,7 +80,7 @@ class NightReader:
             return {}, [str(error)]
         any_length = self.any_length or entry.any_length
         hypnograms: dict[str, Hypnogram] = {}
-        files = {}
+        files: dict[str, Path] = {}
         problems = []
         for index, scoring in enumerate(scorings):
             try:

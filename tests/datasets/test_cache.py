@@ -67,6 +67,8 @@ def test_cached_features_act_as_an_array():
         np.testing.assert_array_equal(features[index], direct[index], strict=True)
     features[:2][:] = 0
     np.testing.assert_array_equal(features * 2, direct * 2)
+    with pytest.raises(SleepzooError, match="read-only"):
+        features *= 2
     assert (len(features), features.shape, features.max()) == (6, direct.shape, direct.max())
 
 
