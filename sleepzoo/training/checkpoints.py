@@ -62,8 +62,8 @@ class Checkpoint:
             stream.flush()
             os.fsync(stream.fileno())  # Or a power cut could leave an empty file in its place.
 
-    def load(self) -> tuple[RunState, Arrays] | None:
-        """Return the saved state and variables, or None if there is no checkpoint yet."""
+    def load(self, shapes: list[tuple[int, ...]]) -> tuple[RunState, Arrays] | None:
+        """Return the state and the variables, of these shapes. None if nothing is saved yet."""
         if not self.path.exists():
             return None
         try:
@@ -74,6 +74,11 @@ class Checkpoint:
                     [stored[name] for name in stored.files if name.startswith(prefix)]
                     for prefix in ("now_", "best_")
                 )
+                if [array.shape for array in now] != shapes:
+                    raise SleepzooError(
+                        f"{self.path} holds other variables than this run has, perhaps from "
+                        "another version of Keras. Resume it there, or delete it to start again."
+                    )
                 return RunState(**header["state"], best_weights=best), now
         except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
             raise SleepzooError(

@@ -129,6 +129,7 @@ def _tune(
             **settings.to_dict(),
             "options": parent.settings.get("options", {}),
             "layers": layers,
+            "replaced_layers": len(replaced),
             "parent_weights": digest(start.model.get_weights()),
         },
         seed=int(run.seed),
@@ -143,14 +144,15 @@ def _tune(
     if before:
         improved = merit(after, settings.metric)[0] > merit(before, settings.metric)[0]
         summary = f"Validation kappa: {before['kappa']:.3f} before, {after['kappa']:.3f} after"
+        if replaced:
+            summary += ' ("before" has the replaced layers, not yet trained)'
         if not improved:
             stager.model.set_weights(starting_weights)
             stager.decoding, stager.history.kept = start.decoding, None
-            untrained = ", in which the replaced layers are untrained" * bool(replaced)
             notify(
                 f"Fine-tuning {parent.name} did not improve the validation {settings.metric}, so "
-                f"the result has the starting weights{untrained}. {summary}. More nights or "
-                "another learning rate may help."
+                f"the result has the starting weights. {summary}. More nights or another "
+                "learning rate may help."
             )
         elif source.progress:
             print(f"{summary}.", file=sys.stderr)

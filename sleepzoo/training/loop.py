@@ -81,7 +81,8 @@ class Loop:
         return History(state.records, kept)
 
     def _resume(self) -> None:
-        saved = self._checkpoint.load() if self._checkpoint else None
+        shapes = [tuple(variable.shape) for variable in self._trainer.variables]
+        saved = self._checkpoint.load(shapes) if self._checkpoint else None
         if saved:
             self._state, values = saved
             for variable, value in zip(self._trainer.variables, values, strict=True):

@@ -1,23 +1,35 @@
 """The randomness inside a network, tied to a run's seed."""
 
 import random
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import keras
 import numpy as np
+from keras.src.random import seed_generator
+
+_building = threading.RLock()
 
 
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
     """Make the layers built in the block start from weights that depend on ``seed`` alone."""
-    # Keras initialisers draw their own seeds from Python's generator, which is the user's too.
-    users_state = random.getstate()
-    random.seed(int(seed))
-    try:
-        yield
-    finally:
-        random.setstate(users_state)
+    # Keras initialisers draw their seeds from Python's shared generator. So do the user and other
+    # threads, such as a Dask worker's, so seeding that one would not be enough.
+    with _building:
+        shared, own = seed_generator.python_random, random.Random(int(seed))
+        thread = threading.get_ident()
+
+        def randint(low: int, high: int) -> int:
+            return (own if threading.get_ident() == thread else shared).randint(low, high)
+
+        seed_generator.python_random = SimpleNamespace(randint=randint)
+        try:
+            yield
+        finally:
+            seed_generator.python_random = shared
 
 
 def seed_dropout(network: keras.Model, seed: int) -> None:

@@ -4,7 +4,7 @@ This is the only module that speaks TensorFlow. Each step is traced once, and ru
 replica of the ``tf.distribute`` strategy that is in scope.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -51,12 +51,11 @@ class Trainer:
         shapes: list[list[int | None]] = [list(array.shape) for array in example]
         if flexible:
             shapes[0][2] = None
-        signature = [Batch._make(map(tf.TensorSpec, shapes)), tf.TensorSpec(())]
-        self._update = tf.function(self._update_all, input_signature=signature, autograph=False)
-        self._observe = tf.function(self._observe_all, input_signature=signature, autograph=False)
         self._gradients = self._loss_and_gradients
         if settings.jit_compile:
             self._gradients = tf.function(self._gradients, jit_compile=True, autograph=False)
+        self._update = _trace(self._update_all, shapes)
+        self._observe = _trace(self._observe_all, shapes) if self._norms else None
 
     @property
     def variables(self) -> list[Any]:
@@ -73,8 +72,9 @@ class Trainer:
 
         A moving average lags far behind the weights: at a momentum of 0.999, by thousands of steps.
         """
-        for seen, batch in enumerate(batches if self._norms else ()):
-            self._observe(batch, np.float32(seen / (seen + 1)))
+        if self._observe is not None:
+            for seen, batch in enumerate(batches):
+                self._observe(batch, np.float32(seen / (seen + 1)))
 
     def _update_all(self, batch: Batch, learning_rate: Any) -> Any:
         self.optimizer.learning_rate = learning_rate
@@ -133,6 +133,12 @@ class Trainer:
             position = tf.gather(ops.reshape(position, (-1,)), members)
         inputs = [position if tensor.name == "position" else windows for tensor in network.inputs]
         return network(inputs if len(inputs) > 1 else windows, training=True)
+
+
+def _trace(step: Callable[[Batch, Any], Any], shapes: list[list[int | None]]) -> Any:
+    """Trace now: TensorFlow counts the first calls of separate runs as retracing, and warns."""
+    signature = Batch._make(map(tf.TensorSpec, shapes)), tf.TensorSpec(())
+    return tf.function(step, autograph=False).get_concrete_function(*signature)
 
 
 @contextmanager

@@ -1,4 +1,6 @@
+import dataclasses
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +10,8 @@ import numpy as np
 import pytest
 
 import sleepzoo as sz
-from tests.training.builders import same_weights, toy_nights, train
+from sleepzoo.training.checkpoints import Checkpoint, RunState
+from tests.training.builders import QUICK, RECIPE, same_weights, toy_nights, train
 
 NIGHTS = toy_nights(3)
 SETTINGS = {
@@ -88,6 +91,55 @@ def test_a_damaged_or_newer_checkpoint_is_refused(finished, tmp_path):
     np.savez(path, header=json.dumps({"format_version": 99}))
     with pytest.raises(sz.SleepzooError, match="Upgrade sleepzoo"):
         train(NIGHTS, checkpoint_dir=tmp_path)
+
+
+def test_a_failed_save_leaves_the_previous_checkpoint_whole(finished, tmp_path, monkeypatch):
+    def fill_the_disk(stream, **arrays):
+        stream.write(b"PK half a file")
+        raise OSError(28, "No space left on device")
+
+    path = Path(shutil.copy(finished[1] / "checkpoint.npz", tmp_path))
+    monkeypatch.setattr(np, "savez", fill_the_disk)
+    with pytest.raises(sz.SleepzooError, match="No space left"):
+        Checkpoint(tmp_path, {}).save(RunState(), [np.zeros(3)])
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_bytes() == (finished[1] / path.name).read_bytes()
+
+
+def test_a_checkpoint_with_other_variables_is_refused(finished):
+    with pytest.raises(sz.SleepzooError, match="holds other variables"):
+        Checkpoint(finished[1], {}).load([(3,)])
+
+
+def version_1_run(folder, callback):
+    """The run that left checkpoint_v1.npz, interrupted after the first of two passes."""
+    nights = sz.Dataset(dataclasses.replace(n, fingerprint=f"v1-{n.name}") for n in NIGHTS)
+    epochs = keras.Input((1, 3, 480), name="epochs")
+    x = keras.layers.GlobalMaxPooling2D("channels_first")(epochs)
+    network = keras.Model(epochs, keras.layers.Dense(5, activation="softmax")(x), name="small")
+    settings = QUICK.replace(epochs=2, steps_per_pass=3)
+    arguments = {"recipe": RECIPE, "settings": settings, "checkpoint_dir": folder}
+    return train(nights, network, callbacks=[callback], **arguments)
+
+
+def test_a_version_1_checkpoint_still_resumes(tmp_path):
+    class Watch(keras.callbacks.Callback):
+        def on_train_begin(self, logs=None):
+            variables = [*self.model.variables, *self.model.optimizer.variables]
+            self.found, self.steps = [variable.numpy() for variable in variables], 0
+
+        def on_train_batch_end(self, batch, logs=None):
+            self.steps += 1
+
+    fixture, watch = Path(__file__).with_name("checkpoint_v1.npz"), Watch()
+    shutil.copy(fixture, tmp_path / "checkpoint.npz")
+    with pytest.warns(sz.SleepzooWarning, match="step 3 of 6"):
+        history = version_1_run(tmp_path, watch).history
+    with np.load(fixture) as stored:
+        header = json.loads(str(stored["header"]))
+        assert all(np.array_equal(now, stored[f"now_{i}"]) for i, now in enumerate(watch.found))
+    assert header["format_version"] == 1 and watch.steps == 3
+    assert history["pass"] == [1, 2] and history["loss"][0] == header["state"]["records"][0]["loss"]
 
 
 def test_a_nan_stops_the_run_and_the_last_good_checkpoint_resumes(finished, tmp_path):

@@ -2,6 +2,7 @@ import dataclasses
 import json
 import random
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import keras
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 import sleepzoo as sz
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.training.fitting import prepare_steps
+from sleepzoo.training.seeds import seeded
 from sleepzoo.training.sources import Source
 from sleepzoo.training.trainer import Trainer
 from tests.training.builders import (
@@ -57,11 +59,21 @@ def test_batch_norm_ends_with_the_statistics_of_the_training_nights():
 
 
 def test_the_seed_alone_decides_the_weights(trained):
-    random.seed(5)
+    keras.utils.set_random_seed(5)
     state = random.getstate()
     assert same_weights(train(NIGHTS), trained)
     assert random.getstate() == state
     assert not same_weights(train(NIGHTS, seed=1), trained)
+
+
+def test_other_threads_cannot_disturb_the_starting_weights():
+    def build(disturb):
+        with seeded(0), ThreadPoolExecutor() as other:
+            if disturb:
+                other.submit(lambda: (random.random(), keras.initializers.HeNormal())).result()
+            return sz.Stager(toy_net(), RECIPE)
+
+    assert same_weights(build(disturb=True), build(disturb=False))
 
 
 def test_the_saved_card_describes_the_run_and_names_nobody(trained, tmp_path):
@@ -115,6 +127,16 @@ def test_keras_callbacks_see_the_run_and_steer_it():
     assert events == ["begin", (0, True), (1, True), (2, True), "end"]
     assert stager.history["learning_rate"] == pytest.approx([0.03, 0.015, 0.0075])
     assert stager.history.kept == 2
+
+
+def test_callbacks_that_write_files_work(tmp_path):
+    log = keras.callbacks.CSVLogger(tmp_path / "log.csv")
+    save = keras.callbacks.ModelCheckpoint(tmp_path / "last.keras")
+    settings = {"steps_per_pass": 1, "keep": "last"}
+    stager = train(NIGHTS, epochs=2, settings=settings, callbacks=[log, save])
+    logged = np.genfromtxt(tmp_path / "log.csv", delimiter=",", names=True)
+    assert logged["val_loss"] == pytest.approx(stager.history["val_loss"])
+    assert same_weights(sz.Stager(keras.saving.load_model(tmp_path / "last.keras"), RECIPE), stager)
 
 
 def test_runs_encode_each_epoch_once_and_give_the_loss_of_whole_windows():
@@ -198,6 +220,23 @@ def test_named_channels_and_training_set_statistics_are_kept_for_staging():
     assert accuracy(stager, unseen) > 0.95
 
 
+def test_an_own_network_keeps_its_channels_too_even_one_with_an_unknown_label():
+    nights = toy_nights(2, channels=("C4-M1", "X1", "E1-M2"))
+    arguments = {"recipe": RECIPE, "epochs": 1, "settings": {"steps_per_pass": 1}}
+    stager = train(nights, toy_net(2), channels={"X1": "eeg", "E1-M2": None}, **arguments)
+    assert stager.stage(nights[0].recording()).channels == ("X1", "E1-M2")
+
+
+def test_a_folders_problems_are_listed_together(tmp_path):
+    toy_nights(4).save(tmp_path)
+    (tmp_path / "manifest.csv").unlink()
+    (tmp_path / "night-0.edf").write_bytes(b"0       not an EDF")
+    (tmp_path / "night-1.edf").rename(tmp_path / "stray.edf")
+    with pytest.raises(sz.SleepzooError) as error:
+        train(tmp_path)
+    assert all(name in str(error.value) for name in ("night-0", "night-1", "stray"))
+
+
 def test_bad_nights_are_all_named_before_the_first_step(tmp_path):
     (tmp_path / "torn.edf").write_bytes(b"0       not an EDF")
     torn = dataclasses.replace(toy_night(40), name="torn", source=tmp_path / "torn.edf")
@@ -218,6 +257,7 @@ def test_bad_nights_are_all_named_before_the_first_step(tmp_path):
         ({"validation": None, "settings": {"calibrate": True}}, "needs validation"),
         ({"settings": "papre"}, "Did you mean 'paper'"),
         ({"callbacks": [print]}, "Keras callbacks"),
+        ({"checkpoint_dir": 3}, "must be a folder"),
         ({"classes": 6}, "2, 3, 4, 5"),
         ({"epochs": 0}, "at least 1"),
         ({"seed": -1}, "seed"),
