@@ -1,13 +1,15 @@
 """One model, as it is, against the scorers of some nights."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 from sleepzoo.core.channels import ChannelChoice
 from sleepzoo.core.errors import SleepzooError, notify
-from sleepzoo.core.parallel import parallel_map
+from sleepzoo.core.parallel import parallel_map, runs_here
 from sleepzoo.core.stages import class_names
 from sleepzoo.core.validation import check_count
+from sleepzoo.core.workers import pickled, unpickled
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.loading import as_dataset
 from sleepzoo.datasets.night import Night
@@ -17,6 +19,8 @@ from sleepzoo.evaluation.overlap import overlap_notes
 from sleepzoo.evaluation.predicting import Needs, predict_night, usable_nights
 from sleepzoo.evaluation.report import Report
 from sleepzoo.evaluation.sheets import counted
+from sleepzoo.inference.base import BaseStager
+from sleepzoo.inference.presets import model_file
 from sleepzoo.inference.resolve import ModelChoice, as_stager
 
 
@@ -70,7 +74,9 @@ def evaluate(
     nights = usable_nights(given, [needs], skip_bad=skip_bad, progress=progress)
 
     options = {"channels": channels, "stride": stride, "mc_passes": mc_passes, "seed": seed}
-    work = functools.partial(_attempt, model, classes, options)
+    work = functools.partial(
+        _attempt, _loader(model, runs_here(n_jobs, len(nights))), classes, options
+    )
     found = [*parallel_map(work, nights, n_jobs=n_jobs, description="Staging", progress=progress)]
     staged = [(n, p) for n, p in zip(nights, found, strict=True) if isinstance(p, Prediction)]
     problems = [each for each in found if isinstance(each, str)]
@@ -87,10 +93,25 @@ def evaluate(
     return Report(outcomes, model=stager.card.name, kind=stager.card.kind, notes=notes)
 
 
+def _loader(model: ModelChoice, here: bool) -> Callable[[], BaseStager]:
+    """Return a picklable function that gives the model, and builds it once in each process."""
+    if not isinstance(model, BaseStager):
+        file = model_file(model)
+        return functools.partial(as_stager, file.absolute() if file else model)
+    if here:
+        return functools.partial(as_stager, model)
+    return functools.partial(_unpickled_once, pickled(model))
+
+
+@functools.lru_cache(maxsize=1)
+def _unpickled_once(model: bytes) -> BaseStager:
+    return unpickled(model)
+
+
 def _attempt(
-    model: ModelChoice, classes: int, options: dict[str, Any], night: Night
+    load: Callable[[], BaseStager], classes: int, options: dict[str, Any], night: Night
 ) -> Prediction | str:
-    stager = as_stager(model)
+    stager = load()
     try:
         return predict_night(stager, night, classes, **options)
     except SleepzooError as error:

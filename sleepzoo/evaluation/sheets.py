@@ -3,6 +3,7 @@
 import html
 import json
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -76,9 +77,14 @@ class Sheet(ABC):
 
     @classmethod
     def _check_path(cls, path: PathLike) -> str:
+        """Return the suffix. A command calls this first, to refuse a path before the work."""
         suffix = Path(path).suffix.lower()
         if suffix not in cls._SUFFIXES:
             raise SleepzooError(f"{path}: the name must end in one of {', '.join(cls._SUFFIXES)}.")
+        target = Path(path).expanduser().absolute()
+        folder = next(parent for parent in target.parents if os.path.exists(parent))  # noqa: PTH110
+        if os.path.isdir(target) or not folder.is_dir() or not os.access(folder, os.W_OK):  # noqa: PTH112
+            raise SleepzooError(f"{path} cannot be written. Choose another path.")
         return suffix
 
     def __repr__(self) -> str:
