@@ -1,1 +1,1 @@
-"""The embedded presets, installed as ``sleepzoo.weights``."""
+"""The embedded presets, with the programs that build and measure them."""

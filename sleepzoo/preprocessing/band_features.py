@@ -33,7 +33,7 @@ _EPOCHS_AT_ONCE = 32
 def band_features(
     epochs: NDArray, sampling_rate: float, kind: str, usable: NDArray[np.bool_] | None = None
 ) -> Floats:
-    """Describe each second of one channel, against the recording's own level.
+    """Describe each second of one channel, against the recording's own level and spectrum.
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ def band_features(
         Must be 100 Hz.
     kind : {"eeg", "eog", "emg", "ecg"}
     usable : bool array (epochs,), optional
-        The epochs that set the level. By default all.
+        The epochs that set the level and the spectrum. By default all.
 
     Returns
     -------
@@ -59,7 +59,9 @@ def band_features(
             f"{np.shape(epochs)} at {sampling_rate:g} Hz. Resample first."
         )
     epochs = np.asarray(epochs)
-    chosen = np.flatnonzero(usable) if usable is not None and usable.any() else range(len(epochs))
+    chosen = np.arange(len(epochs))
+    if usable is not None and usable.any():
+        chosen = chosen[usable]
     # Any scale fits float32 once it is near 1, even squared twice.
     sample = epochs[chosen[:: max(len(chosen) // 64, 1)]]
     scale = 1 / (np.median(np.ptp(sample, axis=1)) or 1.0)
@@ -71,9 +73,13 @@ def band_features(
         features[block, :, : _POWERS + 1] = measures.reshape(-1, EPOCH_SECONDS, _POWERS + 1)
 
     powers = features[..., :_POWERS]
-    powers /= _level(powers[..., :_BANDS], kind, np.asarray(chosen))
+    powers /= _level(powers[..., :_BANDS], kind, chosen)
     np.log(np.add(powers, _FLOOR, out=powers), out=powers)
     powers -= _TYPICAL_SHAPE * (kind != "emg")
+    # Half of what is peculiar to this head and amplifier goes. All of it would also take the
+    # stage out of a recording that has only one.
+    extremes = np.quantile(powers.mean(axis=1)[chosen], (0.15, 0.85), axis=0)
+    powers -= 0.5 * extremes.mean(axis=0)
     powers *= 0.5
     features[..., _POWERS + 1 :] = [kind == each for each in KINDS[:3]]
     return features

@@ -100,7 +100,9 @@ def robust_sleep_net_recipe() -> Recipe:
 
 def any_montage_net_recipe() -> Recipe:
     """Return the recipe of ``any_montage_net``: band powers of whatever channels there are."""
-    montage = Montage((Slot("eeg"), Slot("eeg"), _LEFT_EOG, _RIGHT_EOG, _EMG), flexible=True)
+    frontal, occipital = Slot("eeg", ("F4-M1", "F3-M2")), Slot("eeg", ("O2-M1", "O1-M2"))
+    central = Slot("eeg", ("C4-M1", "C3-M2"))
+    montage = Montage((central, frontal, occipital, _LEFT_EOG, _RIGHT_EOG, _EMG), flexible=True)
     return Recipe(montage, 100, (Step("band_features"),), context=48)
 
 

@@ -29,6 +29,7 @@ def record(rng: Generator, signal: Floats, course: Course, site: Site, *, chin: 
     _add_tone(rng, seconds, site.mains, site.hum, unsteadiness=0.6)
     _add_tone(rng, seconds, rng.uniform(15, 48), site.interference, unsteadiness=0.15)
     recorded = sosfilt(_filters(rng, site, chin).astype(np.float32), signal)
+    _block(rng, recorded, course, site)
     # Uniform noise is quicker to draw than Gaussian, and as white.
     noise = rng.random(len(signal), dtype=np.float32) - np.float32(0.5)
     recorded += noise * np.float32(site.noise * np.sqrt(6 * rate))
@@ -55,6 +56,16 @@ def _add_pops(rng: Generator, signal: Floats, course: Course, site: Site) -> Non
     count, time = len(times), np.arange(3 * rate, dtype=np.float32) / rate
     waves = np.exp(-time / rng.uniform(0.05, 0.6, (count, 1)))
     add_events(signal[None], times * rate, waves, rng.laplace(0, 50, (count, 1)))
+
+
+def _block(rng: Generator, signal: Floats, course: Course, site: Site) -> None:
+    """Let a tug on the leads overload the amplifier, which then shows nothing for some seconds."""
+    rate = site.sampling_rate
+    tugs = 0.15 * course.awake + 0.5 * course.activity + 2 * course.arousal**2
+    for time in event_times(rng, site.artefacts * spread(rng, 0.12, 1.3) * tugs).tolist():
+        stretch = signal[int(time * rate) : int((time + spread(rng, 3, 0.8)) * rate)]
+        recovery = np.exp(-np.arange(len(stretch)) / (rate * log_uniform(rng, 0.5, 20)))
+        stretch[:] = rng.choice([-1, 1]) * min(site.clip, 500) * recovery
 
 
 def _add_baseline(rng: Generator, signal: Floats, course: Course, site: Site) -> None:

@@ -18,7 +18,7 @@ _SPECTRA = np.log([
     (26,  15,  8,   4,   3.2, 2.8, 2.3, 1.5, 1.1, 0.85, 0.52, 0.29, 0.11, 0.03,  1e-3),  # W
     (45,  30,  17,  8.5, 6,   4.2, 2.8, 1.5, 0.9, 0.55, 0.31, 0.17, 0.06, 0.018, 1e-3),  # N1
     (80,  50,  26,  10,  6,   3.7, 2.4, 1.2, 0.52, 0.26, 0.14, 0.08, 0.035, 0.012, 1e-3),  # N2
-    (680, 500, 130, 26,  10,  5.6, 3.4, 1.4, 0.42, 0.17, 0.09, 0.055, 0.027, 0.01, 1e-3),  # N3
+    (620, 450, 120, 26,  10,  5.6, 3.4, 1.4, 0.42, 0.17, 0.09, 0.055, 0.027, 0.01, 1e-3),  # N3
     (34,  24,  14,  7,   4.6, 3.3, 2.2, 1.05, 0.68, 0.5, 0.29, 0.14, 0.045, 0.012, 1e-3),  # REM
 ])
 # fmt: on
@@ -83,8 +83,8 @@ def _aperiodic(
     bands = np.array([bump(octaves, centre, 0.6) for centre in np.log2([0.6, 1.6, 4, 8, 17, 32])])
 
     # People differ in their overall spectrum, in how far their stages lie apart, and stage by stage.
-    spectra = spectra[1] + (spectra - spectra[1]) * anatomy.uniform(0.7, 1.25)
-    spectra += anatomy.normal(0, 0.36, len(bands)) @ bands
+    spectra = spectra[1] + (spectra - spectra[1]) * anatomy.uniform(0.72, 1.18)
+    spectra += anatomy.normal(0, (0.27, 0.25, 0.3, 0.3, 0.36, 0.36)) @ bands
     spectra += anatomy.normal(0, 0.15) * (octaves - 3) + anatomy.normal(0, 0.35)
     spectra += anatomy.normal(0, 0.2, (5, len(bands))) @ bands
     spectra += np.outer([0, 0.2, 1, 1.5, 0.2], np.log(person.slow_waves) / (1 + (hertz / 4) ** 2))
@@ -98,7 +98,9 @@ def _aperiodic(
     together = drift(rng, length, 2)
     wander = [
         0.2 * drift(rng, length, 400) + unrest * (own * drift(rng, length, 2) + shared * together)
-        for own, shared in zip((1, 1, 0.8, 0.8, 0.6, 0.4), (0.8, 0.8, 0.6, 0.5, 0.3, 0.1), strict=True)
+        for own, shared in zip(
+            (1, 1, 0.8, 0.8, 0.6, 0.4), (0.8, 0.8, 0.6, 0.5, 0.3, 0.1), strict=True
+        )
     ]
     weights = np.concatenate([stages, wander]).T
     return weights.astype(np.float32), np.concatenate([spectra, bands]).astype(np.float32)

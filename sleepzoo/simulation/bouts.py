@@ -39,7 +39,7 @@ def draw_bouts(rng: Generator, person: Person) -> Iterator[Bout]:
 
 def _sleep_period(rng: Generator, person: Person) -> Iterator[Bout]:
     restlessness = person.fragmentation * np.exp((person.age - 45) / 90) * (1 + person.apnoea)
-    yield Bout(W, min(spread(rng, 10 * MINUTE, 0.8), HOUR))
+    yield Bout(W, min(spread(rng, 13 * MINUTE, 0.8), HOUR))
     yield from _falling_asleep(rng, restlessness, slowness=2.5)
     cycle = 0
     while True:
@@ -53,7 +53,7 @@ def _sleep_period(rng: Generator, person: Person) -> Iterator[Bout]:
 def _nrem_period(rng: Generator, seconds: float, restlessness: float) -> Iterator[Bout]:
     while True:
         # A heavy tail: many attempts fail within minutes, and a settled bout runs long.
-        bout = min(spread(rng, 7 * MINUTE / restlessness, 1.3) + 15, seconds)
+        bout = min(spread(rng, 8 * MINUTE / restlessness, 1.3) + 15, seconds)
         yield Bout(N2, bout)
         seconds -= bout
         if seconds > 0 or rng.random() < 0.18:
@@ -75,8 +75,8 @@ def _rem_period(rng: Generator, seconds: float, restlessness: float) -> Iterator
 
 def _interruption(rng: Generator, restlessness: float, waking: float) -> Iterator[Bout]:
     if rng.random() < waking:
-        long = rng.random() < 0.12
-        yield Bout(W, min(spread(rng, 6 * MINUTE, 1), HOUR) if long else spread(rng, 32, 0.6))
+        long = rng.random() < 0.2
+        yield Bout(W, min(spread(rng, 6 * MINUTE, 1.1), HOUR) if long else spread(rng, 32, 0.6))
         if rng.random() > 0.12:
             yield from _falling_asleep(rng, restlessness, slowness=2 if long else 1)
     else:

@@ -12,7 +12,7 @@ from sleepzoo.simulation.person import Person
 from sleepzoo.simulation.randomness import Floats, drift, episodes, event_times, runs, spread
 
 # The depths at which N1, N2 and N3 begin.
-N1_DEPTH, N2_DEPTH, N3_DEPTH = 0.5, 1.5, 2.6
+N1_DEPTH, N2_DEPTH, N3_DEPTH = 0.5, 1.5, 2.45
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,7 @@ def draw_course(rng: Generator, person: Person, seconds: int) -> Course:
     depth += (1 - depth) * rem
     wobble = np.interp(depth, (0, 0.4, 1, 2, 3), (0.04, 0.25, 0.24, 0.16, 0.2)) * (1 - 0.6 * rem)
     depth += wobble * (0.8 * drift(rng, total, 7) + 0.5 * drift(rng, total, 60))
+    depth += np.interp(depth, (1.8, 2.4), (0, 0.14)) * drift(rng, total, 3 * MINUTE)
     _arouse(rng, person, depth, arousal)
     return Course(depth.clip(0, 3.6), rem * (depth > N1_DEPTH), activity, arousal)[:seconds]
 
@@ -98,21 +99,22 @@ def _stage_of_each_second(rng: Generator, person: Person, seconds: int) -> NDArr
 
 def _deepen(rng: Generator, person: Person, stages: NDArray, depth: Floats) -> None:
     """Let each NREM bout sink towards a ceiling that falls as sleep pressure is spent."""
-    rested = max(spread(rng, 1.65 - (person.age - 20) / 130, 0.2), 0.3)
+    rested = max(spread(rng, 1.2 - (person.age - 20) / 200, 0.2), 0.3)
     pressure, reached, last_stop = rested, N2_DEPTH, 0
     for start, stop in runs(stages == N2):
         pause = start - last_stop
         pressure = rested + (pressure - rested) * np.exp(-pause / (8 * HOUR))
         time = np.arange(stop - start)
         light = rng.normal(1.95, 0.1)
-        first = N2_DEPTH + 0.1 + 0.5 * (reached - N2_DEPTH) * np.exp(-pause / (2 * MINUTE))
+        resumed = rng.uniform(0.2, 1) * np.exp(-pause / (2.5 * MINUTE))
+        first = N2_DEPTH + 0.1 + resumed * (reached - N2_DEPTH)
         settled = light + (first - light) * np.exp(-time / (1.5 * MINUTE))
-        rise = 1 - np.exp(-((time / spread(rng, 11 * MINUTE, 0.4)) ** 1.5))
-        bout = settled + min(spread(rng, pressure, 0.2), 1.5) * rise
+        rise = 1 - np.exp(-((time / spread(rng, (12 - 9 * resumed) * MINUTE, 0.55)) ** 1.5))
+        bout = settled + min(spread(rng, pressure, 0.25), 1.4) * rise
         if stop < len(stages) and stages[stop] == REM:
             bout += (1.75 - bout) * np.exp(-time[::-1] / spread(rng, 3 * MINUTE, 0.5))
         depth[start:stop] = bout
-        pressure *= np.exp(-np.sum(np.maximum(bout - 2, 0)) / (80 * MINUTE))
+        pressure *= np.exp(-np.sum(np.maximum(bout - 2, 0)) / (65 * MINUTE))
         reached, last_stop = bout[-1], stop
 
 

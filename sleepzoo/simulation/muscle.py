@@ -34,7 +34,9 @@ class Tone:
         self._tension = np.maximum(waking, follow(waking, spread(rng, 30, 0.7)))
         unsteady = spread(rng, 0.4, 0.4)
         self._tension += course.by_stage(0.5, 0.4, 0, -0.15, 0)
-        self._tension += (0.15 + unsteady * (course.awake + course.activity)) * drift(rng, length, 4)
+        self._tension += (0.15 + unsteady * (course.awake + course.activity)) * drift(
+            rng, length, 4
+        )
         self._tension += rng.uniform(0.2, 0.9) * drift(rng, length, 900) * (1 - 0.7 * course.rem)
         self._atonia = person.atonia * follow(course.rem, 8) * (1 - course.awake)
         breathing = np.sin(2 * np.pi * np.cumsum(rng.normal(0.25, 0.03, length)))

@@ -30,19 +30,22 @@ _LIGHTS_OFF = datetime(2000, 1, 1, 23)
 class Plan:
     """All that fixes a night. It is small, so a cohort costs nothing until it is read.
 
-    ``stretches`` are the recorded (start, stop) seconds after lights off, joined end to end.
+    It lasts ``epochs`` from lights off. If only some are ``kept``, they are joined end to end.
     """
 
     person: Person
     site: Site
-    stretches: tuple[tuple[int, int], ...]
+    epochs: int
     seed: int
+    kept: tuple[int, ...] | None = None
 
     def course(self) -> Course:
         """Return the sleeper's state in each recorded second."""
-        seconds = np.concatenate([np.arange(*stretch) for stretch in self.stretches])
         rng = np.random.default_rng([self.seed, 0])
-        return draw_course(rng, self.person, seconds.max() + 1)[seconds]
+        course = draw_course(rng, self.person, self.epochs * EPOCH_SECONDS)
+        if self.kept is None:
+            return course
+        return course[np.arange(len(course)).reshape(self.epochs, -1)[list(self.kept)].ravel()]
 
     def recording(self) -> Recording:
         """Draw the signals."""
@@ -57,9 +60,11 @@ class Plan:
         """Score the night, with the true stages if there is one scorer."""
         check_count("scorers", scorers)
         course, rng = self.course(), np.random.default_rng([self.seed, 2])
-        scorings = {"simulator": score(course)}
+        scorings = {"simulator": score(course, self.person)}
         if scorers > 1:
-            scorings = {f"simulated_{k + 1}": score(course, rng) for k in range(scorers)}
+            scorings = {
+                f"simulated_{k + 1}": score(course, self.person, rng) for k in range(scorers)
+            }
         return Night(
             name,
             subject,
@@ -158,7 +163,7 @@ def _plan(person: Person, site: Site | None, hours: float, seed: int) -> Plan:
     site = Site() if site is None else site
     if not isinstance(site, Site) or not isinstance(person, Person):
         raise SleepzooError("site and person must be a Site and a Person from sleepzoo.simulation.")
-    return Plan(person, site, ((0, round(hours * HOUR / EPOCH_SECONDS) * EPOCH_SECONDS),), seed)
+    return Plan(person, site, round(hours * HOUR / EPOCH_SECONDS), seed)
 
 
 @cache

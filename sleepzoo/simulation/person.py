@@ -90,7 +90,7 @@ class Person:
             alpha_frequency=float(np.clip(rng.normal(9.7 - 0.15 * decades, 0.9), 7.3, 12)),
             spindle_frequency=float(np.clip(rng.normal(13.3, 0.7), 11.5, 15)),
             alpha=sometimes(0.2, rng.uniform(0.1, 0.4), spread(rng, 0.95, 0.4)),
-            slow_waves=spread(rng, np.exp(-0.07 * decades), 0.2),
+            slow_waves=spread(rng, np.exp(-0.05 * decades), 0.2),
             spindles=spread(rng, np.exp(-0.08 * decades), 0.27),
             eye_movements=spread(rng, 1, 0.35),
             muscle=spread(rng, 1, 0.5),

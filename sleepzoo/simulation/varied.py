@@ -1,32 +1,42 @@
 """The pretraining cohort: as many different people and laboratories as there are recordings."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
-from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.core.validation import check_count
+from sleepzoo.core.channel_labels import KINDS, parse_label
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.validation import check_choice, check_count, check_range
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.simulation.bouts import HOUR
 from sleepzoo.simulation.nights import Plan, derive_seeds
 from sleepzoo.simulation.person import Person
+from sleepzoo.simulation.scorers import score
 from sleepzoo.simulation.site import Site
 
 # High rates cost time and add nothing that a model sees. Low ones teach it to do without.
 _RATES = {50: 0.02, 64: 0.03, 100: 0.75, 128: 0.2}
 _STRETCHES = {1: 0.35, 2: 0.2, 3: 0.15, 4: 0.12, 6: 0.1, 10: 0.08}
-_NIGHT_AND_MORNING_EPOCHS = int(9.3 * HOUR / EPOCH_SECONDS)
+_NIGHT_AND_MORNING_EPOCHS = 1120
+_SHARE_WITH_STAGES_CUT_OUT = 0.3
 
 
 def simulate_varied_cohort(
-    recordings: int = 100, epochs: int = 96, seed: int = 0, *, scorers: int = 1
+    recordings: int = 100,
+    epochs: int = 96,
+    seed: int = 0,
+    *,
+    scorers: int = 1,
+    kinds: Collection[str] = KINDS,
 ) -> Dataset:
     """Simulate short recordings, each of a new person at a new site.
 
     Variety is what carries over to real data, so many short recordings teach more than a few whole
-    nights. Some are naps. The others join up to ten stretches from anywhere in a night and the
-    morning after it, as a recording with pauses would.
+    nights. Some are naps. Others join up to ten stretches from anywhere in a night and the morning
+    after it. From some, a random choice of stages is cut out, which teaches a model to believe the
+    signal when it contradicts the usual order and mix of stages.
 
     Parameters
     ----------
@@ -38,28 +48,54 @@ def simulate_varied_cohort(
         The same seed gives the same cohort.
     scorers : int
         One gives the simulator's true stages. Several give fallible scorers, who disagree.
+    kinds : collection of {"eeg", "eog", "emg", "ecg"}
+        The channels to simulate. Fewer take less time.
     """
     check_count("recordings", recordings)
-    check_count("epochs", epochs, minimum=4)
+    check_count("epochs", epochs)
+    check_range("epochs", epochs, 1, _NIGHT_AND_MORNING_EPOCHS)
     check_count("seed", seed, minimum=0)
+    if isinstance(kinds, str) or not kinds:
+        raise SleepzooError(f"kinds must be a list such as ['eeg', 'eog'], not {kinds!r}.")
+    for kind in kinds:
+        check_choice("Each of kinds", kind, KINDS)
     nights = []
     for index in range(recordings):
         person_seed, site_seed, night_seed, own_seed = derive_seeds([seed, index, 1], 4)
         rng = np.random.default_rng(own_seed)
-        rate = int(rng.choice(list(_RATES), p=list(_RATES.values())))
-        site = replace(Site.random(site_seed), sampling_rate=rate)
-        plan = Plan(Person.random(person_seed), site, _stretches(rng, epochs), night_seed)
+        site = _site(rng, site_seed, kinds)
+        whole = Plan(Person.random(person_seed), site, _NIGHT_AND_MORNING_EPOCHS, night_seed)
+        if rng.random() < _SHARE_WITH_STAGES_CUT_OUT:
+            stages = score(whole.course(), whole.person)
+            kept = _stretches(rng, _some_stages(rng, stages, epochs), epochs)
+        else:
+            kept = _stretches(rng, np.arange(whole.epochs), epochs)
+            whole = replace(whole, epochs=int(kept[-1]) + 1)
         name = f"varied{seed}-{index + 1}"
-        nights.append(plan.night(name, name, scorers))
+        nights.append(replace(whole, kept=tuple(kept.tolist())).night(name, name, scorers))
     return Dataset(nights)
 
 
-def _stretches(rng: Generator, epochs: int) -> tuple[tuple[int, int], ...]:
-    count = min(rng.choice(list(_STRETCHES), p=list(_STRETCHES.values())), epochs)
-    edges = np.linspace(0, epochs, count + 1).astype(int)
-    unrecorded = max(_NIGHT_AND_MORNING_EPOCHS - epochs, 0)
-    skipped = np.sort(unrecorded * rng.random(count) ** 1.25).astype(int)
+def _site(rng: Generator, seed: int, kinds: Collection[str]) -> Site:
+    site = Site.random(seed)
+    traces = {label: parse_label(label) for label in site.channels}
+    channels = tuple(label for label, trace in traces.items() if trace and trace.kind in kinds)
+    rate = int(rng.choice(list(_RATES), p=list(_RATES.values())))
+    return replace(site, channels=channels, sampling_rate=rate)
+
+
+def _some_stages(rng: Generator, stages: NDArray, at_least: int) -> NDArray:
+    """Return the epochs of two or three stages, or of more if those are too few."""
+    order = rng.permutation(5)
+    choices = (np.flatnonzero(np.isin(stages, order[:n])) for n in range(rng.integers(2, 4), 6))
+    return next(epochs for epochs in choices if len(epochs) >= at_least)
+
+
+def _stretches(rng: Generator, available: NDArray, epochs: int) -> NDArray:
+    """Return ``epochs`` of those available, in order and in stretches of equal length."""
+    count = rng.choice(list(_STRETCHES), p=list(_STRETCHES.values()))
+    skipped = np.sort((len(available) - epochs) * rng.random(count) ** 1.25).astype(int)
     if rng.random() < 0.2:
         skipped[0] = 0
-    starts, stops = (edges[:-1] + skipped) * EPOCH_SECONDS, (edges[1:] + skipped) * EPOCH_SECONDS
-    return tuple(zip(starts.tolist(), stops.tolist(), strict=True))
+    places = np.arange(epochs)
+    return available[places + skipped[places * count // epochs]]

@@ -1,0 +1,67 @@
+"""How each embedded preset is trained. All start from random weights and see only simulation."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+SEED = 0
+SCORERS = 5
+
+
+class Plan(NamedTuple):
+    """The size of a preset's simulated cohort, and its training settings."""
+
+    recordings: int
+    epochs: int
+    settings: Mapping[str, Any]
+
+
+_SHARED = {
+    "epochs": 4,
+    "schedule": "cosine",
+    "weight_decay": 0.02,
+    "clip_norm": 1.0,
+    "smoothing": 1.0,
+    "smoothing_target": "consensus",
+    "metric": "loss",
+    "patience": None,
+    "keep": "last",
+    "calibrate": True,
+    "sign_flip": 0.5,
+    # Many users have one EEG, and no real recording can check the other channels.
+    "single_channel": 0.5,
+    "channel_dropout": 0.5,
+    "eeg_share": 0.95,
+}
+
+
+def _plan(recordings: int, epochs: int, **settings: Any) -> Plan:
+    return Plan(recordings, epochs, {**_SHARED, **settings})
+
+
+_CNN_LSTM = _plan(700, 48, steps_per_pass=300, batch_size=48, run_length=8, learning_rate=5e-4)
+
+PLANS = {
+    "any_montage_net.sim": _plan(
+        150,
+        96,
+        steps_per_pass=250,
+        batch_size=16,
+        learning_rate=3e-3,
+        validation_stride=48,
+        channel_counts=(2, 3, 2, 1.5, 1, 0.5),
+        eeg_share=0.85,
+    ),
+    "cnn_1.sim": _plan(700, 48, steps_per_pass=500, batch_size=32, learning_rate=4e-4),
+    "cnn_lstm_5.sim": _CNN_LSTM,
+    "cnn_lstm_f_5.sim": _CNN_LSTM,
+    "spectrogram_cnn_lstm.sim": _plan(
+        700, 48, steps_per_pass=300, batch_size=48, run_length=4, learning_rate=5e-4
+    ),
+    "se_cnn_lstm.sim": _plan(700, 48, steps_per_pass=500, batch_size=32, learning_rate=5e-3),
+    "deep_sleep_net_lite.sim": _plan(
+        900, 48, steps_per_pass=400, batch_size=32, learning_rate=1e-3
+    ),
+    "simple_sleep_net.sim": _plan(
+        1200, 64, steps_per_pass=700, batch_size=16, learning_rate=3e-3, validation_stride=21
+    ),
+}
