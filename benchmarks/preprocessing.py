@@ -21,18 +21,20 @@ def noise(hours: float) -> np.ndarray:
 
 
 def measure(name: str, hours: float, repeats: int) -> float:
-    """Print the time and memory of one recipe, and return the time."""
+    """Print one recipe's time and memory, and return the time. A channel counts at both rates."""
     night = sz.Recording.from_arrays(dict.fromkeys(LABELS, noise(hours)), sampling_rate=RATE)
     prepare = partial(recipe_for(name).prepare, night)
     seconds = best_seconds(prepare, repeats)
     tracemalloc.start()
-    prepare()
+    features = prepare().features
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     signals = 4 * sum(signal.samples for signal in night.signals)
+    held = signals / len(LABELS) * (1 + recipe_for(name).sampling_rate / RATE) + features.nbytes
     report(f"{name}, {hours:g} h: seconds", seconds)
     report(f"{name}, {hours:g} h: peak memory, MB", peak / 1e6)
     report(f"{name}, {hours:g} h: peak memory / the three signals", peak / signals, at_most=1)
+    report(f"{name}, {hours:g} h: MB beyond a channel and the result", (peak - held) / 1e6)
     return seconds
 
 

@@ -60,7 +60,7 @@ def fill_gaps(signal: Floats) -> Floats:
     if not is_long.all():
         for start, stop in gaps[is_long]:
             missing[start:stop] = False
-        edges = (gaps - [1, 0]).ravel()
+        edges = np.column_stack([gaps[:, 0] - 1, gaps[:, 1]]).ravel()
         edges = edges[(edges >= 0) & (edges < len(signal))]
         holes = np.flatnonzero(missing)
         filled[holes] = np.interp(holes, edges, signal[edges])

@@ -198,7 +198,7 @@ class Recipe:
             return
         rows = 1 if self.montage.flexible else len(self.montage.slots)
         expected = (rows, 1 if self.is_waveform else feature_shape[-1])
-        shapes = {np.shape(self._fitted_step.options.get(name)) for name in _STATISTICS}
+        shapes = {np.array(self._fitted_step.options.get(name)).shape for name in _STATISTICS}
         if shapes not in ({expected}, {()}):
             raise SleepzooError(
                 f"The training set's mean and sd must both have shape {expected} in this recipe. "

@@ -47,5 +47,6 @@ def _sections(sampling_rate: float) -> NDArray[np.float64]:
     from scipy.signal import butter
 
     held = [design for design in _CASCADE if design[1][1] < sampling_rate / 2]
-    designs = held or [(2, 0.4, "highpass")]
-    return np.vstack([butter(*design, fs=sampling_rate, output="sos") for design in designs])
+    if not held:
+        return butter(2, 0.4, "highpass", fs=sampling_rate, output="sos")
+    return np.vstack([butter(*design, fs=sampling_rate, output="sos") for design in held])
