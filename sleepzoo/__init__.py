@@ -19,7 +19,6 @@ __getattr__, __dir__, __all__ = lazy_exports(
         "models": [
             "TrainingSettings",
             "build_model",
-            "check_model",
             "list_models",
             "register_model",
         ],
@@ -33,6 +32,7 @@ __getattr__, __dir__, __all__ = lazy_exports(
             "stage",
             "stage_cohort",
         ],
+        "inference.model_check": ["check_model"],
         "training": ["fine_tune", "train"],
         "evaluation": ["Report", "benchmark", "evaluate"],
     },

@@ -39,7 +39,12 @@ def get_spec(model: str | ModelSpec, **options: Any) -> ModelSpec:
     """
     if isinstance(model, ModelSpec):
         return model.bind(options)
-    if isinstance(model, str) and "." in model and model.partition(".")[0] in list_models():
+    if not isinstance(model, str):
+        raise SleepzooError(
+            f"Expected the name of an architecture, not a {type(model).__name__}. "
+            "Add your own builder with register_model, and pass its name."
+        )
+    if "." in model and model.partition(".")[0] in list_models():
         raise SleepzooError(
             f"{model!r} names weights, not an architecture. Load them with load_pretrained, "
             f"or build {model.partition('.')[0]!r}."

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import importlib
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from sleepzoo.core.errors import SleepzooError
@@ -68,8 +68,9 @@ class ModelSpec:
             channels = len(montage.slots)
         return self.builder(channels=channels, classes=classes)
 
-    def bind(self, options: Mapping[str, Any]) -> "ModelSpec":
-        """Return a copy whose builder is always called with ``options``."""
+    def bind(self, options: Mapping[str, Any], of_recipe: Collection[str] = ()) -> "ModelSpec":
+        """Return a copy whose builder is always called with ``options``, but for ``of_recipe``."""
+        options = {name: value for name, value in options.items() if name not in of_recipe}
         if not options:
             return self
         parameters = inspect.signature(self.builder).parameters
@@ -78,5 +79,5 @@ class ModelSpec:
             if not allowed:
                 raise SleepzooError(f"{self.name} has no options. Leave out {', '.join(options)}.")
             for option in options:
-                check_choice(f"An option of {self.name}", option, allowed)
+                check_choice(f"An option of {self.name}", option, [*allowed, *of_recipe])
         return dataclasses.replace(self, builder=functools.partial(self.builder, **options))

@@ -80,10 +80,9 @@ _RECIPE_OPTIONS = {"base_cnn": ("normalisation", "filtered")}
 def zoo_spec(name: str, options: Mapping[str, Any]) -> ModelSpec:
     """Return a zoo architecture with ``options`` bound, and the recipe that they call for."""
     entry = ZOO[name]
-    of_recipe = _RECIPE_OPTIONS.get(name, ())
     builder = functools.partial(LateBuilder(*entry.builder.split(".")), **entry.options)
     spec = ModelSpec(name, builder, _recipe(name, options), entry.settings, entry.description)
-    return spec.bind({key: value for key, value in options.items() if key not in of_recipe})
+    return spec.bind(options, _RECIPE_OPTIONS.get(name, ()))
 
 
 def _recipe(name: str, options: Mapping[str, Any]) -> Recipe:

@@ -2,7 +2,7 @@
 
 A tensor (batch, rows, time, features) is cut along time into blocks and stored as
 (sample in block, features, block, rows, batch). Transforming time, or mixing features, then
-multiplies one matrix with contiguous memory, and a stack of layers needs no transposes between them.
+multiplies one matrix with contiguous memory, and a stack of layers needs no transposes inside.
 """
 
 from typing import Any

@@ -7,6 +7,7 @@ import keras
 import numpy as np
 from keras import ops
 
+from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.validation import check_count
 from sleepzoo.models.layers.blocks import Shape, from_blocks, per_feature, to_blocks
 from sleepzoo.models.layers.overlap_save import convolve_blocks
@@ -39,9 +40,17 @@ class LongConv(keras.layers.Layer):
         self.activation = keras.activations.get(activation)
 
     def build(self, input_shape: Shape) -> None:
+        self._check_input(input_shape)
         shape = (1, self.taps, input_shape[self.feature_axis], self.filters)
         self.kernel = self.add_weight(shape=shape, initializer="glorot_uniform", name="kernel")
         self.bias = self.add_weight(shape=(self.filters,), initializer="zeros", name="bias")
+
+    def _check_input(self, shape: Shape) -> None:
+        if len(shape) != 4 or None in shape[1:]:
+            raise SleepzooError(
+                f"{self.name} takes (batch, rows, time, features), where only the batch size may "
+                f"be unknown, not {shape}. Give a single signal one row."
+            )
 
     def call(self, x: Any) -> Any:
         length = x.shape[2]
@@ -72,6 +81,9 @@ class BlockConv(LongConv):
 
     feature_axis = 1
 
+    def _check_input(self, shape: Shape) -> None:
+        """``ToBlocks`` makes the input, so there is nothing to check."""
+
     def call(self, x: Any) -> Any:
         return self.activation(self.convolve(x))
 
@@ -95,7 +107,7 @@ class PooledLongConv(LongConv):
         peaks = ops.max(ops.reshape(y, (size // self.pool, self.pool, -1)), axis=1)
         peaks = ops.reshape(peaks, (size // self.pool, filters, blocks, rows, -1))
         # The zeros that fill the last block must not count towards the mean.
-        inside = np.arange(blocks * size).reshape(blocks, size).T < length
+        inside = length > np.arange(blocks * size).reshape(blocks, size).T
         weights = ops.cast(inside[:, None, :, None] / (rows * length), y.dtype)
         sums = ops.sum(ops.reshape(y, (size, filters, blocks, -1)) * weights, axis=0)
         mean = ops.sum(ops.reshape(sums, (filters, blocks * rows, -1)), axis=1)
