@@ -19,6 +19,7 @@ from sleepzoo.io import write_recording
 from sleepzoo.models import registry
 from tests.inference import tiny
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 LOOPBACK = {
@@ -34,8 +35,12 @@ LOOPBACK = {
 
 @pytest.fixture(scope="module")
 def cluster():
-    with distributed.LocalCluster(n_workers=2, **LOOPBACK) as cluster:
-        yield cluster
+    # Dask's watch over itself would cost more than the work.
+    idle = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
+    with pytest.MonkeyPatch.context() as patch, dask.config.set(idle):
+        patch.delenv("TF_NUM_INTRAOP_THREADS", raising=False)
+        with distributed.LocalCluster(n_workers=2, **LOOPBACK) as cluster:
+            yield cluster
 
 
 @pytest.fixture
@@ -136,6 +141,11 @@ def test_the_command_sends_a_folder_to_the_scheduler(cluster, tmp_path, monkeypa
     assert main([*command, "spread", "--scheduler", cluster.scheduler_address]) == 0
     assert len(results(tmp_path / "spread")) == 2
     assert_same_results(tmp_path / "spread", tmp_path / "serial")
+
+
+def test_tensorflow_gets_only_its_workers_threads(client):
+    with joblib.parallel_config(backend="dask"):
+        assert list(parallel.parallel_map(os.getenv, ["TF_NUM_INTRAOP_THREADS"])) == ["1"]
 
 
 def test_workers_find_a_module_beside_the_script(client, tmp_path, monkeypatch):

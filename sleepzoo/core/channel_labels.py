@@ -112,7 +112,8 @@ def _between(electrodes: list[str], says_eog: bool, places: list[str]) -> Trace 
 
 
 def _sided(kind: str, site: str, places: list[str]) -> Trace:
-    return Trace(kind, *(f"{site}{place}" for place in places[:2]))
+    active, reference, *_ = [*(f"{site}{place}" for place in places), None, None]
+    return Trace(kind, active, reference)
 
 
 def _eye(place: str) -> str:

@@ -55,9 +55,7 @@ def _fill_by_labels(recording: Recording, montage: Montage) -> list[Channel | No
     found, stored = find_channels(recording), stored_channels(recording)
 
     def preferred(slot: Slot) -> list[Channel | None]:
-        by_label = {channel.name: channel for channel in stored}
-        traces = ((name, parse_label(name)) for name in slot.prefer)
-        return [(trace and derive(trace, stored)) or by_label.get(name) for name, trace in traces]
+        return [_preferred(recording, stored, name, slot.kind) for name in slot.prefer]
 
     def same_eye(slot: Slot) -> list[Channel]:
         eyes = [trace.active for trace in map(parse_label, slot.prefer[:1]) if trace]
@@ -90,6 +88,23 @@ def _fill_by_labels(recording: Recording, montage: Montage) -> list[Channel | No
             f"{_what_it_has(recording)}"
         )
     return chosen
+
+
+def _preferred(recording: Recording, stored: list[Channel], name: str, kind: str) -> Channel | None:
+    """Return what a slot asks for: a standard name, or a lab's own label that it was trained on."""
+    trace = parse_label(name)
+    if trace and (derived := derive(trace, stored)):
+        return replace(derived, kind=kind)
+    if name not in recording.labels:
+        return None
+    signal = recording.signal(name)
+    known = stored_traces(recording)[recording.labels.index(name)]
+    # An alias, or the labels around it, may say that here this label means something else.
+    if known != trace and (known is None or known.kind != kind):
+        return None
+    if objection(signal, kind) or is_other_quantity(signal.unit):
+        return None
+    return as_channel(signal, known if known and known.kind == kind else Trace(kind, vague=True))
 
 
 def named_kinds(channels: ChannelChoice) -> list[tuple[str, str | None]]:
@@ -168,9 +183,9 @@ def _look_up(recording: Recording, name: str, kind: str | None) -> Channel | Non
             raise SleepzooError(
                 f"{recording.name}: {name!r} can't be used: {reason}. Choose another channel."
             )
-        return trace and as_channel(signal, trace)
+        return as_channel(signal, trace) if trace else None
     wanted = parse_label(name)
-    channel = wanted and derive(wanted, stored_channels(recording))
+    channel = derive(wanted, stored_channels(recording)) if wanted else None
     if channel is None:
         raise SleepzooError(
             f"{recording.name} has no channel {name!r}, nor electrodes to derive it from. "

@@ -18,7 +18,8 @@ class Slot:
     ----------
     kind : {"eeg", "eog", "emg", "ecg"}
     prefer : tuple of str
-        Standard names, as ``"C4-M1"``, best first. Failing those, the best channel of the kind.
+        Standard names, as ``"C4-M1"``, or a lab's own labels, best first. Failing those, the best
+        channel of the kind.
     required : bool
         Refuse a recording that has nothing for this slot.
     exact : bool

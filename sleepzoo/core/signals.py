@@ -126,7 +126,7 @@ def _one_dimensional(label: str, array: ArrayLike) -> NDArray[Any]:
             f"{values.shape}. Give each channel its own label."
         )
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(float).filled(np.nan)
+        return np.ma.filled(values.astype(float), np.nan)
     return values
 
 

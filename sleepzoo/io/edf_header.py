@@ -123,7 +123,8 @@ def _signal_headers(
     for width in _FIELD_BYTES:
         fields.append([table[offset + width * i : offset + width * (i + 1)] for i in range(count)])
         offset += width * count
-    signals, column = [], 0
+    signals: list[SignalHeader] = []
+    column = 0
     for label, _, unit, low, high, digital_low, digital_high, _, size, _ in zip(
         *fields, strict=True
     ):

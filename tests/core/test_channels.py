@@ -170,6 +170,19 @@ def test_a_preferred_channel_beats_a_better_ranked_one_and_exact_admits_no_other
     assert names(select_channels(holding("C4-M1"), exact, "C4-M1")) == "C4-M1"
 
 
+@pytest.mark.parametrize("label", ["X1", "EOG1", "E1-M2"])
+def test_a_model_finds_the_label_that_it_was_trained_on_as_that_kind(label):
+    (channel,) = select_channels(holding(f"C4-M1,{label}"), Montage([Slot("eeg", label)]))
+    assert (channel.name, channel.kind) == (label, "eeg")
+
+
+def test_a_preferred_label_is_passed_over_where_it_means_something_else():
+    montage = Montage([Slot("eeg", "X1")])
+    aliased = holding("C4-M1,X1").with_hints(aliases={"X1": "Chin"})
+    for recording in (aliased, holding("C4-M1,X1", unit={"C4-M1": "uV", "X1": "%"})):
+        assert names(select_channels(recording, montage)) == "C4-M1"
+
+
 @pytest.mark.parametrize("montage", [FOUR, ANY])
 def test_without_a_usable_channel_the_message_lists_labels_and_the_way_out(montage):
     with pytest.raises(SleepzooError, match=r"'Airflow', 'Chin'.*channels=.*--channels"):

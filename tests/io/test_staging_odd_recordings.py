@@ -93,14 +93,14 @@ def test_the_result_names_the_channels_derived_from_bare_electrodes():
 @pytest.mark.parametrize(
     ("name", "channels"),
     [
-        ("nox/subject1.edf", ("C4-M1", "C3-M2", "E1-M2", "E2-M1", "1-2")),
+        ("nox/subject1.edf", ("C4-M1", "F4-M1", "C3-M2", "E1-M2", "E2-M1", "1-2")),
         ("sleep_edf/short_psg.edf", ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")),
         ("sleep_edf/short_psg.bdf", ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")),
     ],
 )
 def test_impedances_and_envelopes_are_left_out(shared, name, channels):
     staging = sz.stage(shared / "data/files" / name)
-    assert staging.channels == channels
+    assert sorted(staging.channels) == sorted(channels)
     assert (staging.stages >= 0).all()
 
 
