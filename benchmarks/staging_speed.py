@@ -66,7 +66,7 @@ def cold(night: Path, long_night: Path, model: str, hours: float, repeats: int) 
     ours, our_memory = cold_run(repeats, SLEEPZOO, "stage", night, *options)
     theirs, their_memory = cold_run(repeats, YASA.format(path=str(night)))
     report("cold `sleepzoo stage` (s)", ours)
-    report("  of which importing Keras (s)", cold_run(repeats, "import keras")[0])
+    report("importing Keras alone (s)", cold_run(repeats, "import keras")[0])
     report("cold YASA (s)", theirs)
     report("cold start / YASA's", ours / theirs, at_most=1)
     report("peak memory (GB)", our_memory, at_most=1.3)
@@ -89,6 +89,16 @@ def warm(night: Path, long_night: Path, model: str, repeats: int) -> None:
     report("warm time / YASA's", ours / theirs, at_most=0.25)
     longer = best_seconds(lambda: sz.stage(long_night, model), repeats)
     report("ten times the length / one night", longer / ours, at_most=11)
+    # The rest is the kernel's work of handing out fresh memory, of which a long night needs more.
+    ratio = user_seconds(long_night, model, 1) / user_seconds(night, model, LONGER)
+    report("  in CPU time outside the kernel", ratio)
+
+
+def user_seconds(night: Path, model: str, runs: int) -> float:
+    start = os.times().user
+    for _ in range(runs):
+        sz.stage(night, model)
+    return (os.times().user - start) / runs
 
 
 def breakdown(night: Path, model: str) -> None:

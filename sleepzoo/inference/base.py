@@ -75,7 +75,7 @@ class BaseStager(ABC):
         Returns
         -------
         Staging
-            Epochs in which every channel in use is flat or missing are unscored.
+            Epochs in which every EEG and EOG in use is flat or missing are unscored.
         """
         check_count("mc_passes", mc_passes, minimum=2 if mc_passes else 0)
         check_count("seed", seed, minimum=0)

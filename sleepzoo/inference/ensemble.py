@@ -147,7 +147,7 @@ class Ensemble(BaseStager):
         result.card = Card.from_dict(manifest["card"])
         if manifest["confusions"] is not None:
             shape = (len(result), result.classes, result.classes)
-            result._confusions = np.array(manifest["confusions"], np.uint32).reshape(shape)
+            result._confusions = np.array(manifest["confusions"], np.int64).reshape(shape)
         return result
 
     def _draw(

@@ -135,7 +135,7 @@ def _check_weights(content: bytes) -> None:
         links: list[tuple[str, Any]] = []
         weights.visititems_links(lambda name, link: links.append((name, link)))
         # Only a hard link may be followed: the other kinds can name another file.
-        items = [weights[name] if isinstance(link, h5py.HardLink) else None for name, link in links]
+        items = [weights[name] if isinstance(link, h5py.HardLink) else link for name, link in links]
         arrays = [item for item in items if not isinstance(item, h5py.Group)]
         if not all(map(_is_plain, arrays)) or sum(each.nbytes for each in arrays) > len(content):
             raise SleepzooError(

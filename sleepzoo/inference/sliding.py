@@ -58,7 +58,7 @@ def slide(
         outputs = runner.score(inputs, windows.epochs[windows.rows[batch]].astype(np.float32))
         _check_probabilities(outputs)
         terms = decoding.to_terms(outputs).reshape(runner.draws, -1, classes)
-        np.add.at(totals, (slice(None), windows.scored[batch].ravel()), terms)
+        np.add.at(totals.swapaxes(0, 1), windows.scored[batch].ravel(), terms.swapaxes(0, 1))
     real = np.flatnonzero((windows.epochs >= 0) & (windows.epochs < len(prepared.usable)))
     counts = np.bincount(windows.scored.ravel())[real, None]
     result[:, windows.epochs[real]] = decoding.from_mean(totals[:, real] / counts)

@@ -85,7 +85,7 @@ def test_half_precision_is_smaller_and_close(stager, saved, tmp_path):
 def test_the_optimiser_is_left_out(tmp_path):
     stager = tiny.stager()
     stager.save(tmp_path / "plain.keras")
-    stager.model.compile("adam", loss=lambda truth, guess: guess)
+    stager.model.compile("adam", loss="mse")
     stager.model.optimizer.build(stager.model.trainable_weights)
     stager.save(tmp_path / "compiled.keras")
     plain, compiled = members(tmp_path / "plain.keras"), members(tmp_path / "compiled.keras")
@@ -150,6 +150,7 @@ def test_size_limits_hold_for_loading_and_saving(stager, saved, tmp_path, monkey
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.filterwarnings("ignore:Skipping nested container")
 def test_a_layer_larger_than_its_weights_is_never_allocated(saved, tmp_path, monkeypatch):
     made = []
     monkeypatch.setattr(

@@ -1,4 +1,4 @@
-"""Files that the first release saved. Never write them again: every later release must load them."""
+"""Files that the first release saved. Never write them again: later releases must load them."""
 
 import json
 from pathlib import Path
