@@ -1,0 +1,88 @@
+"""Epochs a second in training, for every family, against the same model fed from memory.
+
+"From the cache" is the loop of ``sz.train``: it reads, cuts and augments every batch as it goes.
+"From memory" takes the same steps on the same batches, made beforehand. An epoch counts once for
+each time that it is scored. Tracing and validation are left out of both.
+"""
+
+import os
+import statistics
+import tempfile
+import time
+import warnings
+
+from report import option_parser, report
+
+import sleepzoo as sz
+from sleepzoo.models import get_spec
+from sleepzoo.training.fitting import prepare_steps
+from sleepzoo.training.loop import Loop
+from sleepzoo.training.sources import Source
+
+import keras  # isort: skip (after sleepzoo, which keeps TensorFlow's start quiet)
+
+FAMILIES = (
+    "any_montage_net",
+    "base_cnn",
+    "cnn_f_3",
+    "cnn_lstm_f_5",
+    "spectrogram_cnn_lstm",
+    "se_cnn_lstm",
+    "deep_sleep_net_lite",
+    "simple_sleep_net",
+    "robust_sleep_net",
+)
+
+
+class Clock(keras.callbacks.Callback):
+    """Times a run from its start to the end of its last step."""
+
+    def on_train_begin(self, logs: object = None) -> None:
+        self.started = time.perf_counter()
+
+    def on_train_batch_end(self, batch: int, logs: object = None) -> None:
+        self.seconds = time.perf_counter() - self.started
+
+
+def measure(name: str, nights: sz.Dataset, steps: int, rounds: int) -> None:
+    spec, settings = get_spec(name), sz.TrainingSettings(epochs=1, steps_per_pass=steps)
+    source = Source(nights, None, channels=None, skip_bad=False, n_jobs=1, progress=False)
+    recipe, holdout = source.prepare(spec.recipe, classes=5, seed=0)
+    trainer, batches = prepare_steps(sz.Stager(spec.build(), recipe), holdout, settings, seed=0)
+    ready = [batches[step] for step in range(steps)]
+
+    def from_memory() -> float:
+        started = time.perf_counter()
+        for batch in ready:
+            trainer.step(batch, settings.learning_rate)
+        return time.perf_counter() - started
+
+    def from_cache() -> float:
+        clock = Clock()
+        Loop(trainer, batches, settings, callbacks=[clock]).run(name, progress=False)
+        return clock.seconds
+
+    from_memory()
+    # In turns, so that a change in the machine's load meets both.
+    times = [(from_cache(), from_memory()) for _ in range(rounds)]
+    cached, memory = map(statistics.median, zip(*times, strict=True))
+    epochs = sum(batch.weights.size for batch in ready)
+    report(f"{name}: epochs a second, from the cache", epochs / cached)
+    report(f"{name}: against the speed from memory", memory / cached, at_least=0.9)
+
+
+def main() -> None:
+    parser = option_parser(__doc__)
+    parser.add_argument("models", nargs="*", help="architectures (default: one of each family)")
+    args = parser.parse_args()
+    hours, steps, rounds = (0.25, 2, 1) if args.quick else (2, 30, 3)
+    nights = sz.simulate_cohort(subjects=2 if args.quick else 4, hours=hours, seed=0)
+    warnings.simplefilter("ignore", sz.SleepzooWarning)
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["SLEEPZOO_HOME"] = home
+        for name in args.models or (FAMILIES[:2] if args.quick else FAMILIES):
+            measure(name, nights, steps, rounds)
+
+
+if __name__ == "__main__":
+    main()
