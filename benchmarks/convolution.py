@@ -94,7 +94,8 @@ def compare_encoding_once(windows: int, repeats: int) -> None:
 
 
 def compare_staging(hours: float, repeats: int) -> None:
-    recording = sz.simulate_night(hours=hours, seed=0).recording()
+    site = sz.simulation.Site(channels=("C4-M1", "C3-M2", "E1-M2", "EMG chin"))
+    recording = sz.simulate_night(hours=hours, seed=0, site=site).recording()
     times = {}
     for name in ("cnn_1", "cnn_lstm_7"):
         stager = sz.Stager(sz.build_model(name), get_spec(name).recipe)

@@ -12,7 +12,7 @@ from sleepzoo.models.structure import NORM_MOMENTUM, classifier, epochs_input
 
 _SAMPLES = 3000  # 30 s at 100 Hz
 _MOST_BLOCKS = 11  # each halves the samples
-_LONG_KERNEL = 32
+_LONG_KERNEL = 15  # a shorter one is faster in Conv2D, a longer one far slower to train there
 
 
 def base_cnn(

@@ -50,10 +50,9 @@ def _input_problem(network: keras.Model, recipe: Recipe) -> str | None:
         expected = _spell("batch", recipe.context)
         return f"takes 'position' as {_spell('batch', *others[0].shape[1:])}. Expected {expected}."
     taken, given = tuple(epochs.shape[1:]), _window_shape(recipe)
+    cause = _shape_difference(taken, given, recipe)
     if epochs.shape[0] is not None:
         cause = f"Its batch size is fixed at {epochs.shape[0]}. Leave it open."
-    else:
-        cause = _shape_difference(taken, given, recipe)
     if cause is None:
         return None
     features = "samples" if recipe.is_waveform else "frames, bins"

@@ -92,7 +92,7 @@ def register_model(
         What the network is fed, or the name of an architecture whose recipe it borrows. The input
         is (batch, recipe.context, channels, *recipe.feature_shape).
     settings : TrainingSettings, optional
-        What ``train(..., settings="paper")`` uses.
+        What ``train`` uses by default, and for ``settings="paper"``.
     """
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w-]*", name):
         raise SleepzooError(

@@ -1,5 +1,8 @@
 """Sizes and shapes against the papers' tables."""
 
+import re
+from pathlib import Path
+
 import keras
 import numpy as np
 import pytest
@@ -85,6 +88,12 @@ def test_yan():
     assert [a.path for a, b in pairs if a.shape != b.shape] == ["channel_mixer/kernel"]
 
 
+def test_the_far_corner_of_yans_search_trains_and_saves():
+    options = {"mixer_stride": 7, "stride": 7, "large_kernel": 512, "virtual_channels": 4}
+    assert shapes(models.se_cnn_lstm(**options), "steps") == [(1, 32)]
+    sz.check_model("se_cnn_lstm", **options)
+
+
 def test_alvarez_2021():
     network = models.cnn(fast=False)
     block = ["Conv2D", "BatchNormalization", "AveragePooling2D"]
@@ -113,3 +122,10 @@ def test_alvarez_2020():
     assert network.get_layer("block3_conv").kernel.shape == (1, 10, 16, 32)
     assert shapes(models.base_cnn(blocks=6), "block6_pool") == [(4, 46, 256)]
     assert models.base_cnn(kernel=(4, 10)).get_layer("block1_conv").kernel.shape == (4, 10, 1, 8)
+
+
+def test_the_manual_gives_each_models_size():
+    page = (Path(__file__).parents[2] / "docs" / "models.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+)`(?:[^|]*\|){5} ([\d,]+) \|", page, re.MULTILINE)
+    assert len(rows) == 12
+    assert {name: f"{trainable(sz.build_model(name)):,}" for name, _ in rows} == dict(rows)
