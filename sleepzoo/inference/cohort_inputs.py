@@ -35,7 +35,7 @@ def named_nights(recordings: Any) -> dict[str, Any]:
         raise SleepzooError("There is no recording to stage. Name files, folders or a dataset.")
     counts = Counter([SUMMARY_NAME, *(_safe(name).casefold() for name, _ in found)])
     clashing = {s for name, s in found if counts[_safe(name).casefold()] > 1 and _is_path(s)}
-    root = os.path.commonpath([file.parent for file in clashing]) if clashing else ""
+    root = os.path.commonpath([s.parent for _, s in found if _is_path(s)]) if clashing else ""
     named: dict[str, Any] = {}
     taken = {SUMMARY_NAME}
     for name, source in found:

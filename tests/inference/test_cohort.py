@@ -157,6 +157,8 @@ def test_names_are_distinct_and_stay_in_the_folder(lab):
     shutil.copy(lab / "a.edf", lab / "summary.edf")
     assert list(named_nights([lab, lab / "b.edf"])) == ["a", "b", "site/a", "summary.edf"]
     assert list(named_nights([lab / "a.edf", lab / "site/a.edf"])) == ["a.edf", "site/a.edf"]
+    shutil.copy(lab / "a.edf", lab / "site/a.rec")
+    assert list(named_nights(lab)) == ["a", "b", "site/a.edf", "site/a.rec", "summary.edf"]
     assert list(named_nights([tiny.recording(), tiny.recording()])) == ["night", "night-2"]
     assert list(named_nights({"../up": 1, "/root": 2, "c:d": 3})) == ["_/up", "root", "c_d"]
 

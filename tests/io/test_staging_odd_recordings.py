@@ -93,7 +93,7 @@ def test_the_result_names_the_channels_derived_from_bare_electrodes():
 @pytest.mark.parametrize(
     ("name", "channels"),
     [
-        ("nox/subject1.edf", ("C4-M1", "F4-M1", "C3-M2", "E1-M2", "E2-M1", "1-2")),
+        ("nox/subject1.edf", ("C4-M1", "F4-M1", "O2-M1", "E1-M2", "E2-M1", "1-2")),
         ("sleep_edf/short_psg.edf", ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")),
         ("sleep_edf/short_psg.bdf", ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")),
     ],
