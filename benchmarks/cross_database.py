@@ -31,14 +31,14 @@ def simulated_sites(folder: Path, subjects: int, hours: float) -> list[Path]:
 def main() -> None:
     parser = option_parser(__doc__)
     parser.add_argument("folders", nargs="*", help="two or more folders of scored nights")
-    parser.add_argument("--model", default="base_cnn", help="an architecture (default: base_cnn)")
+    parser.add_argument("--model", default="any_montage_net", help="an architecture")
     parser.add_argument("--epochs", type=int, help="the most passes over the data")
     parser.add_argument("-j", "--jobs", type=int, default=1, help="models trained at once")
     parser.add_argument("-o", "--output", help="also save as .csv, .json, .html or a figure")
     args = parser.parse_args()
 
     start = time.perf_counter()
-    size, passes = ((3, 0.25), 1) if args.quick else ((5, 2), None if args.folders else 6)
+    size, passes = ((3, 0.25), 1) if args.quick else ((5, 2), None if args.folders else 10)
     with tempfile.TemporaryDirectory() as scratch:
         results = sz.evaluation.cross_database(
             args.model,

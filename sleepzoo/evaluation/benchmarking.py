@@ -10,7 +10,7 @@ from sleepzoo.evaluation.outcomes import Reference, references
 from sleepzoo.evaluation.overlap import overlap_notes, seen_nights, some_nights
 from sleepzoo.evaluation.plans import BASELINE, Plan
 from sleepzoo.evaluation.predicting import usable_nights
-from sleepzoo.evaluation.results import BenchmarkResults, Entry
+from sleepzoo.evaluation.results import COSTS, BenchmarkResults, Entry
 from sleepzoo.evaluation.runs import Run, RunResult, Store, require_success, run_all
 
 Splits = Sequence[tuple[Dataset, Dataset]]
@@ -107,7 +107,7 @@ def collect(
             if not result.error
             for at, probabilities in zip(positions, result.probabilities, strict=True)
         }
-        rows = [{k: v for k, v in vars(result).items() if k != "probabilities"} for result in own]
+        rows = [{name: getattr(result, name) for name in (*COSTS, "error")} for result in own]
         entries.append(Entry(plan.name, plan.mode, rows, staged, notes[number] if notes else []))
     folds = [fold_of[at] for at in range(len(nights))]
     return references(nights, plans[0].classes), folds, entries

@@ -186,7 +186,8 @@ class Report(Sheet):
             return tables
         if len(errors):
             shown = errors.loc[list(_SHOWN_STATISTICS)]
-            tables["Sleep statistics, model minus reference (minutes; efficiency in %)"] = shown
+            heading = "Sleep statistics, model minus reference (minutes; efficiency in %)"
+            tables[f"{heading}, on the nights that define them"] = shown
         tables["Calibration"] = pd.DataFrame([self.calibration()])
         tables["Review of the 5% most doubtful epochs"] = self._reviews()
         if self._panels():
@@ -199,6 +200,11 @@ class Report(Sheet):
 
     def _remarks(self) -> list[str]:
         remarks = [*self.notes, *Agreement(self.confusion).undefined()]
+        if len(self.outcomes) > 1 and (undefined := self.to_frame()["kappa"].isna().sum()):
+            remarks.append(
+                f"Kappa is undefined in {counted(undefined, 'night')}, where both sides hold one "
+                "and the same stage, or none. The mean over nights is that of the others."
+            )
         if self.unscored:
             remarks.append(
                 f"The model left {self.unscored:,} of {self.epochs + self.unscored:,} scored "

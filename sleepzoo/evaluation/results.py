@@ -24,7 +24,7 @@ from sleepzoo.metrics.protocols import scorer_table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COSTS = ("parameters", "training_seconds", "seconds_per_night")
+COSTS = ("parameters", "training_seconds", "seconds_per_night")
 _SHOWN_PAIRS = 15
 
 
@@ -98,7 +98,7 @@ class BenchmarkResults(Sheet):
             report = self.reports.get(entry.name)
             figures = report.summary() if report else dict.fromkeys(METRICS, math.nan)
             low, high = report.intervals()[metric] if report else (math.nan, math.nan)
-            costs = pd.DataFrame(entry.folds)[list(_COSTS)].astype(float)
+            costs = pd.DataFrame(entry.folds)[list(COSTS)].astype(float)
             rows[entry.name] = {
                 "weights": entry.mode,
                 "folds": sum(not fold["error"] for fold in entry.folds),

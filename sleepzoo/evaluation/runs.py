@@ -1,8 +1,10 @@
 """The unit of every experiment: fit on some nights, predict others, and store the result."""
 
 import dataclasses
+import itertools
 import math
 import time
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.errors import SleepzooError, SleepzooWarning, notify
 from sleepzoo.core.files import atomic_write, home
 from sleepzoo.core.parallel import parallel_map
 from sleepzoo.core.stages import EPOCH_SECONDS, merge_stages
@@ -21,6 +23,7 @@ from sleepzoo.evaluation.arrays_file import open_arrays, write_arrays
 from sleepzoo.evaluation.fingerprints import fingerprint, signals_of
 from sleepzoo.evaluation.plans import AS_IT_IS, BASELINE, Plan
 from sleepzoo.evaluation.predicting import predict_night
+from sleepzoo.evaluation.results import COSTS
 from sleepzoo.inference.base import BaseStager
 from sleepzoo.metrics.transitions import markov_baseline
 
@@ -39,13 +42,17 @@ class Run(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class RunResult:
-    """The probabilities of each test night and what they cost, or why there are none."""
+    """The probabilities of each test night and what they cost, or why there are none.
+
+    ``notices`` are stored too, so that a run which is reused says what it said the first time.
+    """
 
     probabilities: Sequence[NDArray[np.float32]] = ()
     parameters: float = math.nan
     training_seconds: float = math.nan
     seconds_per_night: float = math.nan
     error: str | None = None
+    notices: Sequence[str] = ()
 
 
 def run_all(
@@ -65,10 +72,15 @@ def run_all(
     if len(missing) < len(runs):
         description += f" ({len(runs) - len(missing)} of {len(runs)} stored)"
     done = parallel_map(_do, jobs, n_jobs=n_jobs, description=description, progress=progress)
-    for at, result in zip(missing, done, strict=True):
-        results[at] = result
-        if result.error:
-            notify(f"A run of {runs[at].plan.name} failed. {result.error}")
+    stored = [(at, result) for at, result in enumerate(results) if result is not None]
+    said = set()
+    for at, result in itertools.chain(stored, zip(missing, done, strict=True)):
+        results[at], name = result, runs[at].plan.name
+        messages = [f"{name}: {notice}" for notice in result.notices]
+        for message in messages + [f"A run of {name} failed. {result.error}"] * bool(result.error):
+            if message not in said:
+                said.add(message)
+                notify(message)
     return [result for result in results if result is not None]
 
 
@@ -107,25 +119,36 @@ def _read(file: Path | None) -> RunResult | None:
     if file is not None:
         with suppress(SleepzooError), open_arrays(file, "fold") as (header, arrays):
             probabilities = [arrays[str(night)] for night in range(header["nights"])]
-            return RunResult(probabilities, *np.array(header["costs"], dtype=float).tolist())
+            costs = {name: float(np.float64(header[name])) for name in COSTS}  # None is NaN.
+            return RunResult(probabilities, **costs, error=None, notices=header["notices"])
     return None
 
 
 def _do(job: tuple[Run, Path | None]) -> RunResult:
     run, file = job
-    try:
-        result = _baseline(run) if run.plan.mode == BASELINE else _fit_and_predict(run)
-    except Exception as error:  # A user's builder can raise anything.
-        kind = "" if isinstance(error, SleepzooError) else f"{type(error).__name__}: "
-        return RunResult(error=f"{kind}{error}".strip() or "It gave no reason.")
-    if file is not None:  # By the worker, so that a stop loses no fold that has finished.
-        costs = [result.parameters, result.training_seconds, result.seconds_per_night]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SleepzooWarning)
+        result = _attempt(run)
+    notices = dict.fromkeys(str(w.message) for w in caught if w.category is SleepzooWarning)
+    for other in (w for w in caught if w.category is not SleepzooWarning):
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    result = dataclasses.replace(result, notices=list(notices))
+    if file is not None and not result.error:  # By the worker, so that a stop loses no fold.
         arrays = {str(night): each for night, each in enumerate(result.probabilities)}
+        header = {name: getattr(result, name) for name in (*COSTS, "notices")}
         try:
-            write_arrays(file, "fold", {"nights": len(arrays), "costs": costs}, arrays)
+            write_arrays(file, "fold", {"nights": len(arrays), **header}, arrays)
         except SleepzooError as error:
             notify(f"A finished run is not stored: {error}")
     return result
+
+
+def _attempt(run: Run) -> RunResult:
+    try:
+        return _baseline(run) if run.plan.mode == BASELINE else _fit_and_predict(run)
+    except Exception as error:  # A user's builder can raise anything.
+        kind = "" if isinstance(error, SleepzooError) else f"{type(error).__name__}: "
+        return RunResult(error=f"{kind}{error}".strip() or "It gave no reason.")
 
 
 def _baseline(run: Run) -> RunResult:

@@ -123,7 +123,7 @@ def as_text(table: pd.DataFrame) -> str:
 
 def counted(number: int, noun: str) -> str:
     """Return "1 night" or "1,200 nights"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _with_index(table: pd.DataFrame) -> pd.DataFrame:
@@ -141,4 +141,4 @@ def _cell(value: object) -> object:
         return value
     if math.isnan(value):
         return "NaN"
-    return f"{value:.1e}" if 1e-12 < abs(value) < 0.0005 else f"{value:.3f}"
+    return f"{value:.1e}" if 1e-12 < abs(float(value)) < 0.0005 else f"{value:.3f}"

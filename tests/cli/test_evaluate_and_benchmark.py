@@ -61,7 +61,8 @@ def test_evaluate_prints_subgroups_and_saves(run):
 def test_benchmark_reports_the_rest_when_a_model_fails_and_then_resumes(run):
     line = (
         "benchmark mine broken swapped.keras lab --register own.py --fine-tune swapped.keras "
-        "--folds 2 --epochs 4 --set learning_rate=0.5 --set gain=1 --store folds -o all.npz"
+        "--folds 2 --epochs 10 --set learning_rate=0.5 --set gain=1 --set batch_size=4 "
+        "--store folds -o all.npz"
     )
     status, output, errors = run(line)
     assert status == 1 and "no such shape" in errors and "Traceback" not in errors

@@ -169,6 +169,14 @@ def test_a_failing_fold_loses_nothing_else_and_is_tried_again(dry, tmp_path):
     assert len(dry.fits) == 6 + 1
 
 
+def test_a_folds_notices_name_its_model_and_are_given_again_when_it_is_reused(dry, tmp_path):
+    nights = toy_nights(4, stages=[0, 1, 2, 3] * 5)
+    for _ in range(2):
+        with pytest.warns(sz.SleepzooWarning, match="toy: The training nights have no REM") as said:
+            sz.benchmark(TOY, nights, folds=2, store=tmp_path, **QUIET)
+        assert (len(said), len(dry.fits)) == (1, 2)
+
+
 def test_an_unreadable_night_is_named_before_any_training(dry, tmp_path):
     nights = [*toy_nights(4), dataclasses.replace(toy_night(4), source=tmp_path / "gone.edf")]
     with pytest.raises(sz.SleepzooError, match=r"gone\.edf"):
@@ -204,7 +212,7 @@ def test_a_model_in_memory_is_evaluated_in_workers_as_it_is_here():
     assert repr(there) == repr(here)
 
 
-@pytest.mark.filterwarnings("ignore:.*inputs blank")
+@pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
 def test_an_option_that_changes_a_zoo_models_recipe_reaches_it(dry):
     model = Contender("cnn_1", options={"sequence_length": 2})
     sz.benchmark(model, toy_nights(2), folds=2, validation=None, store=False, **QUIET)

@@ -162,6 +162,12 @@ def test_what_is_undefined_is_nan_with_its_reason(stager, stages, reason):
         assert report.plot().axes
 
 
+def test_one_nights_undefined_kappa_has_its_reason_too(stager):
+    report = sz.evaluate(stager, [toy_night(0), toy_night(1, stages=[0] * 6)], **QUIET)
+    assert report.kappa == 1
+    assert "Kappa is undefined in 1 night," in repr(report)
+
+
 def test_epochs_without_a_signal_are_counted_and_not_hidden(stager):
     report = sz.evaluate(stager, toy_night(0, flat=[6, 7]), **QUIET)
     assert (report.epochs, report.unscored, report.accuracy) == (18, 2, 1)
