@@ -50,8 +50,9 @@ def report_benefit(seeds: int, hours: float, test_subjects: int) -> None:
     for way in runs[0]:
         report(f"mean kappa, {way}", statistics.mean(run[way] for run in runs))
     for way in ("untouched", "from scratch"):
-        least = min(run["fine-tuned"] - run[way] for run in runs)
-        report(f"fine-tuned minus {way}, at the worst seed", least, at_least=0.001)
+        gains = [run["fine-tuned"] - run[way] for run in runs]
+        report(f"fine-tuned minus {way}, mean of the seeds", statistics.mean(gains), at_least=0.001)
+        report(f"fine-tuned minus {way}, at the worst seed", min(gains), at_least=0.001)
 
 
 def report_time(folder: Path, hours: float) -> None:

@@ -69,7 +69,8 @@ def fine_tune(
         What is trained: everything, what follows the epoch encoder, or the last layer. A layer
         that had to be replaced is always trained.
     settings : TrainingSettings, mapping or "paper", optional
-        By default, ten passes at a gentle rate. A mapping changes some of those settings.
+        By default, ten passes at a third of the rate that the model was trained at. A mapping
+        changes some of those settings.
     classes : {2, 3, 4, 5}, optional
         Another class set than the model's. The last layer is then replaced.
     channels : str, sequence of str, or mapping of label to kind, optional
@@ -93,7 +94,7 @@ def fine_tune(
         if not isinstance(start, Stager):
             raise SleepzooError(f"{model} has no Keras network to train. Use its .keras file.")
         paper = _paper_settings(start.card.architecture)
-        chosen = choose_settings(settings, epochs, default=FINE_TUNING, paper=paper)
+        chosen = choose_settings(settings, epochs, default=_default(start.card), paper=paper)
         own_run = dataclasses.replace(run, checkpoint_dir=folder)
         return _tune(start, source, chosen, own_run, layers, classes or start.classes)
 
@@ -160,6 +161,14 @@ def _tune(
         figures = {**kept, "kappa_before": before["kappa"], "improved": improved}
     stager.card = dataclasses.replace(stager.card, **describe_run(holdout, figures, parent))
     return stager
+
+
+def _default(parent: Card) -> TrainingSettings:
+    """Take a third of the rate that made the weights: one fixed rate suits no two networks."""
+    rate = parent.settings.get("learning_rate")
+    if not isinstance(rate, float) or rate <= 0 or parent.settings.get("optimizer") == "sgd":
+        return FINE_TUNING
+    return FINE_TUNING.replace(learning_rate=rate if parent.origin == "fine-tuned" else rate / 3)
 
 
 def _paper_settings(architecture: str) -> TrainingSettings | None:

@@ -28,12 +28,14 @@ with strategy.scope():
     shared = train(nights, plain, **arguments)
     stager = train(nights, checkpoint_dir=sys.argv[1])
     resumed = train(nights, checkpoint_dir=sys.argv[1])
+    tuned = sz.fine_tune(alone, nights, epochs=1, validation=None, progress=False)
 resumed.save(sys.argv[1] + "/toy.keras")
 copies = [strategy.experimental_local_results(weight.value) for weight in stager.model.weights]
 kernel = dense.kernel.numpy()
 print(json.dumps({
     "moved": float(np.abs(alone.model.get_weights()[0] - kernel).max()),
     "apart": float(np.abs(alone.model.get_weights()[0] - shared.model.get_weights()[0]).max()),
+    "tuned": float(np.abs(tuned.model.get_weights()[0] - alone.model.get_weights()[0]).max()),
     "in_step": all(np.array_equal(first, second) for first, second in copies),
     "accuracy": accuracy(sz.load_stager(sys.argv[1] + "/toy.keras"), toy_night(99)),
 }))
@@ -45,5 +47,5 @@ def test_training_on_two_logical_devices(tmp_path):
     run = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     result = json.loads(run.stdout)
-    assert result["apart"] < 1e-4 and result["moved"] > 1e-2
+    assert result["apart"] < 1e-4 and result["moved"] > 1e-2 and result["tuned"] > 1e-4
     assert result["in_step"] and result["accuracy"] > 0.95

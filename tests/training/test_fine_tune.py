@@ -5,6 +5,9 @@ import pytest
 
 import sleepzoo as sz
 from sleepzoo.core.stages import merge_stages
+from sleepzoo.inference.card import Card
+from sleepzoo.training.checkpoints import digest
+from sleepzoo.training.fine_tuning import _default
 from sleepzoo.training.holdout import hold_out
 from sleepzoo.training.sources import Source
 from sleepzoo.training.transfer import adapt
@@ -51,10 +54,24 @@ def test_fine_tuning_helps_reports_it_and_leaves_the_start_alone(start, capsys):
     assert card.validation["kappa_before"] < 0 < 0.9 < card.validation["kappa"]
     assert f"{card.validation['kappa_before']:.3f} before" in capsys.readouterr().err
     assert (card.origin, card.parent, card.architecture) == ("fine-tuned", "toy.trained", "toy")
+    assert card.settings["parent_weights"] == digest(start.model.get_weights())
     assert set(card.training_hashes) == {
         *start.card.training_hashes,
         *(n.content_hash() for n in LAB),
     }
+
+
+@pytest.mark.parametrize(
+    ("card", "rate"),
+    [
+        ({"settings": {"learning_rate": 0.003}}, 0.001),
+        ({"settings": {"learning_rate": 0.003}, "origin": "fine-tuned"}, 0.003),
+        ({"settings": {"learning_rate": 0.1, "optimizer": "sgd"}}, 0.0005),
+        ({"origin": "published"}, 0.0005),
+    ],
+)
+def test_the_default_rate_follows_the_one_that_made_the_weights(card, rate):
+    assert _default(Card(**card)).learning_rate == pytest.approx(rate)
 
 
 def test_the_head_alone_is_trained_from_a_saved_file_and_nothing_stays_frozen(start, tmp_path):
@@ -112,6 +129,12 @@ def test_an_ensemble_is_tuned_member_by_member(start, tmp_path):
     tuned = tune(pair, checkpoint_dir=tmp_path, layers="head", epochs=6)
     assert tuned.names == ("a", "b") and accuracy(tuned, UNSEEN) > 0.9
     assert len(list(tmp_path.glob("*/checkpoint.npz"))) == 2
+
+
+def test_a_start_that_has_seen_the_validation_nights_is_pointed_out(start):
+    with pytest.warns(sz.SleepzooWarning) as notices:
+        tune(start, toy_nights(4), settings=QUICK.replace(epochs=1, steps_per_pass=1))
+    assert any("1 of the validation nights" in str(notice.message) for notice in notices)
 
 
 def test_wrong_requests_are_explained(start):

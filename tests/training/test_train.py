@@ -190,7 +190,7 @@ def test_a_flexible_sequence_model_trains_on_ragged_nights_with_one_trace(monkey
     assert all(map(np.array_equal, start, network.get_weights()))
 
 
-def test_channel_order_a_gap_and_an_absent_class_do_no_harm():
+def test_channel_order_a_gap_an_absent_class_and_one_stage_nights_do_no_harm():
     no_rem = np.minimum(toy_stages(0), 3)
     nights = sz.Dataset(
         [
@@ -198,6 +198,7 @@ def test_channel_order_a_gap_and_an_absent_class_do_no_harm():
             toy_night(31, stages=no_rem, lost=dict.fromkeys(CHANNELS, (10, 20))),
             toy_night(32, stages=no_rem),
             toy_night(33, stages=no_rem, votes=[np.full(60, -1)]),
+            toy_night(35, stages=np.zeros(60, int)),
         ]
     )
     settings = {"class_weights": "balanced", "oversample": True, "jit_compile": True}
@@ -207,6 +208,12 @@ def test_channel_order_a_gap_and_an_absent_class_do_no_harm():
     assert "have no REM" in said and "has a signal: night-33" in said
     assert stager.classes == 3 and stager.card.validation == {}
     assert accuracy(stager, toy_night(34, stages=no_rem)) > 0.95
+
+
+def test_nights_without_a_scored_epoch_are_blamed_and_not_the_class_weights():
+    unscored = toy_nights(2, votes=[np.full(60, -1)])
+    with pytest.raises(sz.SleepzooError, match="no epoch that is scored"):
+        train(unscored, settings={"class_weights": "balanced"})
 
 
 def test_named_channels_and_training_set_statistics_are_kept_for_staging():
