@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import shutil
 import sys
+import warnings
 from pathlib import Path
 
 import sleepzoo as sz
@@ -47,8 +48,8 @@ def build(name: str, plan: Plan, *, checkpoint_dir: Path | None = None, n_jobs: 
         name=name,
         origin="simulated",
         licence="Apache-2.0",
-        description=f"{spec.description}. Trained from random weights on {plan.recordings} "
-        f"simulated recordings of {plan.epochs // 2} minutes, and on no real one.",
+        description=f"{spec.description}. Trained from random weights on simulated "
+        f"recordings of {plan.epochs // 2} minutes, and on no real one.",
         validation={},  # Agreement with the simulator is no evidence.
     )
     return stager
@@ -61,6 +62,8 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, default=Path("weights"), help="a folder")
     parser.add_argument("-j", "--jobs", type=int, default=1, help="processes that simulate")
     args = parser.parse_args()
+    # The simulated sites have poor signals on purpose.
+    warnings.simplefilter("ignore", sz.SleepzooWarning)
     args.output.mkdir(parents=True, exist_ok=True)
     for name in args.presets:
         checkpoints, target = home() / "pretraining" / name, args.output / f"{name}.keras"

@@ -42,9 +42,9 @@ _CNN_LSTM = _plan(700, 48, steps_per_pass=300, batch_size=48, run_length=8, lear
 
 PLANS = {
     "any_montage_net.sim": _plan(
-        150,
+        1600,
         96,
-        steps_per_pass=250,
+        steps_per_pass=1250,
         batch_size=16,
         learning_rate=3e-3,
         validation_stride=48,

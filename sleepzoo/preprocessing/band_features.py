@@ -103,7 +103,7 @@ def _power(frames: Floats) -> Floats:
 
 
 def _band_matrix(sample: NDArray) -> Floats:
-    """Return weights (bins, bands) in which a neighbour stands in for each bin that holds a tone."""
+    """Return weights (bins, bands) in which a neighbour stands in for any bin with a tone."""
     frames = sample.reshape(-1, 2 * RATE)[::4]
     power = _power((frames - frames.mean(axis=1, keepdims=True)).astype(np.float32))
     quiet = np.quantile(power, 0.25, axis=0)

@@ -18,11 +18,11 @@ _SPECTRA = np.log([
     (26,  15,  8,   4,   3.2, 2.8, 2.3, 1.5, 1.1, 0.85, 0.52, 0.29, 0.11, 0.03,  1e-3),  # W
     (45,  30,  17,  8.5, 6,   4.2, 2.8, 1.5, 0.9, 0.55, 0.31, 0.17, 0.06, 0.018, 1e-3),  # N1
     (80,  50,  26,  10,  6,   3.7, 2.4, 1.2, 0.52, 0.26, 0.14, 0.08, 0.035, 0.012, 1e-3),  # N2
-    (620, 450, 120, 26,  10,  5.6, 3.4, 1.4, 0.42, 0.17, 0.09, 0.055, 0.027, 0.01, 1e-3),  # N3
+    (480, 330, 95,  20,  8,   4.6, 3.4, 1.4, 0.42, 0.17, 0.09, 0.055, 0.027, 0.01, 1e-3),  # N3
     (34,  24,  14,  7,   4.6, 3.3, 2.2, 1.05, 0.68, 0.5, 0.29, 0.14, 0.045, 0.012, 1e-3),  # REM
 ])
 # fmt: on
-_UNREST = (0.36, 0.5, 0.5, 0.3, 0.3)
+_UNREST = (0.33, 0.45, 0.45, 0.24, 0.42)  # how much log power flickers in each stage
 _SECONDS_AT_ONCE = 600  # small enough to stay in the processor's cache
 # Picking from a table is several times as fast as drawing afresh.
 _GAUSSIANS = np.random.default_rng(0).standard_normal(2**17, np.float32).view(np.complex64)
@@ -82,10 +82,10 @@ def _aperiodic(
     spectra = np.array([np.interp(octaves, np.log2(_KNOTS), row) for row in _SPECTRA])
     bands = np.array([bump(octaves, centre, 0.6) for centre in np.log2([0.6, 1.6, 4, 8, 17, 32])])
 
-    # People differ in their overall spectrum, in how far their stages lie apart, and stage by stage.
+    # People differ in their spectrum, in how far their stages lie apart, and stage by stage.
     spectra = spectra[1] + (spectra - spectra[1]) * anatomy.uniform(0.72, 1.18)
     spectra += anatomy.normal(0, (0.27, 0.25, 0.3, 0.3, 0.36, 0.36)) @ bands
-    spectra += anatomy.normal(0, 0.15) * (octaves - 3) + anatomy.normal(0, 0.35)
+    spectra += anatomy.normal(0, 0.15) * (octaves - 3) + anatomy.normal(-0.25, 0.2)
     spectra += anatomy.normal(0, 0.2, (5, len(bands))) @ bands
     spectra += np.outer([0, 0.2, 1, 1.5, 0.2], np.log(person.slow_waves) / (1 + (hertz / 4) ** 2))
 
@@ -95,11 +95,11 @@ def _aperiodic(
     # Light sleep comes in fits and starts, partly in all bands at once. Deep sleep is steadier.
     unrest = course.by_stage(*(spread(anatomy, typical, 0.2) for typical in _UNREST))
     unrest *= spread(anatomy, 1, 0.3)
-    together = drift(rng, length, 2)
+    together = drift(rng, length, 1.5) * course.by_stage(0.8, 1, 1.3, 1, 0.5)
     wander = [
-        0.2 * drift(rng, length, 400) + unrest * (own * drift(rng, length, 2) + shared * together)
+        0.13 * drift(rng, length, 400) + unrest * (own * drift(rng, length, 2) + shared * together)
         for own, shared in zip(
-            (1, 1, 0.8, 0.8, 0.6, 0.4), (0.8, 0.8, 0.6, 0.5, 0.3, 0.1), strict=True
+            (1, 1, 0.8, 0.8, 0.6, 0.4), (0.6, 0.7, 0.7, 0.7, 0.4, 0.05), strict=True
         )
     ]
     weights = np.concatenate([stages, wander]).T
@@ -126,7 +126,7 @@ def _rhythms(
     eyes_closed = 1 - anatomy.uniform(0.6, 0.97) * course.activity
     waking = course.awake * eyes_closed * waxing(personal(0.8, 0.3), 2.5)
     bursts = 0.15 + 1.6 * episodes(rng, length, 2.5, anatomy.uniform(0.4, 1.4))
-    slowed = course.by_stage(0, personal(0.3, 0.5), 0.06, 0, personal(0.25, 0.7)) * bursts
+    slowed = course.by_stage(0, personal(0.3, 0.5), 0.06, 0, personal(0.14, 0.8)) * bursts
     intruding = course.by_stage(0, 0.3, 0.7, 1, 0.1) * waxing(personal(0.8, 0.3), 2)
     # fmt: off
     rhythms = [
@@ -140,10 +140,10 @@ def _rhythms(
         (2.5 * person.alpha_in_sleep**2 * intruding,
          peak(alpha - anatomy.uniform(-0.7, 1.3), personal(1.2, 0.2)),
          (1.6, 1, 0.6)),
-        (personal(2, 0.8) * course.by_stage(0.25, 1, 0.6, 0.5, personal(0.9, 0.4)) * waxing(1, 2),
+        (personal(2, 0.8) * course.by_stage(0.25, 1, 0.6, 0.5, personal(1.2, 0.5)) * waxing(1, 2),
          peak(anatomy.uniform(4.5, 7.5), 1.2),
          (1, 1.2, 0.7)),
-        (personal(0.6, 0.7) * person.spindles**2 * course.spindling * waxing(1.1, 2),
+        (personal(0.6, 0.7) * person.spindles**2 * course.spindling * waxing(0.7, 1),
          peak(sigma - 0.2, 1.1),
          (0.7, 1.2, 0.8)),
         (0.4 * person.beta**2 * course.by_stage(0.8, 1.2, 0.9, 0.5, 1) * waxing(0.6, 2),

@@ -78,7 +78,7 @@ def draw_course(rng: Generator, person: Person, seconds: int) -> Course:
 
     rem = _rem_share(rng, stages)
     depth += (1 - depth) * rem
-    wobble = np.interp(depth, (0, 0.4, 1, 2, 3), (0.04, 0.25, 0.24, 0.16, 0.2)) * (1 - 0.6 * rem)
+    wobble = np.interp(depth, (0, 0.4, 1, 2, 3), (0.04, 0.25, 0.24, 0.13, 0.13)) * (1 - 0.6 * rem)
     depth += wobble * (0.8 * drift(rng, total, 7) + 0.5 * drift(rng, total, 60))
     depth += np.interp(depth, (1.8, 2.4), (0, 0.14)) * drift(rng, total, 3 * MINUTE)
     _arouse(rng, person, depth, arousal)
@@ -110,7 +110,10 @@ def _deepen(rng: Generator, person: Person, stages: NDArray, depth: Floats) -> N
         first = N2_DEPTH + 0.1 + resumed * (reached - N2_DEPTH)
         settled = light + (first - light) * np.exp(-time / (1.5 * MINUTE))
         rise = 1 - np.exp(-((time / spread(rng, (12 - 9 * resumed) * MINUTE, 0.55)) ** 1.5))
-        bout = settled + min(spread(rng, pressure, 0.25), 1.4) * rise
+        # A bout either tips into N3, for up to about 45 minutes, or stays well short of it.
+        reach = np.interp(spread(rng, pressure, 0.25), (0, 0.45, 0.6, 1.5), (0, 0.2, 0.75, 1.4))
+        spent = np.exp(-((time / spread(rng, 55 * MINUTE, 0.2)) ** 6))
+        bout = settled + reach * rise * spent
         if stop < len(stages) and stages[stop] == REM:
             bout += (1.75 - bout) * np.exp(-time[::-1] / spread(rng, 3 * MINUTE, 0.5))
         depth[start:stop] = bout

@@ -17,6 +17,8 @@ from sleepzoo.simulation.randomness import (
     spread,
 )
 
+_ABOVE_SUBNORMAL = np.float32(1e-9)  # decaying into subnormal numbers would be slow
+
 
 def add_eye_movements(
     rng: Generator, signals: Floats, course: Course, person: Person, head: Head, rate: int
@@ -26,7 +28,9 @@ def add_eye_movements(
     _look_around(rng, velocity, course, rate)
     _dream(rng, velocity, course, person, rate)
     kept = np.exp(-1 / (rate * rng.uniform(0.7, 3)))  # the gaze drifts back to the middle
-    gaze = lfilter(np.float32([1]), np.array([1, -kept], np.float32), velocity + np.float32(1e-9))
+    gaze = lfilter(
+        np.ones(1, np.float32), np.array([1, -kept], np.float32), velocity + _ABOVE_SUBNORMAL
+    )
     _roll(rng, gaze, course, rate)
     _blink(rng, gaze[1:], course, rate)
     gains = np.concatenate([head.gains("gaze_right"), head.gains("gaze_up")]) * person.eye_movements
@@ -36,7 +40,7 @@ def add_eye_movements(
 def _look_around(rng: Generator, velocity: Floats, course: Course, rate: int) -> None:
     interest = np.exp(0.7 * drift(rng, len(course), 25))
     per_minute = spread(rng, 42, 0.6) * course.activity + 12 * course.arousal
-    per_minute += spread(rng, 1.5, 0.9) * course.awake
+    per_minute += spread(rng, 5, 0.9) * course.awake
     times = np.concatenate([event_times(rng, per_minute * interest / 2) for _ in range(2)])
     _saccades(rng, velocity, times, rate, microvolts=spread(rng, 65, 0.45), seconds=0.016)
 
@@ -76,7 +80,7 @@ def _roll(rng: Generator, gaze: Floats, course: Course, rate: int) -> None:
 
 def _blink(rng: Generator, upward: Floats, course: Course, rate: int) -> None:
     per_minute = spread(rng, 22, 0.7) * course.activity + 6 * course.arousal
-    per_minute += spread(rng, 1, 1) * course.awake
+    per_minute += spread(rng, 2.5, 1) * course.awake
     times = event_times(rng, per_minute * np.exp(0.5 * drift(rng, len(course), 40)))
     count, time = len(times), np.arange(3 * rate // 2, dtype=np.float32) / rate
     closing = spread(rng, 0.055, 0.25) * rng.lognormal(0, 0.25, (count, 1))

@@ -38,6 +38,6 @@ def add_heartbeats(
     ecg = np.zeros(signals.shape[1] + len(time), np.float32)
     sizes = rng.normal(1, 0.025, (len(times), 1)).astype(np.float32)
     ecg[(times * rate).astype(int)[:, None] + np.arange(len(time))] = sizes * beat
-    gains = spread(rng, 7, 1.1) * head.heart_leak() + spread(rng, 1000, 0.3) * head.heart
+    gains = spread(rng, 4.5, 1.2) * head.heart_leak() + spread(rng, 1000, 0.3) * head.heart
     for signal, gain in zip(signals, gains.tolist(), strict=True):
         signal += gain * ecg[: len(signal)]

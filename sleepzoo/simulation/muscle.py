@@ -25,7 +25,7 @@ class Tone:
     def __init__(self, rng: Generator, course: Course, person: Person) -> None:
         self._course, self._person = course, person
         length = len(course)
-        fidgets = episodes(rng, length, 5, rng.uniform(0.9, 2.6) - 0.7 * course.activity)
+        fidgets = episodes(rng, length, 5, rng.uniform(0.7, 2.1) - 0.7 * course.activity)
         startles = np.interp(course.arousal, (0.45, 1), (0, 1)) * rng.uniform(0.4, 1)
         self.movement = np.maximum(fidgets * course.awake, startles)
 
@@ -48,8 +48,8 @@ class Tone:
         length = len(self._course)
         bursts = (self.movement + 0.15 * self._course.arousal) ** 2
         bursts = bursts * np.exp(0.8 * drift(rng, length, 3) + 0.7 * drift(rng, length, 60))
-        chin = np.exp(self._tension - rng.uniform(1, 3.2) * self._atonia) + self._snores
-        chin = spread(rng, 0.3, 0.8) * (chin + spread(rng, 80, 0.7) * bursts)
+        chin = np.exp(self._tension - rng.uniform(0.4, 3.2) * self._atonia) + self._snores
+        chin = spread(rng, 0.22, 1.1) * (chin + spread(rng, 80, 0.7) * bursts)
         scalp = np.exp(self._tension - rng.uniform(0.7, 2) * self._atonia) + 0.15 * self._snores
         scalp = spread(rng, 0.014, 0.9) * scalp + spread(rng, 5, 0.8) * bursts
         power = np.outer(head.own_noise("muscle"), scalp) + np.outer(head.chin, chin)

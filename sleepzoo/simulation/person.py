@@ -26,6 +26,8 @@ class Person:
         Factors on amplitude.
     spindle_density, k_complex_density, rem_density : float
         Factors on the number of events.
+    slow_wave_trains : float
+        From 0 to 1: whether the slow waves of N3 come scattered or in steady trains.
     alpha_in_sleep : float
         Factor on alpha that persists in NREM sleep (alpha-delta sleep at 3 and above).
     beta : float
@@ -51,6 +53,7 @@ class Person:
     spindle_density: float = 1
     k_complex_density: float = 1
     rem_density: float = 1
+    slow_wave_trains: float = 0.9
     alpha_in_sleep: float = 0.5
     beta: float = 0.3
     atonia: float = 1
@@ -62,6 +65,7 @@ class Person:
             "age": (0, 120),
             "apnoea": (0, 1),
             "atonia": (0, 1),
+            "slow_wave_trains": (0, 1),
             "heart_rate": (30, 150),
             "alpha_frequency": (4, 15),
             "spindle_frequency": (9, 17),
@@ -88,7 +92,7 @@ class Person:
             apnoea=sometimes(0.35, rng.uniform(0.1, 0.9), 0),
             fragmentation=spread(rng, 1, 0.45),
             alpha_frequency=float(np.clip(rng.normal(9.7 - 0.15 * decades, 0.9), 7.3, 12)),
-            spindle_frequency=float(np.clip(rng.normal(13.3, 0.7), 11.5, 15)),
+            spindle_frequency=float(np.clip(rng.normal(13.2, 0.6), 11.5, 14.8)),
             alpha=sometimes(0.2, rng.uniform(0.1, 0.4), spread(rng, 0.95, 0.4)),
             slow_waves=spread(rng, np.exp(-0.05 * decades), 0.2),
             spindles=spread(rng, np.exp(-0.08 * decades), 0.27),
@@ -102,4 +106,5 @@ class Person:
             atonia=sometimes(0.1, rng.uniform(0, 0.5), rng.uniform(0.6, 1)),
             heart_rate=rng.uniform(46, 85),
             seed=int(rng.integers(2**31)),
+            slow_wave_trains=rng.uniform(0.8, 1),
         )

@@ -27,7 +27,7 @@ def drift(rng: Generator, length: int, memory: float) -> Floats:
     return lfilter([np.sqrt(1 - kept**2)], [1, -kept], noise, zi=[kept * rng.standard_normal()])[0]
 
 
-def episodes(rng: Generator, length: int, memory: float, threshold: float) -> Floats:
+def episodes(rng: Generator, length: int, memory: float, threshold: Floats | float) -> Floats:
     """Return a gate from 0 to 1 that opens whenever a drift passes ``threshold``."""
     return np.clip(2 * (drift(rng, length, memory) - threshold) + 0.5, 0, 1)
 

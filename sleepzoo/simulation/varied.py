@@ -64,9 +64,11 @@ def simulate_varied_cohort(
         person_seed, site_seed, night_seed, own_seed = derive_seeds([seed, index, 1], 4)
         rng = np.random.default_rng(own_seed)
         site = _site(rng, site_seed, kinds)
-        whole = Plan(Person.random(person_seed), site, _NIGHT_AND_MORNING_EPOCHS, night_seed)
+        # Wider than in life, so that no model takes the rhythm of slow waves for their size.
+        person = replace(Person.random(person_seed), slow_wave_trains=rng.random() ** 1.5)
+        whole = Plan(person, site, _NIGHT_AND_MORNING_EPOCHS, night_seed)
         if rng.random() < _SHARE_WITH_STAGES_CUT_OUT:
-            stages = score(whole.course(), whole.person)
+            stages = score(whole.course(), person)
             kept = _stretches(rng, _some_stages(rng, stages, epochs), epochs)
         else:
             kept = _stretches(rng, np.arange(whole.epochs), epochs)

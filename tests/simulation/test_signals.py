@@ -31,8 +31,9 @@ def epochs():
 
 
 def power(epochs, low, high):
+    """Return the upper quartile, since closed eyes, spindles and eye movements come and go."""
     hertz, density = signal.welch(epochs, RATE, nperseg=2 * RATE)
-    return np.median(density[:, (hertz >= low) & (hertz <= high)].mean(axis=1))
+    return np.quantile(density[:, (hertz >= low) & (hertz <= high)].mean(axis=1), 0.75)
 
 
 def test_alpha_is_occipital_and_fades_in_sleep(epochs):
