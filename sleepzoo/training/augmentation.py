@@ -36,7 +36,7 @@ def pick_channels(
     with any repeats them.
     """
     essential = _essential_channel(live, kinds, settings, rng)
-    others = [c for c, used in enumerate(live.any(axis=0).tolist()) if used and c != essential]
+    others = [c for c in np.flatnonzero(live.any(axis=0)).tolist() if c != essential]
     rng.shuffle(others)
     chosen = ([essential, *others] * count)[:count]
     rng.shuffle(chosen)

@@ -1,8 +1,8 @@
 """Batches cut from memory-mapped nights. Each depends on the seed and its step number alone."""
 
 import math
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections import abc, deque
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -95,10 +95,10 @@ class Batches:
             batch.targets[row] = self._targets[night][epochs[scored]]
             weights = self._weights[example.labels[epochs[scored]]]
             batch.weights[row] = weights * (real & has_signal[scored])
-        batch.weights[:] /= max(1, np.count_nonzero(batch.weights))
+        batch.weights[:] /= max(1, int(np.count_nonzero(batch.weights)))
         return batch
 
-    def stream(self, steps: Iterable[int]) -> Iterator[Batch]:
+    def stream(self, steps: Iterable[int]) -> abc.Generator[Batch, None, None]:
         """Yield the batches of ``steps``, each made in a thread while the one before is used."""
         with ThreadPoolExecutor(max_workers=1) as maker:
             waiting: deque[Future[Batch]] = deque()
@@ -132,7 +132,7 @@ class Batches:
         if recipe.is_waveform:
             gains = augmentation.draw_gains(sample.shape[1], inverted, settings, rng)
             sample *= np.where(live, gains, np.float32(1))[..., None]
-        return live.any(axis=1)
+        return np.asarray(live.any(axis=1))
 
 
 def _has_signal(features: NDArray[np.float32]) -> NDArray[np.bool_]:

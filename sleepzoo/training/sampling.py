@@ -23,7 +23,7 @@ class Sampler:
     ) -> None:
         self._labelled = np.flatnonzero(labels != UNSCORED)
         self._stride, self._seed = stride, seed
-        classes = np.unique(labels[self._labelled]) if oversample else []
+        classes = np.unique(labels[self._labelled]).tolist() if oversample else []
         self._members = [np.flatnonzero(labels == label) for label in classes]
         self._largest = max(map(len, self._members), default=0)
         self._originals = math.ceil(len(self._labelled) / stride)

@@ -3,6 +3,7 @@
 import dataclasses
 import numbers
 from contextlib import suppress
+from typing import cast
 
 from sleepzoo.core.channels import ChannelChoice, Montage, Slot, select_channels
 from sleepzoo.core.errors import SleepzooError
@@ -60,9 +61,10 @@ class Source:
         """Return the recipe, fitted to the training nights if it needs that, and the nights."""
         training = self._load(self.dataset, recipe)
         if self.validation is None or isinstance(self.validation, numbers.Real):
-            holdout = hold_out(self._examples(training, recipe, classes), self.validation, seed)
+            share = cast("float | None", self.validation)
+            holdout = hold_out(self._examples(training, recipe, classes), share, seed)
         else:
-            held = self._load(self.validation, recipe)
+            held = self._load(cast("Nights", self.validation), recipe)
             holdout = given_holdout(*(self._examples(n, recipe, classes) for n in (training, held)))
         notice_absent_classes(holdout.training, classes)
         if not recipe.needs_fit:

@@ -24,6 +24,7 @@ LAYER_CHOICES = ("all", "sequence", "head")
 def adapt(start: Stager, recipe: Recipe, classes: int) -> tuple[keras.Model, list[keras.Layer]]:
     """Return a copy of the network that fits the recipe and classes, and its new layers."""
     taken = start.model.inputs[0].shape[2]
+    replaced: list[keras.Layer]
     if taken is None or recipe.montage.flexible or taken == len(recipe.montage.slots):
         network, replaced = start.copy().model, []
     else:
