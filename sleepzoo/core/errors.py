@@ -4,7 +4,7 @@ import warnings
 
 
 class SleepzooError(Exception):
-    """A problem that the user can mend. The message names the file, the cause and the way out."""
+    """A problem that the user can mend. The message says where it is, and what to do."""
 
 
 class SleepzooWarning(UserWarning):

@@ -1,4 +1,4 @@
-"""Shared checks of arguments, so that errors read alike and name the allowed values."""
+"""Checks of arguments. Each error says which values would have been accepted."""
 
 import difflib
 import numbers

@@ -1,4 +1,4 @@
-"""The CNN of Alvarez-Estevez and Fernández-Varela (2020), Comput Biol Med 119: 103697."""
+"""The CNN of Alvarez-Estevez and Fernández-Varela (2020)."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The CNN and CNN-LSTM of Alvarez-Estevez and Rijsman (2021), PLoS ONE 16(8): e0256111."""
+"""The CNN and CNN-LSTM of Alvarez-Estevez and Rijsman (2021), doi:10.1371/journal.pone.0256111."""
 
 import keras
 from keras import layers

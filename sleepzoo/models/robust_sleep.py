@@ -1,4 +1,4 @@
-"""RobustSleepNet, of Guillot and Thorey (2021)."""
+"""RobustSleepNet, by Dreem (Guillot, Thorey and others)."""
 
 import keras
 from keras import layers

@@ -64,7 +64,7 @@ ZOO = {
     "robust_sleep_net": _Entry(
         "robust_sleep.robust_sleep_net",
         papers.ROBUST_SLEEP_NET,
-        "GRUs with attention over any set of channels (Guillot 2021)",
+        "GRUs with attention over any set of channels (Dreem)",
     ),
     "any_montage_net": _Entry(
         "any_montage.any_montage_net",
