@@ -1,4 +1,4 @@
-"""The spectrogram CNN-LSTM of Zhang et al. (2019), Sleep 42(11): zsz159."""
+"""The spectrogram CNN-LSTM of Zhang et al. (2019)."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ _SAMPLES = (3750,)  # 30 s at 125 Hz
 
 
 def spectrogram_cnn_lstm(
-    channels: int = 5,
+    channels: int = 4,
     classes: int = 5,
     *,
     variant: str = "cnn_lstm",

@@ -58,7 +58,8 @@ def base_cnn_recipe(normalisation: str = "epoch", filtered: bool = True) -> Reci
 
 def zhang_recipe(raw: bool = False) -> Recipe:
     """Return the recipe of Zhang et al. (2019): spectrograms, or the ``raw`` signals."""
-    montage = Montage((_EEG, _SECOND_EEG, _LEFT_EOG, _RIGHT_EOG, _EMG))
+    eeg = Slot("eeg", ("C3-M2", "C4-M1"), required=True)
+    montage = Montage((eeg, _LEFT_EOG, _RIGHT_EOG, _EMG))
     return Recipe(montage, 125, () if raw else (Step("tukey_spectrogram"),), context=2)
 
 

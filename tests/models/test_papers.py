@@ -40,12 +40,12 @@ def test_deep_sleep_net_lite():
 
 def test_zhang():
     network = sz.build_model("spectrogram_cnn_lstm")
-    assert [trainable(network, f"channel{n}_") for n in range(1, 6)] == [794_176] * 5
+    assert [trainable(network, f"channel{n}_") for n in range(1, 5)] == [794_176] * 4
     encoder = network.get_layer("epoch_encoder").encoder
     table = shapes(encoder, "channel1_conv1", "channel1_conv2", "channel1_pool")
     assert table == [(66, 14, 32), (2, 12, 32), (1, 6, 32)]
     table = shapes(network, "epoch_encoder", "channel1_lstm", "channel1_dense")
-    assert table == [(2, 5, 192), (256,), (512,)]
+    assert table == [(2, 4, 192), (256,), (512,)]
 
 
 def test_zhangs_shortened_convolution_changes_no_result():

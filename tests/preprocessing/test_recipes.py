@@ -15,7 +15,7 @@ PAPERS = {
     "cnn_1": (ALVAREZ, (3000,), 1, 0),
     "cnn_f_7": (ALVAREZ, (3000,), 7, 3),
     "cnn_lstm_5": (ALVAREZ, (3000,), 5, 2),
-    "spectrogram_cnn_lstm": ("eeg eeg eog eog emg", (16, 129), 2, 1),
+    "spectrogram_cnn_lstm": ("eeg eog eog emg", (16, 129), 2, 1),
     "se_cnn_lstm": ("eeg eeg eog eog emg ecg", (3750,), 1, 0),
     "deep_sleep_net_lite": ("eeg", (3000,), 3, 1),
     "simple_sleep_net": ("eeg", (28, 129), 21, 10),
