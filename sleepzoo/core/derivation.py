@@ -57,11 +57,6 @@ class Channel:
     trace: Trace
 
     @property
-    def standard_name(self) -> str:
-        """The name in standard spelling: ``C4-M1`` for ``EEG C4-A1``."""
-        return self.trace.name or self.name
-
-    @property
     def identity(self) -> frozenset[str]:
         """What two channels share if they are the same trace, whatever their sign."""
         if len(self.trace.electrodes) == 2:

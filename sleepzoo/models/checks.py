@@ -4,9 +4,8 @@ import keras
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.models.layers.per_epoch import Shape
 from sleepzoo.preprocessing.recipe import Recipe
-
-Shape = tuple[int | None, ...]
 
 
 def check_network(network: keras.Model, recipe: Recipe, *, classes: int | None = None) -> int:

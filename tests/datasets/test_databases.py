@@ -311,7 +311,7 @@ def test_a_users_layout(tmp_path, monkeypatch):
         assert subjects_of(nights) == {"P4a": "4", "P4b": "4"}
         assert (list(nights[0].hypnograms), stages_of(nights[1])) == (["ann"], stages(0))
         assert nights[0].person == ("town", "4")
-        assert select_channels(nights[0].recording(), MONTAGE)[0].standard_name == "C4-M1"
+        assert select_channels(nights[0].recording(), MONTAGE)[0].trace.name == "C4-M1"
     with pytest.raises(SleepzooError, match="built-in"):
         register_layout(Layout("shhs", recordings=r".*\.edf", subject="{stem}"))
 

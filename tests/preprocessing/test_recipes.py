@@ -95,7 +95,7 @@ def test_yan_keeps_each_kinds_band():
 def test_zhangs_raw_variant_is_only_resampled():
     signals = {name: rhythms(125, 60, seed) for seed, name in enumerate(LABELS)}
     features = zhang_recipe(raw=True).prepare(recording(125, **signals)).features
-    np.testing.assert_allclose(features[:, 0].ravel(), signals["C4_M1"], atol=1e-4)
+    np.testing.assert_allclose(features[:, 0].ravel(), signals["C3_M2"], atol=1e-4)
 
 
 @pytest.mark.filterwarnings("error")

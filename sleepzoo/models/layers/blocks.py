@@ -10,7 +10,7 @@ from typing import Any
 import keras
 from keras import ops
 
-Shape = tuple[int | None, ...]
+from sleepzoo.models.layers.per_epoch import Shape
 
 
 def to_blocks(x: Any, size: int) -> Any:

@@ -9,8 +9,9 @@ from keras import ops
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.validation import check_count
-from sleepzoo.models.layers.blocks import Shape, from_blocks, per_feature, to_blocks
+from sleepzoo.models.layers.blocks import from_blocks, per_feature, to_blocks
 from sleepzoo.models.layers.overlap_save import convolve_blocks
+from sleepzoo.models.layers.per_epoch import Shape
 
 _LONGEST_BLOCK = 640
 
