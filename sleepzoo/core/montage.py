@@ -79,3 +79,7 @@ class Montage:
             return cls(tuple(Slot(**slot) for slot in data["slots"]), bool(data["flexible"]))
         except (KeyError, TypeError) as error:
             raise SleepzooError(f"This does not describe a montage: {error!r}.") from error
+
+
+# Takes whichever channels the user names, however many and of whatever kind.
+ANY_CHANNELS = Montage(tuple(map(Slot, KINDS)), flexible=True)

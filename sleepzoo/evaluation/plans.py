@@ -5,8 +5,7 @@ import uuid
 from collections.abc import Mapping
 from typing import Any
 
-from sleepzoo.core.channel_labels import KINDS
-from sleepzoo.core.channels import Montage, Slot
+from sleepzoo.core.montage import ANY_CHANNELS
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.evaluation.fingerprints import code_of, fingerprint, library_fingerprint
 from sleepzoo.evaluation.predicting import Needs
@@ -18,8 +17,6 @@ from sleepzoo.training.from_scratch import train
 from sleepzoo.training.seeds import seeded
 
 TRAINED, FINE_TUNED, AS_IT_IS, BASELINE = "trained", "fine-tuned", "as it is", "baseline"
-
-_ANY_CHANNELS = Montage(tuple(map(Slot, KINDS)), flexible=True)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,7 +48,7 @@ class Plan:
             return Needs([], None)
         recipe = self.options.get("recipe")
         if recipe is None and channels is not None:
-            return Needs([_ANY_CHANNELS], channels)
+            return Needs([ANY_CHANNELS], channels)
         return Needs([(recipe or get_spec(self.model).recipe).montage], channels)
 
     def fit(self, nights: Dataset) -> BaseStager:

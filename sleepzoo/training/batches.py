@@ -1,13 +1,12 @@
 """Batches cut from memory-mapped nights. Each depends on the seed and its step number alone."""
 
 import math
-from collections import abc, deque
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import NDArray
 
 from sleepzoo.models.settings import TrainingSettings
@@ -98,7 +97,7 @@ class Batches:
         batch.weights[:] /= max(1, int(np.count_nonzero(batch.weights)))
         return batch
 
-    def stream(self, steps: Iterable[int]) -> abc.Generator[Batch, None, None]:
+    def stream(self, steps: Iterable[int]) -> Generator[Batch, None, None]:
         """Yield the batches of ``steps``, each made in a thread while the one before is used."""
         with ThreadPoolExecutor(max_workers=1) as maker:
             waiting: deque[Future[Batch]] = deque()
@@ -114,7 +113,7 @@ class Batches:
         example: Example,
         epochs: NDArray[np.intp],
         inverted: bool,
-        rng: Generator,
+        rng: np.random.Generator,
     ) -> NDArray[np.bool_]:
         """Write an augmented sample, and return the epochs in which it still has a signal."""
         recipe, settings, kinds = self._recipe, self._settings, example.prepared.kinds

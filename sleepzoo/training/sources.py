@@ -7,6 +7,7 @@ from typing import cast
 
 from sleepzoo.core.channels import ChannelChoice, Montage, Slot, select_channels
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.montage import ANY_CHANNELS
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.validation import PathLike
 from sleepzoo.datasets.cache import prepare_nights
@@ -18,8 +19,6 @@ from sleepzoo.training.examples import Example
 from sleepzoo.training.holdout import Holdout, given_holdout, hold_out, notice_absent_classes
 
 Nights = Dataset | PathLike
-
-_ANY_CHANNELS = Montage(tuple(map(Slot, ("eeg", "eog", "emg", "ecg"))), flexible=True)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +44,7 @@ class Source:
         if self.channels is None:
             return recipe
         first = self._first_recording()
-        found = select_channels(first, _ANY_CHANNELS, self.channels)
+        found = select_channels(first, ANY_CHANNELS, self.channels)
         old = recipe.montage
         if not old.flexible and len(found) == len(old.slots):
             with suppress(SleepzooError):  # Where the kinds allow, each keeps its kind's place.
@@ -80,7 +79,7 @@ class Source:
         nights = as_dataset(
             self.dataset,
             skip_bad=self.skip_bad,
-            montage=_ANY_CHANNELS,
+            montage=ANY_CHANNELS,
             channels=self.channels,
             progress=False,
         )
@@ -88,7 +87,7 @@ class Source:
         for night in nights:
             try:
                 recording = night.recording()
-                select_channels(recording, _ANY_CHANNELS, self.channels)
+                select_channels(recording, ANY_CHANNELS, self.channels)
                 return recording
             except SleepzooError as error:
                 problem = error
