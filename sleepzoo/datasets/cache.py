@@ -169,7 +169,7 @@ def _give_notices(entries: Mapping[Night, CacheEntry]) -> None:
     """Say the same on every run, cached or not, and once for all the nights that it concerns."""
     concerned = defaultdict(list)
     for night, entry in entries.items():
-        for notice in entry.notices:
+        for notice in dict.fromkeys(entry.notices):  # A step repeats itself for each channel.
             concerned[notice].append(night.name)
     for notice, names in concerned.items():
         notify(f"{some_of(names)}: {notice}")

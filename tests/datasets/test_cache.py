@@ -8,7 +8,7 @@ import edfio
 import numpy as np
 import pytest
 
-from sleepzoo import Recipe, Recording, SleepzooError, SleepzooWarning, load_dataset
+from sleepzoo import Recipe, Recording, SleepzooError, SleepzooWarning, Step, load_dataset
 from sleepzoo.core.channels import Montage, Slot
 from sleepzoo.datasets import (
     cache_entry,
@@ -220,6 +220,14 @@ def test_a_notice_comes_once_for_all_its_nights_and_again_from_the_cache():
             prepare(nights, TWO)
         (notice,) = notices
         assert str(notice.message).startswith("a, b, c and 2 more: the recording has no channel")
+
+
+def test_a_notice_about_several_channels_names_each_night_once():
+    nights = [make_night(name, labels=("C4-M1", "E1-M2")) for name in "ab"]
+    with pytest.warns(SleepzooWarning) as notices:
+        prepare(nights, replace(TWO, steps=(Step("notch"),)))
+    (notice,) = notices
+    assert str(notice.message).startswith("a, b: The notch")
 
 
 def test_an_entry_of_format_1_is_read():
