@@ -1,5 +1,6 @@
 import json
 
+import keras
 import numpy as np
 import pytest
 from sklearn.utils.class_weight import compute_class_weight
@@ -7,7 +8,7 @@ from sklearn.utils.class_weight import compute_class_weight
 import sleepzoo as sz
 from sleepzoo.models import paper_settings
 from sleepzoo.training import soft_targets
-from sleepzoo.training.optimizers import learning_rate
+from sleepzoo.training.optimizers import build_optimizer, learning_rate
 from sleepzoo.training.targets import class_weights
 
 VOTES = np.array([[0], [0], [0], [1], [2]])
@@ -50,6 +51,24 @@ def test_other_weights_keep_their_ratios():
 def test_alvarez_schedule_falls_tenfold_every_ten_passes():
     rates = [learning_rate(paper_settings.ALVAREZ_2021, 7 * n, 7) for n in (0, 9, 10, 20, 50)]
     assert rates == pytest.approx([1e-3, 1e-3, 1e-4, 1e-5, 1e-6])
+
+
+@pytest.mark.parametrize(
+    ("name", "optimizer", "rate", "batch", "metric", "patience"),
+    [
+        ("cnn_lstm_f_5", "SGD", 1e-3, 100, "loss", 10),
+        ("se_cnn_lstm", "Adam", 2e-3, 256, "loss", 10),
+        ("deep_sleep_net_lite", "Adam", 1e-4, 100, "weighted_f1", 50),
+        ("simple_sleep_net", "Adam", 1e-3, 32, "accuracy", 15),
+        ("robust_sleep_net", "AMSGrad", 1e-3, 32, "macro_f1", 5),
+    ],
+)
+def test_an_architecture_has_its_authors_settings(name, optimizer, rate, batch, metric, patience):
+    settings = sz.models.get_spec(name).settings
+    built = build_optimizer(settings, [keras.Variable(np.zeros(2, np.float32))])
+    assert ("AMSGrad" if getattr(built, "amsgrad", False) else type(built).__name__) == optimizer
+    assert learning_rate(settings, 0, 100) == pytest.approx(rate)
+    assert (settings.batch_size, settings.metric, settings.patience) == (batch, metric, patience)
 
 
 def test_warm_up_and_cosine_match_keras():
