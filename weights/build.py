@@ -2,10 +2,14 @@
 
 import argparse
 import dataclasses
+import functools
 import shutil
 import sys
 import warnings
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 import sleepzoo as sz
 from sleepzoo.core.files import home
@@ -13,8 +17,12 @@ from sleepzoo.inference.stager import Stager
 from sleepzoo.models import get_spec
 from sleepzoo.preprocessing import gain_invariant
 from sleepzoo.simulation import simulate_varied_cohort
+from sleepzoo.training.seeds import seeded
 
 from .plans import PLANS, SCORERS, SEED, Plan
+
+if TYPE_CHECKING:
+    import keras
 
 _RECORDINGS_PER_VALIDATION_RECORDING = 20
 
@@ -32,20 +40,29 @@ def build(name: str, plan: Plan, *, checkpoint_dir: Path | None = None, n_jobs: 
         simulate_varied_cohort(count, plan.epochs, seed, scorers=SCORERS, kinds=kinds)
         for count, seed in ((plan.recordings, SEED), (held_out, SEED + 1))
     )
-    stager = sz.train(
-        spec.name,
-        training,
+    train = functools.partial(
+        sz.train,
+        dataset=training,
         validation=validation,
         recipe=recipe,
-        settings=plan.settings,
         seed=SEED,
-        checkpoint_dir=checkpoint_dir,
         skip_bad=True,  # A few simulated recordings lose the only channel that a model reads.
         n_jobs=n_jobs,
     )
+    start: str | keras.Model = spec.name
+    if plan.tied_settings:
+        folder = checkpoint_dir and checkpoint_dir / "tied"
+        tied = train(
+            start, options={"tied": True}, settings=plan.tied_settings, checkpoint_dir=folder
+        )
+        with seeded(SEED):  # Dropout layers draw their seeds when they are made.
+            start = untie(tied.model, spec.name)
+    folder = checkpoint_dir and checkpoint_dir / "free"
+    stager = train(start, settings=plan.settings, checkpoint_dir=folder)
     stager.card = dataclasses.replace(
         stager.card,
         name=name,
+        architecture=spec.name,
         origin="simulated",
         licence="Apache-2.0",
         description=f"{spec.description}. Trained from random weights on simulated "
@@ -53,6 +70,20 @@ def build(name: str, plan: Plan, *, checkpoint_dir: Path | None = None, n_jobs: 
         validation={},  # Agreement with the simulator is no evidence.
     )
     return stager
+
+
+def untie(tied: "keras.Model", architecture: str) -> "keras.Model":
+    """Return the paper's network, with weights that compute what the tied one does."""
+    network = sz.build_model(architecture)
+    channels = network.inputs[0].shape[2]
+    for free, source in zip(network.weights, tied.weights, strict=True):
+        values = source.numpy()
+        if values.shape != free.shape:
+            times, units = free.shape[0] // len(values), values.shape[1]
+            by_channel = values.reshape(channels, 1, -1, units)
+            values = np.repeat(by_channel / times, times, axis=1).reshape(free.shape)
+        free.assign(values)
+    return network
 
 
 def main() -> None:

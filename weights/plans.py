@@ -8,11 +8,16 @@ SCORERS = 5
 
 
 class Plan(NamedTuple):
-    """The size of a preset's simulated cohort, and its training settings."""
+    """The size of a preset's simulated cohort, and its training settings.
+
+    With ``tied_settings``, a first run trains the network with its dense layer tied over time, and
+    the second frees it. The free layer's 2.4 million weights learn too slowly for a CPU.
+    """
 
     recordings: int
     epochs: int
     settings: Mapping[str, Any]
+    tied_settings: Mapping[str, Any] | None = None
 
 
 _SHARED = {
@@ -38,30 +43,37 @@ def _plan(recordings: int, epochs: int, **settings: Any) -> Plan:
     return Plan(recordings, epochs, {**_SHARED, **settings})
 
 
-_CNN_LSTM = _plan(700, 48, steps_per_pass=300, batch_size=48, run_length=8, learning_rate=5e-4)
+def _tied_first(**settings: Any) -> Plan:
+    tied = {**_SHARED, **settings, "epochs": 2, "calibrate": False}
+    free = {**tied, "epochs": 1, "steps_per_pass": 30, "learning_rate": 3e-6, "calibrate": True}
+    return Plan(1000, 48, free, tied)
+
+
+_CNN_LSTM = _tied_first(steps_per_pass=500, batch_size=32, run_length=4, learning_rate=4e-3)
 
 PLANS = {
     "any_montage_net.sim": _plan(
         1600,
         96,
-        steps_per_pass=1250,
+        steps_per_pass=750,
         batch_size=16,
         learning_rate=3e-3,
         validation_stride=48,
         channel_counts=(2, 3, 2, 1.5, 1, 0.5),
         eeg_share=0.85,
+        class_weights=(1.2, 1, 1, 1.5, 1.1),  # Unweighted, it calls too much real N3 N2.
     ),
-    "cnn_1.sim": _plan(700, 48, steps_per_pass=500, batch_size=32, learning_rate=4e-4),
+    "cnn_1.sim": _tied_first(steps_per_pass=600, batch_size=24, learning_rate=4e-3),
     "cnn_lstm_5.sim": _CNN_LSTM,
     "cnn_lstm_f_5.sim": _CNN_LSTM,
     "spectrogram_cnn_lstm.sim": _plan(
-        700, 48, steps_per_pass=300, batch_size=48, run_length=4, learning_rate=5e-4
+        1000, 48, steps_per_pass=300, batch_size=48, run_length=4, learning_rate=5e-4
     ),
-    "se_cnn_lstm.sim": _plan(700, 48, steps_per_pass=500, batch_size=32, learning_rate=5e-3),
+    "se_cnn_lstm.sim": _plan(1000, 48, steps_per_pass=500, batch_size=24, learning_rate=8e-3),
     "deep_sleep_net_lite.sim": _plan(
-        900, 48, steps_per_pass=400, batch_size=32, learning_rate=1e-3
+        900, 48, steps_per_pass=350, batch_size=32, learning_rate=1e-3
     ),
     "simple_sleep_net.sim": _plan(
-        1200, 64, steps_per_pass=700, batch_size=16, learning_rate=3e-3, validation_stride=21
+        1200, 64, steps_per_pass=600, batch_size=16, learning_rate=3e-3, validation_stride=21
     ),
 }

@@ -125,7 +125,7 @@ def _copy_weights(content: bytes, half_precision: bool) -> bytes:
 def _halved(values: np.ndarray) -> np.ndarray:
     """Return a kernel in 16 bits. Vectors are small, and variances need the range of 32."""
     is_kernel = values.dtype == np.float32 and values.squeeze().ndim > 1
-    fits = is_kernel and 1e-3 < np.abs(values).max(initial=0) < np.finfo(np.float16).max
+    fits = is_kernel and 1e-4 < np.abs(values).max(initial=0) < np.finfo(np.float16).max
     return values.astype(np.float16) if fits else values
 
 

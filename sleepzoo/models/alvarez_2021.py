@@ -15,7 +15,12 @@ _BLOCK_SIZE = 600  # divides an epoch, and can be halved once for each block
 
 
 def cnn(
-    channels: int = 4, classes: int = 5, *, sequence_length: int = 1, fast: bool = True
+    channels: int = 4,
+    classes: int = 5,
+    *,
+    sequence_length: int = 1,
+    tied: bool = False,
+    fast: bool = True,
 ) -> keras.Model:
     """Build CNN_L: three convolution blocks on consecutive epochs that are joined in time.
 
@@ -26,6 +31,9 @@ def cnn(
     classes : {2, 3, 4, 5}
     sequence_length : int
         L, the epochs in a window; 1, 3, 5 or 7 in the paper. Epoch ``L // 2`` is scored.
+    tied : bool
+        Not in the paper: give the dense layer the same weights at every time, by averaging over
+        time before it. That learns in far fewer steps.
     fast : bool
         Convolve in the frequency domain. ``False`` builds the same network, with the same weights,
         from Keras's own layers.
@@ -41,13 +49,18 @@ def cnn(
     if sequence_length > 1:
         # The paper standardises the joined pattern, which a recipe, working by epoch, cannot.
         x = layers.LayerNormalization(center=False, scale=False, epsilon=1e-6, name="pattern")(x)
-    x = layers.ReLU()(_features(x, fast))
+    x = layers.ReLU()(_features(x, tied, fast))
     x = layers.Dropout(0.5)(x)
     return keras.Model(epochs, classifier(classes)(x), name=f"cnn_{sequence_length}")
 
 
 def cnn_lstm(
-    channels: int = 4, classes: int = 5, *, sequence_length: int = 5, fast: bool = True
+    channels: int = 4,
+    classes: int = 5,
+    *,
+    sequence_length: int = 5,
+    tied: bool = False,
+    fast: bool = True,
 ) -> keras.Model:
     """Build CNN_LSTM_L: the CNN turns each epoch into 50 features, and an LSTM reads L of them.
 
@@ -58,6 +71,9 @@ def cnn_lstm(
     classes : {2, 3, 4, 5}
     sequence_length : int
         L, the epochs in a window; 3, 5 or 7 in the paper. Epoch ``L // 2`` is scored.
+    tied : bool
+        Not in the paper: give the dense layer the same weights at every time, by averaging over
+        time before it. That learns in far fewer steps.
     fast : bool
         Convolve in the frequency domain. ``False`` builds the same network, with the same weights,
         from Keras's own layers.
@@ -69,14 +85,16 @@ def cnn_lstm(
     """
     epochs = epochs_input(sequence_length, channels, _SAMPLES)
     epoch = keras.Input((channels, _SAMPLES), name="epoch")
-    x = PerEpoch(keras.Model(epoch, _features(epoch, fast), name="cnn"), name=ENCODER)(epochs)
+    x = PerEpoch(keras.Model(epoch, _features(epoch, tied, fast), name="cnn"), name=ENCODER)(epochs)
     x = layers.LSTM(100, unroll=True, name="lstm")(x)
     return keras.Model(epochs, classifier(classes)(x), name=f"cnn_lstm_{sequence_length}")
 
 
-def _features(signals: keras.KerasTensor, fast: bool) -> keras.KerasTensor:
+def _features(signals: keras.KerasTensor, tied: bool, fast: bool) -> keras.KerasTensor:
     x = layers.Reshape((*signals.shape[1:], 1))(signals)
     x = _fast_blocks(x) if fast else _plain_blocks(x)
+    if tied:
+        x = layers.AveragePooling2D((1, x.shape[2]), name="over_time")(x)
     return layers.Dense(50, name="features")(layers.Flatten()(x))
 
 
