@@ -71,7 +71,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["SLEEPZOO_HOME"] = folder
         report_time(Path(folder), hours=0.25 if quick else 8)  # First, so it pays for the imports.
-        report_benefit(*((1, 0.5, 1) if quick else (3, 8, 5)))
+        report_benefit(*((1, 0.5, 1) if quick else (3, 6, 4)))
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import tempfile
 import time
 import warnings
 
-from report import option_parser, report
+from report import best_seconds, option_parser, report
 
 import sleepzoo as sz
 from sleepzoo.models import get_spec
@@ -32,6 +32,7 @@ FAMILIES = (
     "simple_sleep_net",
     "robust_sleep_net",
 )
+LEAST_STEPS = 3
 
 
 class Clock(keras.callbacks.Callback):
@@ -44,12 +45,16 @@ class Clock(keras.callbacks.Callback):
         self.seconds = time.perf_counter() - self.started
 
 
-def measure(name: str, nights: sz.Dataset, steps: int, rounds: int) -> None:
-    spec, settings = get_spec(name), sz.TrainingSettings(epochs=1, steps_per_pass=steps)
+def measure(name: str, nights: sz.Dataset, seconds: float, rounds: int) -> None:
+    """Time both ways ``rounds`` times, on as many steps as take about ``seconds``."""
+    spec, settings = get_spec(name), sz.TrainingSettings(epochs=1)
     source = Source(nights, None, channels=None, skip_bad=False, n_jobs=1, progress=False)
     recipe, holdout = source.prepare(spec.recipe, classes=5, seed=0)
     trainer, batches = prepare_steps(sz.Stager(spec.build(), recipe), holdout, settings, seed=0)
-    ready = [batches[step] for step in range(steps)]
+    first = batches[0]
+    step_seconds = best_seconds(lambda: trainer.step(first, settings.learning_rate), repeats=1)
+    batches.steps_per_pass = max(LEAST_STEPS, round(seconds / step_seconds))
+    ready = [batches[step] for step in range(batches.steps_per_pass)]
 
     def from_memory() -> float:
         started = time.perf_counter()
@@ -62,7 +67,6 @@ def measure(name: str, nights: sz.Dataset, steps: int, rounds: int) -> None:
         Loop(trainer, batches, settings, callbacks=[clock]).run(name, progress=False)
         return clock.seconds
 
-    from_memory()
     # In turns, so that a change in the machine's load meets both.
     times = [(from_cache(), from_memory()) for _ in range(rounds)]
     cached, memory = map(statistics.median, zip(*times, strict=True))
@@ -74,14 +78,15 @@ def measure(name: str, nights: sz.Dataset, steps: int, rounds: int) -> None:
 def main() -> None:
     parser = option_parser(__doc__)
     parser.add_argument("models", nargs="*", help="architectures (default: one of each family)")
+    parser.add_argument("--seconds", type=float, default=1.2, help="of one timing (default: 1.2)")
     args = parser.parse_args()
-    hours, steps, rounds = (0.25, 2, 1) if args.quick else (2, 30, 3)
+    hours, seconds, rounds = (0.25, 0, 1) if args.quick else (1, args.seconds, 3)
     nights = sz.simulate_cohort(subjects=2 if args.quick else 4, hours=hours, seed=0)
     warnings.simplefilter("ignore", sz.SleepzooWarning)
     with tempfile.TemporaryDirectory() as home:
         os.environ["SLEEPZOO_HOME"] = home
         for name in args.models or (FAMILIES[:2] if args.quick else FAMILIES):
-            measure(name, nights, steps, rounds)
+            measure(name, nights, seconds, rounds)
 
 
 if __name__ == "__main__":
