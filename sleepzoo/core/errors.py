@@ -1,5 +1,7 @@
 """The one error and the one warning that users see."""
 
+import sys
+import traceback
 import warnings
 
 
@@ -13,4 +15,9 @@ class SleepzooWarning(UserWarning):
 
 def notify(message: str) -> None:
     """Tell the user something. It is a warning, so it can be filtered or made an error."""
-    warnings.warn(message, SleepzooWarning, stacklevel=2)
+    # Python prints a line of code beside a warning: let it be the user's call, not our insides.
+    level = 2
+    for depth, (frame, _) in enumerate(traceback.walk_stack(sys._getframe()), 1):
+        if str(frame.f_globals.get("__name__")).startswith("sleepzoo."):
+            level = depth + 1
+    warnings.warn(message, SleepzooWarning, stacklevel=level)

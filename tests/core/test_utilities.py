@@ -123,6 +123,27 @@ def test_progress_in_a_terminal_shows_markup_as_text(capsys, monkeypatch):
     assert "[red]done" in shown
 
 
+@pytest.mark.filterwarnings("error")
+def test_progress_in_a_notebook_is_one_output_that_needs_no_widgets(monkeypatch):
+    handle = pytest.importorskip("IPython.display").DisplayHandle
+    shown, updates = [], []
+    monkeypatch.setattr("rich.console._is_jupyter", lambda: True)
+    monkeypatch.setattr(handle, "display", lambda _, bar: shown.append(bar))
+    monkeypatch.setattr(handle, "update", lambda _, bar: updates.append(bar))
+    list(track(range(1000), "Staging"))
+    list(track(range(1000), "Silent", enabled=False))
+    assert len(shown) == 1
+    assert len(updates) < 100
+    assert "100%" in updates[-1]._repr_mimebundle_([], [])["text/html"]
+
+
+def test_a_notice_points_at_the_users_call(tmp_path):
+    (tmp_path / "night.txt").write_text("W\nW\n\nN1\nN2\n")
+    with pytest.warns(sleepzoo.SleepzooWarning, match="blank rows") as caught:
+        sleepzoo.read_hypnogram(tmp_path / "night.txt")
+    assert caught[0].filename == __file__
+
+
 def test_a_missing_extra_is_named():
     assert import_extra("numpy", extra="none", purpose="This") is np
     with pytest.raises(SleepzooError, match=r"Flying needs no_such_module.*\[wings\]"):
