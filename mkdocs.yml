@@ -1,0 +1,74 @@
+site_name: sleepzoo
+site_description: A Keras model zoo for automatic sleep staging
+use_directory_urls: false # The built manual also opens from disk.
+exclude_docs: "*.py"
+
+theme:
+  name: readthedocs
+  highlightjs: false # It would be fetched from the internet.
+  navigation_depth: 2
+extra_css: [style.css]
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight:
+      noclasses: true
+  - pymdownx.superfences
+
+hooks: [docs/api_pages.py]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+
+nav:
+  - index.md
+  - commands.md
+  - Staging:
+      - staging.md
+      - presets.md
+      - published-presets.md
+      - uncertainty.md
+      - ensembles.md
+      - cluster.md
+      - figures.md
+  - Data:
+      - recordings.md
+      - hypnograms.md
+      - datasets.md
+      - databases.md
+      - preprocessing.md
+      - simulation.md
+  - Models and training:
+      - models.md
+      - own-models.md
+      - fine-tuning.md
+      - training.md
+      - saved-models.md
+      - onnx.md
+  - Measuring:
+      - evaluation.md
+      - scorers.md
+      - benchmarking.md
+      - papers.md
+      - performance.md
+  # api_pages.py adds a page for each package to this last section.
+  - API reference:
+      - api.md
