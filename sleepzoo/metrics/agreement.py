@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.scorings import check_same_start
 from sleepzoo.core.stages import UNSCORED, class_names
 from sleepzoo.metrics.pairs import check_same_length, ratio, stage_sequence
 
@@ -117,7 +118,8 @@ def confusion_matrix(
     Parameters
     ----------
     reference, predicted : array of int, shape (epochs,)
-        Stage codes, -1 where unscored. Unequal lengths are refused.
+        Stage codes, -1 where unscored. Unequal lengths are refused. A Hypnogram or Staging is
+        merged into ``classes``, and two of them must start together.
     classes : int
         The size of the class set, 2 to 5.
     weights : array, shape (epochs,), optional
@@ -131,6 +133,7 @@ def confusion_matrix(
     from sklearn import metrics
 
     actual, guessed = stage_sequence(reference, classes), stage_sequence(predicted, classes)
+    check_same_start(reference, predicted)
     check_same_length(len(actual), len(guessed))
     kept = (actual != UNSCORED) & (guessed != UNSCORED)
     if not kept.any():

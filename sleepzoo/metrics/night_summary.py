@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sleepzoo.core.scorings import check_same_start
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, W, class_names
 from sleepzoo.metrics.pairs import check_same_length, ratio, stage_sequence
 
@@ -76,6 +77,7 @@ def sleep_statistics_errors(
     The prediction counts only where the reference is scored, so both cover the same time in bed.
     """
     actual, guessed = stage_sequence(reference, classes), stage_sequence(predicted, classes)
+    check_same_start(reference, predicted)
     check_same_length(len(actual), len(guessed))
     found = sleep_statistics(np.where(actual == UNSCORED, UNSCORED, guessed), classes)
     return {name: found[name] - value for name, value in sleep_statistics(actual, classes).items()}

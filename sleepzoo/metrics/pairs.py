@@ -4,12 +4,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.scorings import hypnogram_of, on_classes
 from sleepzoo.core.stages import UNSCORED, as_stages
 
 
 def stage_sequence(stages: ArrayLike, classes: int = 5) -> NDArray[np.int8]:
-    """Return one code per epoch, from an array or from anything that has ``.stages``."""
-    codes = np.asarray(getattr(stages, "stages", stages))
+    """Return one code per epoch, from an array or a Hypnogram or Staging of enough classes."""
+    if (hypnogram := hypnogram_of(stages)) is not None:
+        return on_classes(hypnogram, classes).stages
+    codes = np.asarray(stages)
     if codes.ndim != 1:
         raise SleepzooError(
             f"Expected one stage per epoch, not an array of shape {codes.shape}. "

@@ -142,7 +142,7 @@ def _model_night(
     values = np.asarray(getattr(prediction, "stages", prediction))
     check_same_length(votes.shape[1], len(values))
     if values.ndim == 1:
-        return stage_sequence(values, classes), np.nan
+        return stage_sequence(prediction, classes), np.nan
     probabilities = as_probabilities(values)
     span = scorers.common_span(votes)
     similarity = scorers.averaged_cosine_similarity(votes[:, span], probabilities[span])

@@ -13,7 +13,7 @@ from sleepzoo.metrics.pairs import ratio, stage_sequence
 
 def transition_epochs(stages: ArrayLike) -> NDArray[np.bool_]:
     """Mark the epochs on both sides of each change between two scored stages, shape (epochs,)."""
-    codes = stage_sequence(stages)
+    codes = stage_sequence(stages, getattr(stages, "classes", 5))
     changes = (codes[1:] != codes[:-1]) & (codes[1:] != UNSCORED) & (codes[:-1] != UNSCORED)
     marked = np.zeros(len(codes), dtype=bool)
     marked[1:] |= changes

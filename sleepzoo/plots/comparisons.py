@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram, align_pair
+from sleepzoo.core.scorings import on_classes
 from sleepzoo.core.stages import UNSCORED
 from sleepzoo.plots import panels
 from sleepzoo.plots.inputs import as_hypnogram, as_probabilities
@@ -32,8 +33,9 @@ def plot_hypnograms(
 
     Parameters
     ----------
-    hypnograms : mapping of name to Hypnogram, or to array of int, shape (epochs,)
+    hypnograms : mapping of name to Hypnogram, Staging or array of int, shape (epochs,)
         Hypnograms with start times are aligned by them. Otherwise the lengths must be equal.
+        All are drawn in the smallest class set among them.
     start : datetime, optional
         Makes the axis a clock.
     classes : int
@@ -41,13 +43,10 @@ def plot_hypnograms(
     title : str, optional
     """
     _check_named("hypnograms", hypnograms)
-    reference, *others = (as_hypnogram(stages, classes) for stages in hypnograms.values())
+    given = [as_hypnogram(stages, classes) for stages in hypnograms.values()]
+    fewest = min(each.classes for each in given)
+    reference, *others = (on_classes(each, fewest) for each in given)
     for other in others:
-        if other.classes != reference.classes:
-            raise SleepzooError(
-                f"The hypnograms have {reference.classes} and {other.classes} classes. "
-                "Bring them to one set with sleepzoo.core.stages.merge_stages."
-            )
         reference = align_pair(reference, other)[0]
     others = [align_pair(reference, other)[1] for other in others]
     first, *names = (shortened(name, 24) for name in hypnograms)

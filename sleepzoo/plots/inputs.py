@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
+from sleepzoo.core.scorings import hypnogram_of
 from sleepzoo.core.stages import class_names
 
 Floats = NDArray[np.float64]
@@ -38,8 +39,10 @@ def as_probabilities(
 
 
 def as_hypnogram(stages: ArrayLike | Hypnogram, classes: int | None) -> Hypnogram:
-    """Return a Hypnogram with at least one epoch. One that is given keeps its classes and start."""
-    hypnogram = stages if isinstance(stages, Hypnogram) else Hypnogram(stages, classes=classes or 5)
+    """Return a Hypnogram with at least one epoch. Only a plain array takes ``classes``."""
+    hypnogram = hypnogram_of(stages)
+    if hypnogram is None:
+        hypnogram = Hypnogram(stages, classes=classes or 5)
     if not len(hypnogram):
         raise SleepzooError("There is nothing to plot: the hypnogram has no epochs.")
     return hypnogram

@@ -56,7 +56,8 @@ def plot_night(
     matplotlib.figure.Figure
     """
     if probabilities is not None:
-        probabilities = as_probabilities("probabilities", probabilities, np.size(stages))
+        length = len(as_hypnogram(stages, None))
+        probabilities = as_probabilities("probabilities", probabilities, length)
         classes = classes or probabilities.shape[1]
     hypnogram = as_hypnogram(stages, classes)
     epochs, unscored = len(hypnogram), hypnogram.stages == UNSCORED

@@ -1,4 +1,5 @@
 import warnings
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -81,3 +82,25 @@ def test_markov_baseline_follows_the_reference_one_epoch_late():
     # The first epoch, and the one after a stage never seen, get the commonest stage.
     assert probabilities.argmax(axis=1).tolist() == [2, 0, 0, 2, 2, 2]
     np.testing.assert_allclose(probabilities.sum(axis=1), 1)
+
+
+def test_hypnograms_of_other_class_sets_are_merged_or_refused():
+    five, three = Hypnogram([0, 1, 2, 3, 4, -1]), Hypnogram([0, 1, 1, 1, 2, 2], classes=3)
+    four = Hypnogram([0, 1, 1, 2, 3, -1], classes=4)
+    for finer in (five, four):
+        assert metrics.compare(finer, three, 3).confusion.tolist() == np.diag([1, 3, 1]).tolist()
+    assert metrics.transition_epochs(three).tolist() == [True, True, False, True, True, False]
+    for misread in (lambda: metrics.kappa(five, three), lambda: metrics.sleep_statistics(three)):
+        with pytest.raises(SleepzooError, match=r"\(W, NREM, REM\).*Pass classes=3"):
+            misread()
+
+
+@pytest.mark.parametrize("compare", [metrics.compare, metrics.sleep_statistics_errors])
+def test_hypnograms_that_start_at_other_epochs_are_not_compared(compare):
+    def starting(second):
+        return Hypnogram([0, 1, 2], start=datetime(2024, 3, 1, 23, 0, second))
+
+    compare(starting(0), starting(10))
+    compare(starting(0), Hypnogram([0, 1, 2]))
+    with pytest.raises(SleepzooError, match="aligned_to"):
+        compare(starting(0), starting(30))

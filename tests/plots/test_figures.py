@@ -9,7 +9,7 @@ from IPython.core.formatters import DisplayFormatter
 from matplotlib import pyplot
 from matplotlib.colors import to_rgb
 
-from sleepzoo import Hypnogram, SleepzooError, plots
+from sleepzoo import Hypnogram, SleepzooError, Staging, plots
 from sleepzoo.plots.spectrogram import epoch_spectra
 from sleepzoo.plots.style import stage_colours
 
@@ -119,6 +119,14 @@ def test_overlaid_hypnograms_are_aligned_and_count_their_differences():
         "Differ in 1 of 2 epochs",
     ]
     assert axes.get_xlim() == pytest.approx((0, 5 / 120))
+
+
+def test_a_staging_of_three_classes_is_drawn_over_a_scorer_of_five():
+    staging = Staging(np.eye(3, dtype=np.float32)[[0, 1, 1, 1]], flags=np.full(4, ""))
+    axes = drawn(plots.plot_hypnograms({"scorer": [0, 1, 3, 4], "model": staging})).axes[0]
+    assert set(ticks(axes.yaxis)) == {"W", "NREM", "REM"}
+    assert axes.get_legend().texts[-1].get_text() == "Differ in 1 of 4 epochs"
+    assert "NREM" in ticks(drawn(plots.plot_night(staging, staging.probabilities)).axes[0].yaxis)
 
 
 def test_each_further_hypnogram_has_its_own_panel_and_marks():
