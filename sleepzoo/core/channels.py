@@ -119,6 +119,11 @@ def named_kinds(channels: ChannelChoice) -> list[tuple[str, str | None]]:
         raise SleepzooError(f"channels must name at least one label, not {channels!r}.")
     for name, kind in named:
         if kind is not None:
+            if kind not in KINDS and name.lower() in KINDS:
+                raise SleepzooError(
+                    f"{kind!r} is not a kind of channel ({', '.join(KINDS)}). The label comes "
+                    "first and its kind second, as in {'X1': 'eeg'} or X1=eeg."
+                )
             check_choice(f"The kind of {name!r}", kind, KINDS)
     return named
 

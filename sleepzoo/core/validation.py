@@ -17,7 +17,8 @@ def check_choice(name: str, value: object, allowed: Iterable[object]) -> None:
     if value in choices:
         return
     spelled = [str(choice) for choice in choices]
-    nearest = difflib.get_close_matches(str(value), spelled, n=1)
+    nearest = [choice for choice in spelled if choice.lower() == str(value).lower()]
+    nearest += difflib.get_close_matches(str(value), spelled, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest and nearest[0] != str(value) else ""
     raise SleepzooError(f"{name} cannot be {value!r}.{hint} Choose from: {', '.join(spelled)}.")
 

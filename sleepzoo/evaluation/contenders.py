@@ -99,7 +99,7 @@ def make_plan(model: Any, classes: int, shared: Mapping[str, Any], name: str | N
     if mode == TRAINED:
         get_spec(model, **options.get("options", {}))
     elif mode == AS_IT_IS:
-        check_classes(as_stager(model).classes, classes)
+        check_classes(as_stager(model).classes, classes, own_name)
     name = name or contender.name or own_name
     return Plan(name, mode, model, classes, options, contender._tuned_on)
 
@@ -126,7 +126,7 @@ def _identify(contender: Contender) -> tuple[str, str, Any]:
         # A zoo name stays a name, because some of its options change its recipe too.
         spec = get_spec(model)
         return spec.name, TRAINED, model if named and model in ZOO else spec
-    if hasattr(model, "trainable_weights"):
+    if hasattr(model, "trainable_weights") or inspect.isfunction(model):
         raise SleepzooError(
             "Each fold needs a fresh network, so give its builder to register_model and pass that "
             "name. To judge a trained network as it is, pass Stager(network, recipe)."

@@ -126,11 +126,11 @@ def subject_confusions(
     return matrices
 
 
-def check_classes(own: int, classes: int) -> None:
+def check_classes(own: int, classes: int, name: str = "The model") -> None:
     """Refuse to judge a model on more classes than it has."""
     if own < classes:
         raise SleepzooError(
-            f"The model tells {own} classes apart, so it cannot be judged on {classes}. "
+            f"{name} tells {own} classes apart, so it cannot be judged on {classes}. "
             f"Pass classes={own}."
         )
 

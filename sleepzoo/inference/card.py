@@ -91,7 +91,7 @@ class Card:
             ("description", self.description),
             ("licence", self.licence),
             ("fine-tuned from", self.parent),
-            ("training nights", len(self.training_hashes) or None),
+            ("nights seen", len(self.training_hashes) or None),
             ("training databases", ", ".join(self.training_databases)),
             *_flatten("validation", self.validation),
             *_flatten("measured", self.measurements),

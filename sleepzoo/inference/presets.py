@@ -11,6 +11,7 @@ from sleepzoo.inference.archive import open_archive
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.published import ENSEMBLES, PUBLISHED
 from sleepzoo.inference.saved import load_stager
+from sleepzoo.models.registry import list_models
 from sleepzoo.preprocessing.recipe import Recipe
 
 if TYPE_CHECKING:
@@ -50,6 +51,8 @@ def load_pretrained(name: str) -> "Stager | Ensemble":
     -------
     Stager, or Ensemble for ``robust_sleep_net.dreem_ensemble``
     """
+    if isinstance(name, str | os.PathLike) and model_file(name):
+        raise SleepzooError(f"{name} is a file, not a preset's name. Open it with load_stager.")
     check_choice("The preset", name, list_pretrained())
     if name in _embedded():
         return load_stager(_embedded()[name])
@@ -98,10 +101,11 @@ def model_file(model: PathLike) -> Path | None:
     path = os.path.expanduser(text)  # noqa: PTH111 (pathlib raises on overlong names)
     if text.lower().endswith((".keras", ".onnx")) or os.path.lexists(path) or os.sep in text:
         return existing_file(model)
-    if presets := [name for name in names if name.startswith(f"{text}.")]:
+    presets = [name for name in names if name.startswith(f"{text}.")]
+    if presets or text in list_models():
         raise SleepzooError(
             f"{text!r} is an architecture, which has no weights. "
-            f"Train it, or choose one of its presets: {', '.join(presets)}."
+            f"Train it, or choose a preset: {', '.join(presets or names)}."
         )
     check_choice("model", text, names)
     return None

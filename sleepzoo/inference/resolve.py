@@ -8,6 +8,8 @@ from typing import Any
 from sleepzoo.core.channels import ChannelChoice
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.validation import PathLike
+from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.datasets.night import Night
 from sleepzoo.inference.base import BaseStager
 from sleepzoo.inference.presets import DEFAULT_MODEL, load_pretrained, model_file
 from sleepzoo.inference.saved import load_stager
@@ -31,7 +33,7 @@ def stage(
 
     Parameters
     ----------
-    recording : path, Recording or mne.io.Raw
+    recording : path, Recording, Night or mne.io.Raw
     model : str, path, Stager or Ensemble
         A preset's name (see ``list_pretrained``), a saved ``.keras`` or ``.onnx`` file, or a
         model. The default was trained on simulated nights. A model is loaded once, not each call.
@@ -42,6 +44,14 @@ def stage(
     -------
     Staging
     """
+    folder = isinstance(recording, str | os.PathLike) and os.path.isdir(recording)  # noqa: PTH112
+    if folder or isinstance(recording, Dataset | list | tuple):
+        raise SleepzooError(
+            "stage takes one recording. For a folder, a list or a Dataset of them, use "
+            "sz.stage_cohort(recordings, 'results/')."
+        )
+    if isinstance(recording, Night):
+        recording = recording.recording()
     recording = as_recording(recording)  # a bad file is reported before TensorFlow loads
     return as_stager(model).stage(
         recording, channels=channels, stride=stride, padded=padded, mc_passes=mc_passes, seed=seed

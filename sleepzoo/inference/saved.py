@@ -3,6 +3,7 @@
 import zipfile
 from typing import TYPE_CHECKING, Any
 
+from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.validation import PathLike
 from sleepzoo.inference.archive import open_archive, read_member
 from sleepzoo.inference.card import Card
@@ -30,6 +31,10 @@ def load_stager(path: PathLike) -> "Stager | Ensemble":
     Stager or Ensemble
         Whichever was saved.
     """
+    from sleepzoo.inference.presets import list_pretrained  # That module imports this one.
+
+    if isinstance(path, str) and path in list_pretrained():
+        raise SleepzooError(f"{path} is a preset's name, not a file. Open it with load_pretrained.")
     with open_archive(path) as (manifest, archive):
         if manifest["type"] == "stager":
             return _read_stager(manifest, archive, "")

@@ -19,7 +19,7 @@ def model_line(staging: "Staging") -> str:
 
 def summary_rows(staging: "Staging") -> list[tuple[str, str]]:
     """Return a label and a value for the model, the channels and each main sleep statistic."""
-    figures = staging.statistics()
+    figures, names = staging.statistics(), class_names(staging.classes)
     shown = {key: "none" if math.isnan(x) else f"{x:g} min" for key, x in figures.items()}
     efficiency = figures["sleep_efficiency"]
     start = f" from {staging.start:%Y-%m-%d %H:%M:%S}" if staging.start else ""
@@ -32,7 +32,7 @@ def summary_rows(staging: "Staging") -> list[tuple[str, str]]:
         ("total sleep", shown["total_sleep_time"]),
         ("sleep efficiency", "none" if math.isnan(efficiency) else f"{efficiency:.1f}%"),
         ("sleep latency", shown["sleep_onset_latency"]),
-        ("REM latency", shown["rem_latency"]),
+        *([("REM latency", shown["rem_latency"])] if "REM" in names else []),
         ("wake after onset", shown["wake_after_sleep_onset"]),
-        *((name, shown[f"{name}_minutes"]) for name in class_names(staging.classes)),
+        *((name, shown[f"{name}_minutes"]) for name in names),
     ]

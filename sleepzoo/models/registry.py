@@ -47,7 +47,7 @@ def get_spec(model: str | ModelSpec, **options: Any) -> ModelSpec:
     if "." in model and model.partition(".")[0] in list_models():
         raise SleepzooError(
             f"{model!r} names weights, not an architecture. Load them with load_pretrained, "
-            f"or build {model.partition('.')[0]!r}."
+            f"fine-tune them, or build {model.partition('.')[0]!r}."
         )
     check_choice("The architecture", model, list_models())
     return zoo_spec(model, options) if model in ZOO else _registered[model].bind(options)

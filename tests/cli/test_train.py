@@ -53,7 +53,7 @@ def test_a_published_preset_is_fine_tuned_on_real_nights_and_stages_in_a_new_pro
     ("arguments", "message"),
     [
         (["train", "cnn_2"], "Did you mean"),
-        (["train", "robust_sleep_net.dreem"], "names weights"),
+        (["train", "robust_sleep_net.dreem"], "fine-tune them"),
         (["fine-tune", "robust_sleep_net.drem"], "robust_sleep_net.dreem"),
         (["train", "cnn_1", "-o", "lab.h5"], "one .keras file"),
         (["train", "cnn_1", "--set", "lerning_rate=1"], "Did you mean 'learning_rate'"),

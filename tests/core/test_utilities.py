@@ -39,6 +39,8 @@ def test_a_wrong_choice_gets_the_nearest_and_the_list():
     check_choice("combine", "mean", ["mean", "vote"])
     with pytest.raises(SleepzooError, match=r"Did you mean 'vote'\? Choose from: mean, vote"):
         check_choice("combine", "votes", ["mean", "vote"])
+    with pytest.raises(SleepzooError, match="Did you mean 'vote'"):
+        check_choice("combine", "VOTE", ["mean", "vote"])
 
 
 @pytest.mark.parametrize("value", [0, 1.0, True, "1", None])

@@ -21,6 +21,7 @@ from tests.evaluation.builders import (
     toy_nights,
     toy_stages,
 )
+from tests.inference import tiny
 
 VERSION_1 = Path(__file__).with_name("benchmark_v1.npz")
 SWAPS_N2_AND_N3 = [0, 1, 3, 2, 4]
@@ -231,6 +232,7 @@ def test_an_option_that_changes_a_zoo_models_recipe_reaches_it(dry):
         ([TOY], {"epoch": 2}, "Did you mean 'epochs'"),
         ([TOY], {"settings": {"rate": 1}}, "setting cannot be 'rate'"),
         ([TOY], {"validation": toy_nights(1)}, "could be in a test fold"),
+        ([sz.models.cnn_lstm], {}, "give its builder to register_model"),
         ([TOY], {"store": VERSION_1}, "cannot be written"),
     ],
 )
@@ -238,3 +240,9 @@ def test_bad_input_is_refused_before_any_training(dry, models, options, message)
     with pytest.raises(sz.SleepzooError, match=message):
         sz.benchmark(models, toy_nights(4), **{"folds": 2, **options}, **QUIET)
     assert not dry.fits
+
+
+def test_a_model_of_too_few_classes_is_named():
+    models = [tiny.stager(name="fine"), tiny.stager(classes=3, name="coarse")]
+    with pytest.raises(sz.SleepzooError, match="coarse tells 3 classes apart"):
+        sz.benchmark(models, toy_nights(4), folds=2, **QUIET)

@@ -57,15 +57,27 @@ def test_a_file_that_was_saved_again_is_loaded_again(tmp_path):
     [
         ("robust_sleep_net.dream", "Did you mean 'robust_sleep_net.dreem'"),
         ("robust_sleep_net", "is an architecture"),
+        ("cnn_7", "is an architecture.*any_montage_net.sim"),
         ("lost.keras", "no such file"),
         (__file__, "not a sleepzoo model"),
         (3, "not int"),
     ],
-    ids=["misspelt", "architecture", "lost", "foreign", "number"],
+    ids=["misspelt", "architecture", "no preset", "lost", "foreign", "number"],
 )
 def test_a_wrong_model_is_explained(model, message):
     with pytest.raises(sz.SleepzooError, match=message):
         sz.stage(tiny.recording(1), model)
+
+
+def test_each_loader_points_to_the_other(embedded, file):
+    with pytest.raises(sz.SleepzooError, match="load_stager"):
+        sz.load_pretrained(file)
+    with pytest.raises(sz.SleepzooError, match="load_pretrained"):
+        sz.load_stager("tiny.sim")
+
+
+def test_a_card_does_not_call_every_night_it_has_seen_a_training_night():
+    assert ("nights seen", 2) in Card(training_hashes=("trained", "validated")).rows()
 
 
 def test_list_shows_input_size_origin_and_kappa(embedded, file, capsys):

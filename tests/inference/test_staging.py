@@ -166,3 +166,22 @@ def test_a_model_of_three_classes_names_its_own():
     staging = tiny.stager(classes=3).stage(tiny.recording())
     assert list(staging.to_frame().columns[5:-1]) == ["W", "NREM", "REM"]
     assert "NREM" in str(staging)
+
+
+def test_a_model_that_cannot_tell_rem_reports_no_rem_latency():
+    assert "REM" not in str(sz.Staging(np.eye(2, dtype=np.float32), flags=np.full(2, "")))
+
+
+def test_a_datasets_night_is_staged_and_several_nights_are_sent_to_stage_cohort(stager, night):
+    night.with_suffix(".txt").write_text("W\n" * sz.read_recording(night).epochs)
+    nights = sz.load_dataset(night.parent)
+    expected = sz.stage(night, stager).probabilities
+    np.testing.assert_array_equal(sz.stage(nights[0], stager).probabilities, expected)
+    for several in (night.parent, [night], nights):
+        with pytest.raises(sz.SleepzooError, match="stage_cohort"):
+            sz.stage(several, stager)
+
+
+def test_a_channels_kind_before_its_label_is_explained(stager):
+    with pytest.raises(sz.SleepzooError, match="The label comes first"):
+        stager.stage(tiny.recording(), channels={"eeg": "C4-M1"})
