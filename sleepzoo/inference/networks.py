@@ -54,7 +54,21 @@ def from_files(read: Callable[[str], bytes]) -> keras.Model:
         with zipfile.ZipFile(Path(folder, "network.keras"), "w") as archive:
             archive.writestr(_CONFIG, config)
             archive.writestr(_WEIGHTS, weights)
-        return _load(Path(folder, "network.keras"))
+        try:
+            return _load(Path(folder, "network.keras"))
+        except (TypeError, ValueError) as error:
+            _blame_newer_keras(json.loads(read(_METADATA))["keras_version"], error)
+            raise
+
+
+def _blame_newer_keras(saved_by: str, error: Exception) -> None:
+    """Keras refuses the options that its later versions add to a layer."""
+    theirs, ours = (list(map(int, v.split(".")[:2])) for v in (saved_by, keras.__version__))
+    if theirs > ours:
+        raise SleepzooError(
+            f"It was saved by Keras {theirs[0]}.{theirs[1]}, and Keras {keras.__version__} "
+            "cannot read it. Run `pip install --upgrade keras`."
+        ) from error
 
 
 def _load(file: Path) -> keras.Model:

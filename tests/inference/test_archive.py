@@ -103,6 +103,17 @@ def test_copies_and_pickles_share_nothing(stager):
     assert stager.card.validation
 
 
+def test_a_file_from_a_newer_keras_says_so(saved, tmp_path):
+    with zipfile.ZipFile(saved) as source:
+        config = source.read("config.json").decode()
+    changes = {
+        "config.json": config.replace('"units":', '"future_option": 1, "units":'),
+        "metadata.json": '{"keras_version": "99.1.0"}',
+    }
+    with pytest.raises(sz.SleepzooError, match=r"Keras 99\.1.*upgrade keras"):
+        sz.load_stager(rewritten(saved, tmp_path, changes))
+
+
 def test_a_newer_format_says_so(saved, tmp_path):
     path = rewritten(saved, tmp_path, {"sleepzoo.json": '{"format_version": 2}'})
     for read in (sz.load_stager, describe):
