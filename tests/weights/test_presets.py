@@ -1,0 +1,96 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sleepzoo as sz
+from sleepzoo.inference.presets import describe
+from sleepzoo.weights import build, measure
+from sleepzoo.weights.plans import PLANS, Plan
+from tests.weights.stored import RECORDING, outputs_file
+
+ROOT = Path(__file__).parents[2]
+WEIGHTS = ROOT / "weights"
+DEFAULT = "any_montage_net.sim"
+OTHERS = [name for name in PLANS if name != DEFAULT]
+
+pytestmark = pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
+
+
+def test_every_plan_has_its_file_and_all_stay_under_30_mb():
+    assert {name for name in sz.list_pretrained() if name.endswith(".sim")} == set(PLANS)
+    assert sum(file.stat().st_size for file in WEIGHTS.iterdir() if file.is_file()) < 30e6
+
+
+@pytest.mark.parametrize("name", PLANS)
+def test_a_preset_gives_its_stored_outputs(name):
+    stored = np.loadtxt(outputs_file(name))
+    assert len(set(stored.argmax(axis=1))) >= 3
+    np.testing.assert_allclose(sz.stage(RECORDING, model=name).probabilities, stored, atol=2e-3)
+
+
+@pytest.mark.parametrize("name", PLANS)
+def test_a_card_holds_the_plan_and_the_caveats(name):
+    card = describe(name).card
+    planned = sz.TrainingSettings().replace(**PLANS[name].settings).to_dict()
+    assert {key: card.settings[key] for key in PLANS[name].settings} == {
+        key: planned[key] for key in PLANS[name].settings
+    }
+    assert (card.name, card.origin, card.parent) == (name, "simulated", None)
+    assert card.measurements["method"] == measure.METHOD
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_a_preset_runs_on_one_eeg_and_says_what_is_missing(name):
+    staging = sz.stage(RECORDING, model=name, channels="C4-M1")
+    assert (staging.stages >= 0).all()
+    assert len(staging.missing) == len(describe(name).recipe.montage.slots) - 1
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_a_preset_meets_its_target_on_real_recordings(name, shared):
+    kappa = sz.evaluate(name, shared / "data" / "recordings", progress=False).kappa
+    assert kappa >= (0.5 if name == "cnn_1.sim" else 0.6)
+    assert kappa == pytest.approx(describe(name).card.measurements["pooled_kappa"], abs=0.005)
+
+
+def test_the_default_meets_its_targets_on_real_recordings(shared):
+    stager = sz.load_pretrained(DEFAULT)
+    figures = measure.measure(stager, shared / "data")
+    assert min(figures["kappa"].values()) >= 0.75
+    assert figures["pooled_kappa"] >= 0.82
+    assert figures["wake_deep_accuracy"] >= 0.80
+    assert figures["calibration_error"] <= 0.06
+    assert figures["rem_epochs_from_eog"] >= 20
+    for name in ("kappa", "pooled_kappa", "wake_deep_accuracy", "calibration_error"):
+        assert figures[name] == pytest.approx(stager.card.measurements[name], abs=0.01)
+
+
+def test_the_table_comes_from_the_cards():
+    table = measure.results_table(WEIGHTS)
+    stored = pd.read_csv(WEIGHTS / "results.csv", dtype={"rem_epochs_from_eog": "Int64"})
+    pd.testing.assert_frame_equal(stored, table)
+
+
+@pytest.mark.parametrize(("page", "digits"), [("README.md", 2), ("docs/presets.md", 3)])
+def test_the_docs_repeat_the_cards(page, digits):
+    rows = [line for line in (ROOT / page).read_text().splitlines() if line.startswith("| `")]
+    for name in PLANS:
+        kappa = describe(name).card.measurements["pooled_kappa"]
+        assert any(f"`{name}`" in row and f"{kappa:.{digits}f}" in row for row in rows), name
+
+
+@pytest.mark.parametrize("architecture", ["cnn_1", "cnn_lstm_3"])
+def test_untying_keeps_the_outputs(architecture):
+    tied = sz.build_model(architecture, tied=True)
+    epochs = np.random.default_rng(0).normal(size=(2, *tied.input_shape[1:])).astype(np.float32)
+    np.testing.assert_allclose(build.untie(tied, architecture)(epochs), tied(epochs), atol=1e-5)
+
+
+def test_a_rebuild_from_the_seed_gives_the_same_weights():
+    small = Plan(4, 12, {**PLANS[DEFAULT].settings, "epochs": 1, "steps_per_pass": 2})
+    first, second = (build.build(DEFAULT, small) for _ in range(2))
+    assert first.card.origin == "simulated"
+    for one, other in zip(first.model.get_weights(), second.model.get_weights(), strict=True):
+        np.testing.assert_array_equal(one, other)
