@@ -21,8 +21,11 @@ lint: $(VENV)/installed-dev
 docs: $(VENV)/installed-dev
 	$(BIN)/mkdocs build --strict
 
+# An empty cache, so that no stored fold stands in for a run.
 notebooks: $(VENV)/installed-dev
-	PATH="$(abspath $(BIN)):$$PATH" SLEEPZOO_OFFLINE=1 $(BIN)/jupyter-execute notebooks/*.ipynb
+	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
+	PATH="$(abspath $(BIN)):$$PATH" SLEEPZOO_OFFLINE=1 SLEEPZOO_HOME="$$cache" \
+	$(BIN)/jupyter-execute notebooks/*.ipynb
 
 wheel: $(VENV)/installed-dev
 	PYTHON=$(abspath $(BIN))/python bash .ci/check_wheel
