@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -17,7 +16,8 @@ from sleepzoo.core.version import VERSION
 from sleepzoo.datasets.cache_entry import FORMAT_VERSION, CacheEntry, read_entry, write_entry
 from sleepzoo.datasets.file_hashes import NOTE_SUFFIX, cache_folder, hash_ahead
 from sleepzoo.datasets.night import Night
-from sleepzoo.datasets.problems import describe, held_notices, settle, silenced, some_of
+from sleepzoo.datasets.notices import grouped, nameless
+from sleepzoo.datasets.problems import describe, held_notices, settle, silenced
 from sleepzoo.preprocessing.prepared import Prepared
 from sleepzoo.preprocessing.recipe import Recipe
 
@@ -153,13 +153,9 @@ def _fill(job: tuple[Night, Path], recipe: Recipe, channels: ChannelChoice) -> s
             prepared = recipe.prepare(recording, channels)
     except SleepzooError as error:
         return describe(night.name, error)
-    # A path may hold a patient's name, and the cache must not.
-    nameless = [
-        notice.removeprefix(f"{recording.name}: ").replace(recording.name, "the recording")
-        for notice in notices
-    ]
     try:
-        write_entry(path, prepared, nameless)
+        # A path may hold a patient's name, and the cache must not.
+        write_entry(path, prepared, nameless(notices, recording.name))
     except SleepzooError as error:  # A full disk is no fault of the night's, so it stops the run.
         raise SleepzooError(f"{error} The cache goes wherever SLEEPZOO_HOME points.") from error
     return None
@@ -167,12 +163,8 @@ def _fill(job: tuple[Night, Path], recipe: Recipe, channels: ChannelChoice) -> s
 
 def _give_notices(entries: Mapping[Night, CacheEntry]) -> None:
     """Say the same on every run, cached or not, and once for all the nights that it concerns."""
-    concerned = defaultdict(list)
-    for night, entry in entries.items():
-        for notice in dict.fromkeys(entry.notices):  # A step repeats itself for each channel.
-            concerned[notice].append(night.name)
-    for notice, names in concerned.items():
-        notify(f"{some_of(names)}: {notice}")
+    for notice in grouped((night.name, entry.notices) for night, entry in entries.items()):
+        notify(notice)
 
 
 def _written(path: Path) -> CacheEntry:

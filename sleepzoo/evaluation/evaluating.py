@@ -13,10 +13,11 @@ from sleepzoo.core.workers import pickled, unpickled
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.loading import as_dataset
 from sleepzoo.datasets.night import Night
+from sleepzoo.datasets.notices import grouped
 from sleepzoo.datasets.problems import describe, settle
 from sleepzoo.evaluation.outcomes import Outcome, Prediction, check_classes, references
 from sleepzoo.evaluation.overlap import overlap_notes
-from sleepzoo.evaluation.predicting import Needs, predict_night, usable_nights
+from sleepzoo.evaluation.predicting import Needs, notices_of, predict_night, usable_nights
 from sleepzoo.evaluation.report import Report
 from sleepzoo.evaluation.sheets import counted
 from sleepzoo.inference.base import BaseStager
@@ -78,18 +79,19 @@ def evaluate(
         _attempt, _loader(model, runs_here(n_jobs, len(nights))), classes, options
     )
     found = [*parallel_map(work, nights, n_jobs=n_jobs, description="Staging", progress=progress)]
-    staged = [(n, p) for n, p in zip(nights, found, strict=True) if isinstance(p, Prediction)]
+    staged = [(n, p) for n, p in zip(nights, found, strict=True) if not isinstance(p, str)]
     problems = [each for each in found if isinstance(each, str)]
     settle("The dataset", problems, sound=len(staged), skip_bad=skip_bad)
 
     kept = Dataset(night for night, _ in staged)
     notes = overlap_notes(stager, kept)
+    notes += grouped((night.name, notices) for night, (_, notices) in staged)
     for note in notes:
         notify(note)
     if len(kept) < len(given):
         notes.append(f"Left out: {counted(len(given) - len(kept), 'night')} that cannot be staged.")
     pairs = zip(references(kept, classes), staged, strict=True)
-    outcomes = [Outcome(reference, *prediction) for reference, (_, prediction) in pairs]
+    outcomes = [Outcome(reference, *prediction) for reference, (_, (prediction, _)) in pairs]
     return Report(outcomes, model=stager.card.name, kind=stager.card.kind, notes=notes)
 
 
@@ -110,9 +112,11 @@ def _unpickled_once(model: bytes) -> BaseStager:
 
 def _attempt(
     load: Callable[[], BaseStager], classes: int, options: dict[str, Any], night: Night
-) -> Prediction | str:
+) -> tuple[Prediction, list[str]] | str:
     stager = load()
     try:
-        return predict_night(stager, night, classes, **options)
+        with notices_of(night) as notices:
+            prediction = predict_night(stager, night, classes, **options)
     except SleepzooError as error:
         return describe(night.name, error)
+    return prediction, notices

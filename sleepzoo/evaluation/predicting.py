@@ -1,15 +1,18 @@
 """Staging scored nights, and finding beforehand those that cannot be staged."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sleepzoo.core.channels import ChannelChoice, Montage, select_channels
+from sleepzoo.core.display import printable
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.loading import as_dataset
 from sleepzoo.datasets.night import Night
-from sleepzoo.datasets.problems import describe, settle
+from sleepzoo.datasets.notices import nameless
+from sleepzoo.datasets.problems import describe, held_notices, settle
 from sleepzoo.evaluation.outcomes import Prediction, merge_probabilities
 from sleepzoo.inference.base import BaseStager
 
@@ -61,6 +64,15 @@ def predict_night(stager: BaseStager, night: Night, classes: int, **options: Any
     # The variances of two stages don't add up to that of their union.
     variance = staging.variance if classes == stager.classes else None
     return Prediction(merge_probabilities(staging.probabilities, classes), variance)
+
+
+@contextmanager
+def notices_of(night: Night) -> Iterator[list[str]]:
+    """Keep back what is said of a night, in a form that can be grouped with other nights'."""
+    with held_notices() as notices:
+        yield notices
+    name = printable(night.source) if isinstance(night.source, Path) else "The recording"
+    notices[:] = nameless(notices, name)
 
 
 def _check_channels(night: Night, needs: Sequence[Needs], lacking: list[dict[Night, str]]) -> None:

@@ -19,10 +19,11 @@ from sleepzoo.core.parallel import parallel_map
 from sleepzoo.core.stages import EPOCH_SECONDS, merge_stages
 from sleepzoo.core.validation import PathLike
 from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.datasets.notices import grouped
 from sleepzoo.evaluation.arrays_file import open_arrays, write_arrays
 from sleepzoo.evaluation.fingerprints import fingerprint, signals_of
 from sleepzoo.evaluation.plans import AS_IT_IS, BASELINE, Plan
-from sleepzoo.evaluation.predicting import predict_night
+from sleepzoo.evaluation.predicting import notices_of, predict_night
 from sleepzoo.evaluation.results import COSTS
 from sleepzoo.inference.base import BaseStager
 from sleepzoo.metrics.transitions import markov_baseline
@@ -167,12 +168,17 @@ def _fit_and_predict(run: Run) -> RunResult:
     training_seconds = math.nan if plan.mode == AS_IT_IS else time.perf_counter() - start
 
     # The first night pays for tracing the network, so the clock starts after it.
-    probabilities, clock = [], []
+    probabilities, clock, said = [], [], []
+    channels = plan.options.get("channels")
     staged = nights if len(nights) > 1 else nights * 2
     for night in staged:
-        found = predict_night(stager, night, plan.classes, channels=plan.options.get("channels"))
+        with notices_of(night) as notices:
+            found = predict_night(stager, night, plan.classes, channels=channels)
+        said.append((night.name, notices))
         probabilities.append(found.probabilities)
         clock.append(time.perf_counter())
+    for notice in grouped(said[: len(nights)]):
+        notify(notice)
     pace = (clock[-1] - clock[0]) / sum(night.epochs for night in staged[1:]) * _NIGHT_EPOCHS
     return RunResult(probabilities[: len(nights)], _parameters(stager), training_seconds, pace)
 

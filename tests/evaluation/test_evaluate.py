@@ -2,6 +2,7 @@ import dataclasses
 import json
 import warnings
 
+import keras
 import numpy as np
 import pandas as pd
 import pytest
@@ -199,3 +200,20 @@ def test_every_bad_night_is_named_and_can_be_skipped(stager, tmp_path):
 def test_bad_options_are_refused(stager, options, message):
     with pytest.raises(sz.SleepzooError, match=message):
         sz.evaluate(stager, toy_nights(1), **options, **QUIET)
+
+
+@pytest.mark.parametrize("benchmark", [False, True])
+def test_a_notice_about_many_nights_is_given_once(benchmark, tmp_path):
+    nights = sz.load_dataset(sz.simulate_cohort(subjects=4, hours=0.05).save(tmp_path), **QUIET)
+    montage = sz.Montage((sz.Slot("eeg", required=True), sz.Slot("ecg")))
+    epochs = keras.Input((1, 2, 60))
+    output = keras.layers.Dense(5, activation="softmax")(keras.layers.Flatten()(epochs))
+    stager = sz.Stager(keras.Model(epochs, output), sz.Recipe(montage, 2, ()))
+    options = {"channels": ["C4-M1"], **QUIET}
+    with pytest.warns(sz.SleepzooWarning, match="inputs blank") as said:
+        if benchmark:
+            sz.benchmark(stager, nights, folds=2, store=False, **options)
+        else:
+            report = sz.evaluate(stager, nights, **options)
+    assert len(said) == (2 if benchmark else 1)  # One for each fold.
+    assert benchmark or "and 1 more: channels= gives no channel" in str(report)
