@@ -51,15 +51,24 @@ def given_holdout(training: Sequence[Example], validation: Sequence[Example]) ->
     return Holdout(_labelled(training, "training"), _labelled(validation, "validation"), "subjects")
 
 
-def notice_absent_classes(examples: Sequence[Example], classes: int) -> None:
-    """Say which classes the network will not meet."""
-    present = np.unique(all_labels(examples))
-    absent = [name for code, name in enumerate(class_names(classes)) if code not in present]
+def notice_absent_classes(holdout: Holdout, classes: int) -> None:
+    """Say which classes the network will not meet, and when validation has only one."""
+    names, present = class_names(classes), np.unique(all_labels(holdout.training))
+    absent = [name for code, name in enumerate(names) if code not in present]
     if absent:
         notify(
-            f"The training nights have no {' and no '.join(absent)}, so the model will learn not "
-            "to predict it. Add nights that have some, or use fewer classes."
+            f"The training nights have no {' or '.join(absent)}, which the model will learn not "
+            "to predict. Add nights that have some, or use fewer classes."
         )
+    if holdout.validation:
+        judged = np.unique(all_labels(holdout.validation))
+        found = [name for code, name in enumerate(names) if code in judged]
+        if len(found) == 1:
+            notify(
+                f"Every validation epoch is {found[0]}, so the validation kappa is 0 or undefined "
+                "and cannot tell good weights from bad. Choose another seed, or pass other nights "
+                "as validation=."
+            )
 
 
 def _hold_out_blocks(examples: list[Example], share: float, seed: int) -> Holdout:

@@ -65,7 +65,7 @@ class Source:
         else:
             held = self._load(cast("Nights", self.validation), recipe)
             holdout = given_holdout(*(self._examples(n, recipe, classes) for n in (training, held)))
-        notice_absent_classes(holdout.training, classes)
+        notice_absent_classes(holdout, classes)
         if not recipe.needs_fit:
             return recipe, holdout
         fitted = recipe.fit(example.prepared for example in holdout.training)

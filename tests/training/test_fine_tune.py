@@ -147,3 +147,9 @@ def test_wrong_requests_are_explained(start):
         tune(stranger, channels="C4-M1")
     with pytest.raises(sz.SleepzooError, match="no paper's settings"):
         tune(stranger, settings="paper")
+
+
+def test_validation_on_a_single_stage_is_said_to_tell_nothing():
+    awake = sz.Dataset([toy_night(9, stages=np.zeros(20, int))])
+    with pytest.warns(sz.SleepzooWarning, match="Every validation epoch is W"):
+        train(toy_nights(1), validation=awake, epochs=1)
