@@ -22,7 +22,7 @@ def add_parser(subparsers: Any) -> None:
     )
     options.add_model(parser)
     parser.add_argument("--hours", type=float, default=8, help="the night's length (default: 8)")
-    parser.add_argument("--seed", type=int, default=1, help="picks the night (default: 1)")
+    parser.add_argument("--seed", type=int, default=3, help="picks the night (default: 3)")
     parser.set_defaults(run=run)
 
 
