@@ -7,14 +7,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from sleepzoo.core.channel_labels import KINDS
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.validation import check_choice
-
-Floats = NDArray[np.float32]
+from sleepzoo.preprocessing.gaps import Floats
 
 RATE = 100
-KINDS = ("eeg", "eog", "emg", "ecg")
 # Narrow where slow waves, alpha and spindles lie, and wide above them. In Hz.
 _EDGES = np.array([0.5, 1, 1.5, 2, 2.5, 3, *range(4, 17), 18, 20, 23, 26, 29, 33, 37, 42])
 _BANDS = len(_EDGES) - 1
@@ -81,7 +80,7 @@ def band_features(
     extremes = np.quantile(powers.mean(axis=1)[chosen], (0.15, 0.85), axis=0)
     powers -= 0.5 * extremes.mean(axis=0)
     powers *= 0.5
-    features[..., _POWERS + 1 :] = [kind == each for each in KINDS[:3]]
+    features[..., _POWERS + 1 :] = [kind == each for each in ("eeg", "eog", "emg")]
     return features
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import keras
 from keras import ops
 
-Shape = tuple[int | None, ...]
+from sleepzoo.models.layers.per_epoch import Shape
 
 
 @keras.saving.register_keras_serializable(package="sleepzoo")
