@@ -32,6 +32,9 @@ def build(name: str, plan: Plan, *, checkpoint_dir: Path | None = None, n_jobs: 
     spec = get_spec(name.removesuffix(".sim"))
     # Files often have a wrong unit or none, so no preset may rely on microvolts.
     recipe = gain_invariant(spec.recipe)
+    if plan.standardize:
+        steps = (*recipe.steps, sz.Step("standardize_training_set"))
+        recipe = dataclasses.replace(recipe, steps=steps)
     kinds = {slot.kind for slot in recipe.montage.slots}
     if any(step.name == "remove_ecg_artefact" for step in recipe.steps):
         kinds.add("ecg")

@@ -12,12 +12,14 @@ class Plan(NamedTuple):
 
     With ``tied_settings``, a first run trains the network with its dense layer tied over time, and
     the second frees it. The free layer's 2.4 million weights learn too slowly for a CPU.
+    ``standardize`` ends the recipe with the training set's mean and sd of each frequency.
     """
 
     recordings: int
     epochs: int
     settings: Mapping[str, Any]
     tied_settings: Mapping[str, Any] | None = None
+    standardize: bool = False
 
 
 _SHARED = {
@@ -67,8 +69,8 @@ PLANS = {
     "cnn_lstm_5.sim": _CNN_LSTM,
     "cnn_lstm_f_5.sim": _CNN_LSTM,
     "spectrogram_cnn_lstm.sim": _plan(
-        1000, 48, steps_per_pass=300, batch_size=48, run_length=4, learning_rate=5e-4
-    ),
+        1000, 48, steps_per_pass=375, batch_size=48, run_length=4, learning_rate=8e-4
+    )._replace(standardize=True),
     "se_cnn_lstm.sim": _plan(1000, 48, steps_per_pass=500, batch_size=24, learning_rate=8e-3),
     "deep_sleep_net_lite.sim": _plan(
         900, 48, steps_per_pass=350, batch_size=32, learning_rate=1e-3

@@ -88,7 +88,7 @@ def report_missing(
         for slot, channel in zip(montage.slots, channels, strict=True)
         if channel is None
     ]
-    source = "the recording has" if choice is None else "channels= gives"
+    source = "there is" if choice is None else "channels= gives"
     notify(
         f"{recording.name}: {source} no channel for this model's {', '.join(missing)}. "
         "It runs with those inputs blank, and may be less accurate."

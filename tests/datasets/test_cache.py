@@ -219,7 +219,7 @@ def test_a_notice_comes_once_for_all_its_nights_and_again_from_the_cache():
         with pytest.warns(SleepzooWarning) as notices:
             prepare(nights, TWO)
         (notice,) = notices
-        assert str(notice.message).startswith("a, b, c and 2 more: the recording has no channel")
+        assert str(notice.message).startswith("a, b, c and 2 more: there is no channel")
 
 
 def test_a_notice_about_several_channels_names_each_night_once():
