@@ -45,7 +45,9 @@ def read(nights: sz.Dataset) -> None:
 
 def train(nights: sz.Dataset) -> None:
     """Fill the cache, and train for one whole pass with validation."""
-    import keras
+    import sleepzoo.models  # noqa: F401 (keeps the start of TensorFlow quiet)
+
+    import keras  # isort: skip
 
     inputs = keras.Input((1, 1, *RECIPE.feature_shape))
     outputs = keras.layers.Dense(5, activation="softmax")(keras.layers.Flatten()(inputs))
