@@ -16,6 +16,7 @@ from sleepzoo.core.files import home
 from sleepzoo.inference.stager import Stager
 from sleepzoo.models import get_spec
 from sleepzoo.preprocessing import gain_invariant
+from sleepzoo.preprocessing.steps import FITTED
 from sleepzoo.simulation import simulate_varied_cohort
 from sleepzoo.training.seeds import seeded
 
@@ -33,10 +34,10 @@ def build(name: str, plan: Plan, *, checkpoint_dir: Path | None = None, n_jobs: 
     # Files often have a wrong unit or none, so no preset may rely on microvolts.
     recipe = gain_invariant(spec.recipe)
     if plan.standardize:
-        steps = (*recipe.steps, sz.Step("standardize_training_set"))
+        steps = (*recipe.steps, sz.Step(FITTED))
         recipe = dataclasses.replace(recipe, steps=steps)
     kinds = {slot.kind for slot in recipe.montage.slots}
-    if any(step.name == "remove_ecg_artefact" for step in recipe.steps):
+    if any("heartbeats" in step.type.needs for step in recipe.steps):
         kinds.add("ecg")
     held_out = max(plan.recordings // _RECORDINGS_PER_VALIDATION_RECORDING, 1)
     training, validation = (

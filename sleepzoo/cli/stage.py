@@ -114,8 +114,7 @@ def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
 
 def _targets(args: argparse.Namespace) -> list[Path]:
     from sleepzoo.inference.cohort_nights import ENDINGS
-    from sleepzoo.inference.staging import SUFFIXES
-    from sleepzoo.io.recordings import is_recording
+    from sleepzoo.inference.staging import check_target
 
     targets = [Path(args.output)] if args.output else []
     beside = (targets[0] if targets else Path(Path(args.paths[0]).name)).with_suffix("")
@@ -128,9 +127,7 @@ def _targets(args: argparse.Namespace) -> list[Path]:
     if args.edf:
         targets.append(Path(f"{beside}{ENDINGS['edf']}"))
     for target in targets:
-        check_choice(f"{target}: the suffix", target.suffix.lower(), SUFFIXES)
-        if is_recording(target) and target.expanduser().stat().st_size:
-            raise SleepzooError(f"{target} is a recording, and would be lost. Choose another name.")
+        check_target(target)
     return targets
 
 

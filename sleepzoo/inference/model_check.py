@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.inference import networks
-from sleepzoo.inference.predictor import trace
+from sleepzoo.inference.predictor import flat_inputs, trace
 from sleepzoo.models.checks import check_network
 from sleepzoo.models.registry import get_spec
 from sleepzoo.models.spec import ModelSpec
@@ -96,7 +96,7 @@ def _random_inputs(network: keras.Model, recipe: Recipe) -> list[NDArray]:
     shape = (2, recipe.context, len(recipe.montage.slots), *recipe.feature_shape)
     windows = np.random.default_rng(0).standard_normal(shape, np.float32)
     positions = np.arange(2 * recipe.context, dtype=np.float32).reshape(2, -1)
-    return [windows, positions][: len(network.inputs)]
+    return flat_inputs(network, windows, positions)
 
 
 def _check_predictions(network: keras.Model, recipe: Recipe, inputs: list[NDArray]) -> None:
