@@ -35,7 +35,7 @@ yasa.SleepStaging(raw, eeg_name="C4-M1", eog_name="E1-M2", emg_name="EMG chin").
 
 def write_nights(night: Path, long_night: Path, hours: float) -> None:
     """Write a night, and a file that repeats its data records ten times."""
-    from sleepzoo.io.edf_writer import write_recording
+    from sleepzoo.io.edf.write import write_recording
 
     site = sz.simulation.Site(channels=CHANNELS, sampling_rate=RATE)
     content = write_recording(sz.simulate_night(hours, site=site).recording(), night).read_bytes()
@@ -102,8 +102,8 @@ def user_seconds(night: Path, model: str, runs: int) -> float:
 
 
 def breakdown(night: Path, model: str) -> None:
-    from sleepzoo.core.channels import Channel
-    from sleepzoo.inference import base
+    from sleepzoo.core.channels.selection import Channel
+    from sleepzoo.inference import predict as base
     from sleepzoo.preprocessing import pipeline
 
     seconds = Counter(dict.fromkeys(("read", "quality", "filter", "resample", "features"), 0.0))
@@ -153,7 +153,7 @@ def main() -> None:
     hours, repeats = (0.2, 1) if args.quick else (8, 3)
     warnings.simplefilter("ignore")
 
-    from sleepzoo.inference.presets import DEFAULT_MODEL
+    from sleepzoo.inference.presets.catalog import DEFAULT_MODEL
 
     model = args.model or DEFAULT_MODEL
     print(f"{model}, {hours} h, {os.cpu_count()} cores")
@@ -167,7 +167,7 @@ def main() -> None:
         print("One warm night:")
         breakdown(night, model)
 
-        from sleepzoo.inference.resolve import as_stager
+        from sleepzoo.inference.stage import as_stager
 
         monte_carlo(night, Path(model).name, as_stager(model), repeats)
         cnn = sz.models.get_spec("cnn_1")  # Its dropout comes last. Weights don't affect the time.

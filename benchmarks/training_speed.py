@@ -15,9 +15,9 @@ from report import best_seconds, option_parser, report
 
 import sleepzoo as sz
 from sleepzoo.models import get_spec
-from sleepzoo.training.fitting import prepare_steps
-from sleepzoo.training.loop import Loop
-from sleepzoo.training.sources import Source
+from sleepzoo.training.data.nights import Source
+from sleepzoo.training.loop.fit import prepare_steps
+from sleepzoo.training.loop.steps import Loop
 
 import keras  # isort: skip (after sleepzoo, which keeps TensorFlow's start quiet)
 

@@ -8,7 +8,7 @@ __version__ = VERSION
 __getattr__, __dir__, __all__ = lazy_exports(
     __name__,
     {
-        "core.channels": ["Montage", "Slot"],
+        "core.channels.selection": ["Montage", "Slot"],
         "core.errors": ["SleepzooError", "SleepzooWarning"],
         "core.hypnogram": ["Hypnogram"],
         "core.recording": ["Recording"],
@@ -32,7 +32,7 @@ __getattr__, __dir__, __all__ = lazy_exports(
             "stage",
             "stage_cohort",
         ],
-        "inference.model_check": ["check_model"],
+        "inference.check_model": ["check_model"],
         "training": ["fine_tune", "train"],
         "evaluation": ["Report", "benchmark", "evaluate"],
     },

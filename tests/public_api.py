@@ -15,9 +15,9 @@ from pathlib import Path
 import sleepzoo
 from sleepzoo.cli.main import build_parser
 from sleepzoo.core.signals import Signal
-from sleepzoo.evaluation.outcomes import Outcome, Reference
-from sleepzoo.inference.cohort import CohortResult
-from sleepzoo.inference.presets import Description
+from sleepzoo.evaluation.reports.predictions import Outcome, Reference
+from sleepzoo.inference.cohort.stage_cohort import CohortResult
+from sleepzoo.inference.presets.catalog import Description
 from sleepzoo.models.zoo import ZOO
 
 SNAPSHOT = Path(__file__).with_suffix(".txt")

@@ -14,7 +14,7 @@ import pytest
 
 import sleepzoo as sz
 from sleepzoo.cli.main import main
-from sleepzoo.core import parallel
+from sleepzoo.core.support import parallel
 from sleepzoo.io import write_recording
 from sleepzoo.models import registry
 from tests.inference import tiny

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import sleepzoo as sz
-from sleepzoo.core.files import home
+from sleepzoo.core.support.files import home
 from sleepzoo.inference.stager import Stager
 from sleepzoo.models import get_spec
 from sleepzoo.preprocessing import gain_invariant
 from sleepzoo.preprocessing.steps import FITTED
 from sleepzoo.simulation import simulate_varied_cohort
-from sleepzoo.training.seeds import seeded
+from sleepzoo.training.loop.seeds import seeded
 
 from .plans import PLANS, SCORERS, SEED, Plan
 

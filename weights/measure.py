@@ -12,7 +12,7 @@ import pandas as pd
 
 import sleepzoo as sz
 from sleepzoo.core.stages import REM
-from sleepzoo.inference.presets import describe
+from sleepzoo.inference.presets.catalog import describe
 from sleepzoo.inference.stager import Stager
 from sleepzoo.io.csv_writer import write_csv
 

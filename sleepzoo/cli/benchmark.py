@@ -8,7 +8,7 @@ from sleepzoo.cli import options
 from sleepzoo.cli.evaluate import add_outputs
 from sleepzoo.cli.training_options import add_assignments
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import existing_file
+from sleepzoo.core.support.validation import existing_file
 
 
 def add_parser(subparsers: Any) -> None:
@@ -61,14 +61,14 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the folds, print the leaderboard, and save it."""
-    from sleepzoo.evaluation.results import BenchmarkResults
+    from sleepzoo.evaluation.reports.leaderboard import BenchmarkResults
 
     for path in args.output:
         BenchmarkResults._check_path(path)
     nights = options.open_dataset(args)
     nights.folds(args.folds, seed=args.seed)  # Too many are refused before TensorFlow loads.
 
-    from sleepzoo.evaluation.benchmarking import benchmark
+    from sleepzoo.evaluation.benchmark import benchmark
     from sleepzoo.evaluation.contenders import Contender
 
     for path in args.register:

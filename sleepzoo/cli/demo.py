@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from sleepzoo.cli import options
-from sleepzoo.core.display import printable
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.support.display import printable
 
 
 def add_parser(subparsers: Any) -> None:
@@ -28,8 +28,8 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Stage the night, and print its summary."""
-    from sleepzoo.inference.presets import DEFAULT_MODEL
-    from sleepzoo.inference.resolve import stage
+    from sleepzoo.inference.presets.catalog import DEFAULT_MODEL
+    from sleepzoo.inference.stage import stage
     from sleepzoo.simulation import Person, simulate_night
 
     night = simulate_night(args.hours, args.seed, person=Person())

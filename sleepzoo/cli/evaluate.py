@@ -42,11 +42,11 @@ def add_outputs(parser: argparse.ArgumentParser, kinds: str) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Evaluate, print the report, and save it."""
-    from sleepzoo.core.validation import check_choice
-    from sleepzoo.evaluation.evaluating import evaluate
-    from sleepzoo.evaluation.outcomes import columns_of
-    from sleepzoo.evaluation.report import Report
-    from sleepzoo.evaluation.sheets import as_text
+    from sleepzoo.core.support.validation import check_choice
+    from sleepzoo.evaluation.evaluate import evaluate
+    from sleepzoo.evaluation.reports.predictions import columns_of
+    from sleepzoo.evaluation.reports.report import Report
+    from sleepzoo.evaluation.reports.tables import as_text
 
     for path in args.output:
         Report._check_path(path)

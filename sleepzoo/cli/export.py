@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from sleepzoo.core.display import printable
+from sleepzoo.core.support.display import printable
 
 
 def add_parser(subparsers: Any) -> None:
@@ -20,7 +20,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Export the model."""
-    from sleepzoo.inference.onnx_export import export_onnx
+    from sleepzoo.inference.storage.onnx_export import export_onnx
 
     export_onnx(args.model, args.output)
     print(f"Wrote {printable(args.output)}. ONNX Runtime reproduces the model's probabilities.")

@@ -28,11 +28,11 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fine-tune, save, and print the card."""
-    from sleepzoo.inference.presets import describe
+    from sleepzoo.inference.presets.catalog import describe
 
     arguments = training_arguments(args, describe(args.model).recipes[0].montage)
 
-    from sleepzoo.training.fine_tuning import fine_tune
+    from sleepzoo.training.fine_tune import fine_tune
 
     with cluster(args):
         tuned = fine_tune(args.model, layers=args.layers, **arguments)

@@ -4,12 +4,12 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from sleepzoo.cli import options
-from sleepzoo.core.display import printable, text_table
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.support.display import printable, text_table
 
 if TYPE_CHECKING:
-    from sleepzoo.core.channel_labels import Trace
-    from sleepzoo.core.channels import Channel
+    from sleepzoo.core.channels.labels import Trace
+    from sleepzoo.core.channels.selection import Channel
     from sleepzoo.core.recording import Signal
 
 
@@ -27,9 +27,9 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sleepzoo.core.channels import find_channels, select_channels
-    from sleepzoo.core.derivation import stored_traces
-    from sleepzoo.inference.presets import DEFAULT_MODEL, describe
+    from sleepzoo.core.channels.derivations import stored_traces
+    from sleepzoo.core.channels.selection import find_channels, select_channels
+    from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
     from sleepzoo.io.recordings import read_recording
 
     recording = read_recording(args.file)
@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _verdict(signal: "Signal", trace: "Trace | None") -> str:
-    from sleepzoo.core.derivation import objection
+    from sleepzoo.core.channels.derivations import objection
     from sleepzoo.core.units import is_other_quantity
 
     if trace is None or is_other_quantity(signal.unit):

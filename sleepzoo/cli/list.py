@@ -4,7 +4,7 @@ import argparse
 import textwrap
 from typing import Any
 
-from sleepzoo.core.display import text_table
+from sleepzoo.core.support.display import text_table
 
 _HEADER = ("preset", "input", "parameters", "origin", "kappa", "measured on")
 _NOTE = """\
@@ -28,8 +28,8 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the table, or the card."""
-    from sleepzoo.inference.base import describe_input
-    from sleepzoo.inference.presets import DEFAULT_MODEL, describe, list_pretrained
+    from sleepzoo.inference.predict import describe_input
+    from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe, list_pretrained
     from sleepzoo.models.registry import list_models
 
     def facts(name: str) -> tuple[Any, str, str]:

@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from sleepzoo.core.display import printable
 from sleepzoo.core.errors import SleepzooError, SleepzooWarning
+from sleepzoo.core.support.display import printable
 from sleepzoo.core.version import VERSION
 
 # In the order of --help. Each is a module of this package, with add_parser(subparsers).

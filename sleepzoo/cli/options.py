@@ -54,7 +54,7 @@ def add_jobs(parser: argparse.ArgumentParser) -> None:
 
 def cluster(args: argparse.Namespace) -> AbstractContextManager[None]:
     """Return a context in which parallel work goes to ``--scheduler``, if it was given."""
-    from sleepzoo.core.parallel import dask_cluster
+    from sleepzoo.core.support.parallel import dask_cluster
 
     return dask_cluster(args.scheduler)
 
@@ -81,7 +81,7 @@ def add_dataset(parser: argparse.ArgumentParser) -> None:
 
 def open_dataset(args: argparse.Namespace, **options: Any) -> "Dataset":
     """Load the dataset that :func:`add_dataset` describes. ``options`` go to ``load_dataset``."""
-    from sleepzoo.datasets.loading import load_dataset
+    from sleepzoo.datasets.load import load_dataset
 
     names = ("layout", "scheme", "step", "column", "scorer", "subject", "any_length", "skip_bad")
     return load_dataset(args.dataset, **{name: getattr(args, name) for name in names}, **options)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from sleepzoo.cli import options
-from sleepzoo.core.display import printable, text_table
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import check_choice
+from sleepzoo.core.support.display import printable, text_table
+from sleepzoo.core.support.validation import check_choice
 
 _DEFAULT_FOLDER = "sleepzoo_results"
 _FIGURE_FORMATS = ("png", "pdf", "svg")
@@ -68,7 +68,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sleepzoo.inference.presets import DEFAULT_MODEL
+    from sleepzoo.inference.presets.catalog import DEFAULT_MODEL
     from sleepzoo.inference.staging import SUFFIXES
 
     args.model = args.model or DEFAULT_MODEL
@@ -88,9 +88,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
-    from sleepzoo.core.channels import select_channels
-    from sleepzoo.inference.presets import describe
-    from sleepzoo.inference.resolve import stage
+    from sleepzoo.core.channels.selection import select_channels
+    from sleepzoo.inference.presets.catalog import describe
+    from sleepzoo.inference.stage import stage
     from sleepzoo.io.recordings import read_recording
 
     # All that can be checked is checked before the seconds that TensorFlow takes to load.
@@ -113,7 +113,7 @@ def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
 
 
 def _targets(args: argparse.Namespace) -> list[Path]:
-    from sleepzoo.inference.cohort_nights import ENDINGS
+    from sleepzoo.inference.cohort.receipts import ENDINGS
     from sleepzoo.inference.staging import check_target
 
     targets = [Path(args.output)] if args.output else []
@@ -132,7 +132,7 @@ def _targets(args: argparse.Namespace) -> list[Path]:
 
 
 def _stage_many(args: argparse.Namespace, settings: dict[str, Any]) -> int:
-    from sleepzoo.inference.cohort import stage_cohort
+    from sleepzoo.inference.cohort.stage_cohort import stage_cohort
 
     formats = ["csv", *["edf"] * args.edf]
     if args.figure is not None:

@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
     options = dict(args.option)
     arguments = training_arguments(args, get_spec(args.model, **options).recipe.montage)
 
-    from sleepzoo.training.from_scratch import train
+    from sleepzoo.training.train import train
 
     with cluster(args):
         stager = train(args.model, options=options, **arguments)

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from sleepzoo.core.display import printable, text_table
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.support.display import printable, text_table
 
 
 def add_parser(subparsers: Any) -> None:
@@ -22,9 +22,9 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     """Carry out the action. One bad path does not stop the others."""
     from sleepzoo.cli.main import print_message
-    from sleepzoo.core.files import home
-    from sleepzoo.inference.downloads import add_weights, is_cached
-    from sleepzoo.inference.published import ENSEMBLES, PUBLISHED
+    from sleepzoo.core.support.files import home
+    from sleepzoo.inference.presets.downloads import add_weights, is_cached
+    from sleepzoo.inference.presets.published import ENSEMBLES, PUBLISHED
 
     if args.action == "add":
         status = 0

@@ -6,11 +6,11 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sleepzoo.core.display import html_table
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import UNKNOWN_DATE
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, UNSCORED_NAME, as_stages, class_names
-from sleepzoo.core.validation import check_count
+from sleepzoo.core.support.display import html_table
+from sleepzoo.core.support.validation import check_count
 
 _DAY = 86_400
 

@@ -10,17 +10,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sleepzoo.core.display import html_table, printable
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.limits import (
+from sleepzoo.core.signals import Signal, signals_from_arrays, signals_from_mne
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.core.support.display import html_table, printable
+from sleepzoo.core.support.limits import (
     MAX_CHANNELS,
     MAX_DURATION_SECONDS,
     MAX_SAMPLING_RATE,
     MAX_SIGNAL_SAMPLES,
 )
-from sleepzoo.core.signals import Signal, signals_from_arrays, signals_from_mne
-from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.core.validation import check_choice, check_range
+from sleepzoo.core.support.validation import check_choice, check_range
 
 __all__ = ["UNKNOWN_DATE", "Recording", "Signal"]
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.limits import MAX_SAMPLING_RATE
+from sleepzoo.core.support.limits import MAX_SAMPLING_RATE
+from sleepzoo.core.support.validation import check_range
 from sleepzoo.core.units import standard_unit
-from sleepzoo.core.validation import check_range
 
 Samples = NDArray[np.float32]
 

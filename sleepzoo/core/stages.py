@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import check_choice
+from sleepzoo.core.support.validation import check_choice
 
 EPOCH_SECONDS = 30
 W, N1, N2, N3, REM = range(5)

@@ -5,12 +5,12 @@ from sleepzoo.core.lazy import lazy_exports
 __getattr__, __dir__, __all__ = lazy_exports(
     __name__,
     {
-        "cache": ["CachedNight", "cache_size", "clear_cache", "prepare_nights"],
+        "cache.prepare": ["CachedNight", "cache_size", "clear_cache", "prepare_nights"],
         "databases": ["list_layouts", "register_layout"],
         "dataset": ["Dataset"],
-        "file_hashes": ["cache_folder"],
+        "cache.file_hashes": ["cache_folder"],
         "layout": ["Layout"],
-        "loading": ["load_dataset"],
+        "load": ["load_dataset"],
         "night": ["Night"],
     },
 )

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import check_choice
-from sleepzoo.datasets.bids import bids_details
+from sleepzoo.core.support.validation import check_choice
+from sleepzoo.datasets.discovery.bids import bids_details
 from sleepzoo.datasets.layout import Layout
 
 _UUID = r"(?P<subject>[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})"

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepzoo.core.display import html_table, text_table
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.core.validation import PathLike, check_choice
+from sleepzoo.core.support.display import html_table, text_table
+from sleepzoo.core.support.validation import PathLike, check_choice
 from sleepzoo.datasets import splits
 from sleepzoo.datasets.night import Night
 
@@ -134,7 +134,7 @@ class Dataset:
 
         The EDF headers hold no patient fields. Returns the folder.
         """
-        from sleepzoo.datasets.saving import save_nights
+        from sleepzoo.datasets.save import save_nights
 
         return save_nights(self.nights, folder, progress)
 

@@ -8,7 +8,7 @@ from string import Formatter
 from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.io.hypnograms.schemes import Scheme
+from sleepzoo.io.hypnograms.stage_codes import Scheme
 
 
 @dataclass(frozen=True)

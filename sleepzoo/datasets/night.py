@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepzoo.core.display import html_table, printable
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import STAGE_NAMES, UNSCORED
-from sleepzoo.datasets.file_hashes import file_hash
+from sleepzoo.core.support.display import html_table, printable
+from sleepzoo.datasets.cache.file_hashes import file_hash
 from sleepzoo.io.recordings import as_recording, read_recording
 from sleepzoo.metrics.scorers import majority_consensus
 

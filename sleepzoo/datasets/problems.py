@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from sleepzoo.core.display import printable
 from sleepzoo.core.errors import SleepzooError, SleepzooWarning, notify
+from sleepzoo.core.support.display import printable
 
 _NAMES_SHOWN = 3
 

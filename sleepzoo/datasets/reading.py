@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sleepzoo.core.channels import ChannelChoice, Montage, select_channels
+from sleepzoo.core.channels.selection import ChannelChoice, Montage, select_channels
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.recording import Recording
-from sleepzoo.datasets.entry import Entry, Scoring
+from sleepzoo.datasets.discovery.hypnograms import has_stages, lined_up, read_scoring
+from sleepzoo.datasets.discovery.night_files import Entry, Scoring
 from sleepzoo.datasets.night import Night
 from sleepzoo.datasets.problems import describe, silenced
-from sleepzoo.datasets.scorings import has_stages, lined_up, read_scoring
-from sleepzoo.io.hypnograms.schemes import Scheme
+from sleepzoo.io.hypnograms.stage_codes import Scheme
 from sleepzoo.io.recordings import read_recording
 
 UNNAMED_SCORER = "scorer"

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import check_count
-from sleepzoo.datasets.file_hashes import hash_ahead
+from sleepzoo.core.support.validation import check_count
+from sleepzoo.datasets.cache.file_hashes import hash_ahead
 from sleepzoo.datasets.night import Night
 
 Mask = NDArray[np.bool_]

@@ -9,18 +9,18 @@ from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import class_names
-from sleepzoo.core.validation import check_choice, check_count
-from sleepzoo.evaluation.outcomes import check_classes
+from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.evaluation.plans import AS_IT_IS, BASELINE, FINE_TUNED, TRAINED, Plan
-from sleepzoo.inference.base import BaseStager
-from sleepzoo.inference.presets import list_pretrained, model_file
-from sleepzoo.inference.resolve import as_stager
+from sleepzoo.evaluation.reports.predictions import check_classes
+from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.presets.catalog import list_pretrained, model_file
+from sleepzoo.inference.stage import as_stager
 from sleepzoo.models.registry import get_spec, list_models
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.spec import ModelSpec
 from sleepzoo.models.zoo import ZOO
-from sleepzoo.training.fine_tuning import fine_tune
-from sleepzoo.training.from_scratch import train
+from sleepzoo.training.fine_tune import fine_tune
+from sleepzoo.training.train import train
 
 MARKOV = "markov_baseline"
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sleepzoo import plots
-from sleepzoo.core.validation import check_choice
-from sleepzoo.evaluation.outcomes import Outcome
-from sleepzoo.evaluation.report import Report
-from sleepzoo.evaluation.sheets import Sheet
-from sleepzoo.inference.combiners import RULES, combine_members
+from sleepzoo.core.support.validation import check_choice
+from sleepzoo.evaluation.reports.predictions import Outcome
+from sleepzoo.evaluation.reports.report import Report
+from sleepzoo.evaluation.reports.tables import Sheet
+from sleepzoo.inference.ensemble.combiners import RULES, combine_members
 from sleepzoo.metrics.agreement import METRICS
 
 if TYPE_CHECKING:

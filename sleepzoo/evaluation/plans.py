@@ -5,16 +5,16 @@ import uuid
 from collections.abc import Mapping
 from typing import Any
 
-from sleepzoo.core.montage import ANY_CHANNELS
+from sleepzoo.core.channels.montage import ANY_CHANNELS
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.evaluation.fingerprints import code_of, fingerprint, library_fingerprint
+from sleepzoo.evaluation.folds.fingerprints import code_of, fingerprint, library_fingerprint
 from sleepzoo.evaluation.predicting import Needs
-from sleepzoo.inference.base import BaseStager
-from sleepzoo.inference.resolve import as_stager
+from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.stage import as_stager
 from sleepzoo.models.registry import get_spec
-from sleepzoo.training.fine_tuning import fine_tune
-from sleepzoo.training.from_scratch import train
-from sleepzoo.training.seeds import seeded
+from sleepzoo.training.fine_tune import fine_tune
+from sleepzoo.training.loop.seeds import seeded
+from sleepzoo.training.train import train
 
 TRAINED, FINE_TUNED, AS_IT_IS, BASELINE = "trained", "fine-tuned", "as it is", "baseline"
 

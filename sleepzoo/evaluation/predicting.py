@@ -5,16 +5,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sleepzoo.core.channels import ChannelChoice, Montage, select_channels
-from sleepzoo.core.display import printable
+from sleepzoo.core.channels.selection import ChannelChoice, Montage, select_channels
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.support.display import printable
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.datasets.loading import as_dataset
+from sleepzoo.datasets.load import as_dataset
 from sleepzoo.datasets.night import Night
 from sleepzoo.datasets.notices import nameless
 from sleepzoo.datasets.problems import describe, held_notices, settle
-from sleepzoo.evaluation.outcomes import Prediction, merge_probabilities
-from sleepzoo.inference.base import BaseStager
+from sleepzoo.evaluation.reports.predictions import Prediction, merge_probabilities
+from sleepzoo.inference.predict import BaseStager
 
 
 class Needs(NamedTuple):

@@ -3,14 +3,14 @@
 from typing import TYPE_CHECKING
 
 from sleepzoo import plots
-from sleepzoo.core.validation import check_choice
-from sleepzoo.evaluation.breakdowns import pooled_probabilities
+from sleepzoo.core.support.validation import check_choice
+from sleepzoo.evaluation.reports.breakdowns import pooled_probabilities
 from sleepzoo.metrics.scorers import soft_consensus
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sleepzoo.evaluation.report import Report
+    from sleepzoo.evaluation.reports.report import Report
 
 
 def draw_report(report: "Report", kind: str, night: int | str) -> "Figure":

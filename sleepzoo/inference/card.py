@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sleepzoo.core.display import html_table, text_table
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import check_choice
+from sleepzoo.core.support.display import html_table, text_table
+from sleepzoo.core.support.validation import check_choice
 from sleepzoo.core.version import VERSION
 
 _KINDS = {

@@ -7,15 +7,15 @@ from typing import Any
 import keras
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import PathLike
-from sleepzoo.inference import networks
-from sleepzoo.inference.archive import write_archive
-from sleepzoo.inference.base import NetworkStager
+from sleepzoo.core.support.validation import PathLike
 from sleepzoo.inference.card import Card
-from sleepzoo.inference.decoding import Decoding
-from sleepzoo.inference.dropout import MonteCarlo
-from sleepzoo.inference.predictor import make_runner
-from sleepzoo.inference.sliding import Runner
+from sleepzoo.inference.predict import NetworkStager
+from sleepzoo.inference.runtime.decoding import Decoding
+from sleepzoo.inference.runtime.dropout import MonteCarlo
+from sleepzoo.inference.runtime.keras_runner import make_runner
+from sleepzoo.inference.runtime.windows import Runner
+from sleepzoo.inference.storage import keras_files
+from sleepzoo.inference.storage.archive import write_archive
 from sleepzoo.models.checks import check_network
 from sleepzoo.preprocessing.recipe import Recipe
 
@@ -83,7 +83,7 @@ class Stager(NetworkStager):
         half_precision : bool
             Store kernels in 16 bits, which about halves the file. They load as float32.
         """
-        write_archive(path, self._manifest(), networks.to_files(self.model, half_precision))
+        write_archive(path, self._manifest(), keras_files.to_files(self.model, half_precision))
 
     def _manifest(self) -> dict[str, Any]:
         return {
@@ -104,7 +104,7 @@ class Stager(NetworkStager):
         return self._traced[make].runner(passes, seed) if passes else self._traced[make]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "model": networks.to_state(self.model), "_traced": {}}
+        return {**self.__dict__, "model": keras_files.to_state(self.model), "_traced": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, model=networks.from_state(state["model"]))
+        self.__dict__.update(state, model=keras_files.from_state(state["model"]))

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepzoo.core.display import html_table, printable, text_table
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, class_names
-from sleepzoo.core.validation import PathLike, check_choice
+from sleepzoo.core.support.display import html_table, printable, text_table
+from sleepzoo.core.support.validation import PathLike, check_choice
 from sleepzoo.inference.summary import model_line, summary_rows
 from sleepzoo.io.recordings import is_recording
 from sleepzoo.metrics.doubt import doubtful_epochs
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from sleepzoo.core.channels import Channel
+    from sleepzoo.core.channels.selection import Channel
     from sleepzoo.core.recording import Recording
 
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")

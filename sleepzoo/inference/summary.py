@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sleepzoo.core.display import printable
 from sleepzoo.core.stages import UNSCORED, class_names
+from sleepzoo.core.support.display import printable
 
 if TYPE_CHECKING:
     from sleepzoo.inference.staging import Staging

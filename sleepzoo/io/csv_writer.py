@@ -3,8 +3,8 @@
 import re
 from typing import TYPE_CHECKING
 
-from sleepzoo.core.files import atomic_write
-from sleepzoo.core.validation import PathLike
+from sleepzoo.core.support.files import atomic_write
+from sleepzoo.core.support.validation import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd

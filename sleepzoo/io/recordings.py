@@ -5,10 +5,10 @@ from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
-from sleepzoo.core.validation import PathLike, existing_file
-from sleepzoo.io.dod_reader import HDF5_SIGNATURE, is_dod, read_dod
-from sleepzoo.io.edf_header import is_edf, read_header
-from sleepzoo.io.edf_reader import holds_signals, read_edf
+from sleepzoo.core.support.validation import PathLike, existing_file
+from sleepzoo.io.dod import HDF5_SIGNATURE, is_dod, read_dod
+from sleepzoo.io.edf.header import is_edf, read_header
+from sleepzoo.io.edf.read import holds_signals, read_edf
 
 RECORDING_SUFFIXES = (".edf", ".bdf", ".rec", ".h5", ".hdf5")
 

@@ -16,9 +16,9 @@ from typing import Any
 from defusedxml import DefusedXmlException
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.extras import import_extra
-from sleepzoo.core.limits import MAX_TEXT_BYTES
-from sleepzoo.core.validation import PathLike, existing_file
+from sleepzoo.core.support.extras import import_extra
+from sleepzoo.core.support.limits import MAX_TEXT_BYTES
+from sleepzoo.core.support.validation import PathLike, existing_file
 from sleepzoo.io.csv_writer import unguarded
 from sleepzoo.io.text import MAX_CELLS, check_size, read_text
 

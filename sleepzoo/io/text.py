@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.limits import MAX_TEXT_BYTES
+from sleepzoo.core.support.limits import MAX_TEXT_BYTES
 
 MAX_ROWS = 1_000_000  # A week in rows of 1 s has 604,800.
 MAX_CELLS = 10_000_000

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import check_count, check_range
+from sleepzoo.core.support.validation import check_count, check_range
 from sleepzoo.metrics.pairs import ratio, scored_probabilities
 
 _TEMPERATURES = (0.01, 100.0)

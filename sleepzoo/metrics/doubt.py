@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sleepzoo.core.validation import check_range
+from sleepzoo.core.support.validation import check_range
 
 
 def doubtful_epochs(doubt: ArrayLike, fraction: float = 0.05) -> NDArray[np.intp]:

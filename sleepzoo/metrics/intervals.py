@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import check_choice, check_count, check_range
+from sleepzoo.core.support.validation import check_choice, check_count, check_range
 from sleepzoo.metrics.agreement import METRICS, Agreement
 
 if TYPE_CHECKING:

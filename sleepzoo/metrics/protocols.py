@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import UNSCORED, class_names
-from sleepzoo.core.validation import check_choice
+from sleepzoo.core.support.validation import check_choice
 from sleepzoo.metrics import scorers
 from sleepzoo.metrics.agreement import Agreement, confusion_matrix
 from sleepzoo.metrics.pairs import as_probabilities, check_same_length, most_likely, stage_sequence

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import check_choice
+from sleepzoo.core.support.validation import check_choice
 from sleepzoo.models.paper_settings import DEFAULT
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.spec import Builder, ModelSpec

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import check_choice, check_count, check_range
+from sleepzoo.core.support.validation import check_choice, check_count, check_range
 
 _CHOICES = {
     "optimizer": ("adam", "amsgrad", "sgd"),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import class_names
-from sleepzoo.core.validation import check_choice, check_count
+from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.preprocessing.recipe import Recipe
 
@@ -27,7 +27,9 @@ class LateBuilder:
     function: str
 
     def load(self) -> Builder:
-        return getattr(importlib.import_module(f"sleepzoo.models.{self.module}"), self.function)
+        return getattr(
+            importlib.import_module(f"sleepzoo.models.architectures.{self.module}"), self.function
+        )
 
     def __call__(self, *args: Any, **options: Any) -> "keras.Model":
         return self.load()(*args, **options)

@@ -5,7 +5,7 @@ from typing import Any
 import keras
 
 from sleepzoo.core.stages import class_names
-from sleepzoo.core.validation import check_count
+from sleepzoo.core.support.validation import check_count
 from sleepzoo.models.layers.per_epoch import PerEpoch
 
 ENCODER = "epoch_encoder"

@@ -5,7 +5,7 @@ import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from sleepzoo.core.validation import check_count
+from sleepzoo.core.support.validation import check_count
 from sleepzoo.models import paper_settings as papers
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.spec import LateBuilder, ModelSpec
@@ -23,7 +23,7 @@ class _Entry(NamedTuple):
 def _alvarez_2021(family: str, title: str, lengths: tuple[int, ...]) -> dict[str, _Entry]:
     return {
         f"{family}{suffix}_{length}": _Entry(
-            f"alvarez_2021.{family}",
+            f"cnn_lstm.{family}",
             papers.ALVAREZ_2021,
             f"{title} on {length} {signals} epoch{'s' * (length > 1)} (Alvarez-Estevez 2021)",
             {"sequence_length": length},
@@ -35,39 +35,39 @@ def _alvarez_2021(family: str, title: str, lengths: tuple[int, ...]) -> dict[str
 
 ZOO = {
     "base_cnn": _Entry(
-        "alvarez_2020.base_cnn",
+        "base_cnn.base_cnn",
         papers.ALVAREZ_2020,
         "CNN with short kernels on 1 filtered epoch (Alvarez-Estevez 2020)",
     ),
     **_alvarez_2021("cnn", "CNN", (1, 3, 5, 7)),
     **_alvarez_2021("cnn_lstm", "CNN and LSTM", (3, 5, 7)),
     "spectrogram_cnn_lstm": _Entry(
-        "zhang_2019.spectrogram_cnn_lstm",
+        "spectrogram_cnn_lstm.spectrogram_cnn_lstm",
         papers.ZHANG_2019,
         "A CNN and an LSTM on each channel's spectrogram (Zhang 2019)",
     ),
     "se_cnn_lstm": _Entry(
-        "yan_2021.se_cnn_lstm",
+        "se_cnn_lstm.se_cnn_lstm",
         papers.YAN_2021,
         "Channel mixing, squeeze-and-excitation blocks and an LSTM (Yan 2021)",
     ),
     "deep_sleep_net_lite": _Entry(
-        "deep_sleep_net.deep_sleep_net_lite",
+        "deep_sleep_net_lite.deep_sleep_net_lite",
         papers.DEEP_SLEEP_NET_LITE,
         "Two-branch CNN on 90 s of one EEG (Fiorillo 2021)",
     ),
     "simple_sleep_net": _Entry(
-        "simple_sleep.simple_sleep_net",
+        "simple_sleep_net.simple_sleep_net",
         papers.SIMPLE_SLEEP_NET,
         "GRUs with attention on spectrograms of 21 epochs (Guillot 2020)",
     ),
     "robust_sleep_net": _Entry(
-        "robust_sleep.robust_sleep_net",
+        "robust_sleep_net.robust_sleep_net",
         papers.ROBUST_SLEEP_NET,
         "GRUs with attention over any set of channels (Dreem)",
     ),
     "any_montage_net": _Entry(
-        "any_montage.any_montage_net",
+        "any_montage_net.any_montage_net",
         TrainingSettings(),
         "Band powers of any EEG, EOG and EMG channels, and a GRU over long context (this library)",
     ),
@@ -95,7 +95,7 @@ def _recipe(name: str, options: Mapping[str, Any]) -> Recipe:
         return recipe
     length = options["sequence_length"]
     check_count("sequence_length", length)
-    if ZOO[name].builder == "alvarez_2021.cnn":
+    if ZOO[name].builder == "cnn_lstm.cnn":
         return alvarez_recipe(length, filtered="_f_" in name, joined=True)
     # Zhang's network scores the last epoch of its window, the others the middle one.
     target = length - 1 if name == "spectrogram_cnn_lstm" and length > 2 else None

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from sleepzoo.core.files import atomic_write
-from sleepzoo.core.validation import PathLike, check_choice
+from sleepzoo.core.support.files import atomic_write
+from sleepzoo.core.support.validation import PathLike, check_choice
 
 
 def save_figure(figure: Figure, path: PathLike, *, dpi: int = 150) -> None:

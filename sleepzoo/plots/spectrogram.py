@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.limits import MAX_SAMPLING_RATE
 from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.core.validation import check_range
+from sleepzoo.core.support.limits import MAX_SAMPLING_RATE
+from sleepzoo.core.support.validation import check_range
 from sleepzoo.plots.inputs import Floats
 from sleepzoo.plots.style import FAINT
 from sleepzoo.plots.time_axis import epoch_edges

@@ -9,8 +9,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sleepzoo.core.display import printable
 from sleepzoo.core.stages import class_names
+from sleepzoo.core.support.display import printable
 
 Parameters = ParamSpec("Parameters")
 

@@ -5,21 +5,21 @@ from sleepzoo.core.lazy import lazy_exports
 __getattr__, __dir__, __all__ = lazy_exports(
     __name__,
     {
-        "ecg": ["remove_ecg_artefact"],
-        "filters": [
+        "signal.ecg": ["remove_ecg_artefact"],
+        "signal.filters": [
             "butterworth_band_pass",
             "chebyshev_band_pass",
             "emg_high_pass",
             "notch",
         ],
         "labels": ["rk_to_aasm", "trim_wake"],
-        "mains": ["detect_mains"],
+        "signal.mains": ["detect_mains"],
         "prepared": ["Prepared"],
-        "quality": ["Flag", "flag_names"],
+        "quality.flags": ["Flag", "flag_names"],
         "recipe": ["Recipe"],
         "recipes": ["gain_invariant", "recipe_for"],
-        "resampling": ["resample"],
-        "scaling": [
+        "signal.resampling": ["resample"],
+        "signal.scaling": [
             "clip",
             "standardize_iqr",
             "standardize_pattern",
@@ -27,7 +27,7 @@ __getattr__, __dir__, __all__ = lazy_exports(
             "standardize_training_set",
             "training_set_statistics",
         ],
-        "spectrograms": ["hann_spectrogram", "tukey_spectrogram"],
+        "features.spectrograms": ["hann_spectrogram", "tukey_spectrogram"],
         "steps": ["Step"],
         "windows": ["context_windows", "split_epochs"],
     },

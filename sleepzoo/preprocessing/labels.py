@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import EPOCH_SECONDS, N1, N2, N3, REM, UNSCORED, W, as_stages
-from sleepzoo.core.validation import check_range
+from sleepzoo.core.support.validation import check_range
 
 _AASM_OF_RK = {0: W, 1: N1, 2: N2, 3: N3, 4: N3, 5: REM, 6: UNSCORED, 9: UNSCORED, -1: UNSCORED}
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import check_choice, check_count, check_range
+from sleepzoo.core.support.validation import check_choice, check_count, check_range
 
 Check = Callable[[str, object], None]
 

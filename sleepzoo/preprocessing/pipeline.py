@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sleepzoo.core.channels import Channel, ChannelChoice, find_channels, select_channels
+from sleepzoo.core.channels.selection import Channel, ChannelChoice, find_channels, select_channels
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.preprocessing import channel_checks
-from sleepzoo.preprocessing.ecg import Heartbeats, find_heartbeats
-from sleepzoo.preprocessing.gaps import Floats, fill_gaps
 from sleepzoo.preprocessing.prepared import Prepared
-from sleepzoo.preprocessing.quality import Quality, assess, blank_flat_stretches
+from sleepzoo.preprocessing.quality import channel_checks
+from sleepzoo.preprocessing.quality.flags import Quality, assess, blank_flat_stretches
+from sleepzoo.preprocessing.signal.ecg import Heartbeats, find_heartbeats
+from sleepzoo.preprocessing.signal.gaps import Floats, fill_gaps
 from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
 from sleepzoo.preprocessing.windows import epoch_samples
 

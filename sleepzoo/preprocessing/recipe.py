@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from sleepzoo.core.channels import ChannelChoice, Montage, Slot
-from sleepzoo.core.display import html_table
+from sleepzoo.core.channels.selection import ChannelChoice, Montage, Slot
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
-from sleepzoo.core.validation import check_count, check_range
+from sleepzoo.core.support.display import html_table
+from sleepzoo.core.support.validation import check_count, check_range
 from sleepzoo.preprocessing import windows
-from sleepzoo.preprocessing.gaps import Floats
 from sleepzoo.preprocessing.pipeline import features_of_epochs, prepare
 from sleepzoo.preprocessing.prepared import Prepared
-from sleepzoo.preprocessing.scaling import training_set_statistics
+from sleepzoo.preprocessing.signal.gaps import Floats
+from sleepzoo.preprocessing.signal.scaling import training_set_statistics
 from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
 
 FORMAT_VERSION = 1

@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Callable
 from functools import partial
 
-from sleepzoo.core.channels import Montage, Slot
-from sleepzoo.core.validation import check_choice
+from sleepzoo.core.channels.selection import Montage, Slot
+from sleepzoo.core.support.validation import check_choice
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
 

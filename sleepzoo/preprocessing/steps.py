@@ -6,14 +6,15 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sleepzoo.core.channel_labels import KINDS
+from sleepzoo.core.channels.labels import KINDS
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import check_choice
-from sleepzoo.preprocessing import ecg, filters, resampling, scaling, spectrograms
-from sleepzoo.preprocessing.band_features import band_features
-from sleepzoo.preprocessing.gaps import Floats
+from sleepzoo.core.support.validation import check_choice
+from sleepzoo.preprocessing.features import spectrograms
+from sleepzoo.preprocessing.features.band_features import band_features
 from sleepzoo.preprocessing.options import check_options
-from sleepzoo.preprocessing.simple_sleep_filter import simple_sleep_filter
+from sleepzoo.preprocessing.signal import ecg, filters, resampling, scaling
+from sleepzoo.preprocessing.signal.gaps import Floats
+from sleepzoo.preprocessing.signal.simple_sleep_filter import simple_sleep_filter
 
 RESAMPLE = "resample"
 FITTED = "standardize_training_set"

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.core.validation import check_count, check_range
-from sleepzoo.preprocessing.gaps import Floats, as_signal
+from sleepzoo.core.support.validation import check_count, check_range
 from sleepzoo.preprocessing.options import check_options
+from sleepzoo.preprocessing.signal.gaps import Floats, as_signal
 
 
 def split_epochs(signal: ArrayLike, sampling_rate: float) -> Floats:

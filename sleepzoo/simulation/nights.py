@@ -10,10 +10,10 @@ import numpy as np
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
-from sleepzoo.core.limits import MAX_DURATION_SECONDS
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.core.validation import check_count, check_range
+from sleepzoo.core.support.limits import MAX_DURATION_SECONDS
+from sleepzoo.core.support.validation import check_count, check_range
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.night import Night
 from sleepzoo.simulation.bouts import HOUR
@@ -169,5 +169,5 @@ def _plan(person: Person, site: Site | None, hours: float, seed: int) -> Plan:
 @cache
 def _simulator_hash() -> bytes:
     """Part of each fingerprint, so that a changed simulator is never answered from the cache."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()

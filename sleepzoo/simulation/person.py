@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sleepzoo.core.validation import check_count, check_range
+from sleepzoo.core.support.validation import check_count, check_range
 from sleepzoo.simulation.randomness import log_uniform, spread
 
 

@@ -3,16 +3,16 @@
 import numpy as np
 
 from sleepzoo.simulation.amplifier import record
-from sleepzoo.simulation.background import background
 from sleepzoo.simulation.course import Course
 from sleepzoo.simulation.electrodes import Head
-from sleepzoo.simulation.eyes import add_eye_movements
-from sleepzoo.simulation.heart import add_heartbeats
-from sleepzoo.simulation.muscle import Tone, add_movements, add_twitches
 from sleepzoo.simulation.person import Person
 from sleepzoo.simulation.randomness import Floats
 from sleepzoo.simulation.site import Site
-from sleepzoo.simulation.sleep_events import SleepEvents
+from sleepzoo.simulation.sources.brain import background
+from sleepzoo.simulation.sources.eyes import add_eye_movements
+from sleepzoo.simulation.sources.heart import add_heartbeats
+from sleepzoo.simulation.sources.muscle import Tone, add_movements, add_twitches
+from sleepzoo.simulation.sources.sleep_events import SleepEvents
 
 
 def draw_signals(course: Course, person: Person, site: Site, seed: list[int]) -> dict[str, Floats]:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from sleepzoo.core.channel_labels import KINDS, parse_label
+from sleepzoo.core.channels.labels import KINDS, parse_label
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import check_choice, check_count, check_range
+from sleepzoo.core.support.validation import check_choice, check_count, check_range
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.simulation.nights import Plan, derive_seeds
 from sleepzoo.simulation.person import Person

@@ -6,9 +6,9 @@ from sleepzoo.core.lazy import lazy_exports
 __getattr__, __dir__, __all__ = lazy_exports(
     __name__,
     {
-        "fine_tuning": ["fine_tune"],
-        "from_scratch": ["train"],
+        "fine_tune": ["fine_tune"],
+        "train": ["train"],
         "history": ["History"],
-        "targets": ["soft_targets"],
+        "data.targets": ["soft_targets"],
     },
 )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from sleepzoo.core.display import html_table, text_table
+from sleepzoo.core.support.display import html_table, text_table
 
 if TYPE_CHECKING:
     import pandas as pd

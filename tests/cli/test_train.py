@@ -37,7 +37,7 @@ def test_a_published_preset_is_fine_tuned_on_real_nights_and_stages_in_a_new_pro
     recordings, model = shared / "data" / "recordings", tmp_path / "lab.keras"
     arguments = ["robust_sleep_net.dreem", str(recordings), "-o", str(model)]
     assert main(["fine-tune", *arguments, *SHORT]) == 0
-    card = sz.inference.presets.describe(model).card
+    card = sz.inference.describe(model).card
     assert (card.parent, len(card.training_hashes)) == ("robust_sleep_net.dreem", 3)
     assert card.validation["kappa"] >= card.validation["kappa_before"] > 0.6
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sleepzoo import Layout, SleepzooError, SleepzooWarning, load_dataset, register_layout
-from sleepzoo.core.channels import Montage, Slot, select_channels
+from sleepzoo.core.channels.selection import Montage, Slot, select_channels
 from sleepzoo.datasets import databases, list_layouts
 from tests.datasets.builders import (
     stages_of,

@@ -1,11 +1,11 @@
+from importlib import import_module
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from sleepzoo.evaluation import runs
-from sleepzoo.evaluation.outcomes import Prediction
-from sleepzoo.training import fine_tuning, from_scratch
+from sleepzoo.evaluation.folds import running
+from sleepzoo.evaluation.reports.predictions import Prediction
 
 
 @pytest.fixture
@@ -34,8 +34,9 @@ def dry(monkeypatch):
         stages[right:] = (stages[right:] + 1) % classes
         return Prediction(np.eye(classes, dtype=np.float32)[stages])
 
-    monkeypatch.setattr(from_scratch, "fit", fit)
-    monkeypatch.setattr(fine_tuning, "fit", fit)
-    monkeypatch.setattr(fine_tuning, "measure", figures)
-    monkeypatch.setattr(runs, "predict_night", predict)
+    train, fine_tune = (import_module(f"sleepzoo.training.{n}") for n in ("train", "fine_tune"))
+    monkeypatch.setattr(train, "fit", fit)
+    monkeypatch.setattr(fine_tune, "fit", fit)
+    monkeypatch.setattr(fine_tune, "measure", figures)
+    monkeypatch.setattr(running, "predict_night", predict)
     return log

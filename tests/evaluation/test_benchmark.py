@@ -8,7 +8,7 @@ from scipy.stats import wilcoxon
 
 import sleepzoo as sz
 from sleepzoo.evaluation import Contender, load_benchmark
-from sleepzoo.evaluation.arrays_file import write_arrays
+from sleepzoo.evaluation.folds.storage import write_arrays
 from sleepzoo.models import registry
 from tests.evaluation.builders import (
     QUIET,

@@ -9,7 +9,7 @@ import pyedflib
 import pytest
 
 import sleepzoo as sz
-from sleepzoo.io.edf_writer import write_recording
+from sleepzoo.io.edf.write import write_recording
 from tests.inference import tiny
 
 COLUMNS = "epoch,onset,duration,stage,confidence,W,N1,N2,N3,REM,flag"

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sleepzoo import SleepzooError
-from sleepzoo.core.limits import MAX_TEXT_BYTES
+from sleepzoo.core.support.limits import MAX_TEXT_BYTES
 from sleepzoo.io import tables
 from sleepzoo.io.csv_writer import write_csv
 from sleepzoo.io.tables import read_rows

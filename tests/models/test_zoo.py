@@ -6,7 +6,7 @@ import pytest
 import tensorflow as tf
 
 import sleepzoo as sz
-from sleepzoo.inference import networks
+from sleepzoo.inference.storage import keras_files
 from sleepzoo.models import get_spec, split_network
 from sleepzoo.models.zoo import ZOO
 
@@ -83,7 +83,9 @@ def test_encoder_and_head_give_the_network_and_leave_it_whole(name):
     expected = network(inputs)
     result = head([encodings, *position] if position else encodings)
     np.testing.assert_allclose(result, expected, atol=1e-5)
-    np.testing.assert_allclose(networks.from_state(networks.to_state(network))(inputs), expected)
+    np.testing.assert_allclose(
+        keras_files.from_state(keras_files.to_state(network))(inputs), expected
+    )
 
 
 def test_a_network_whose_head_also_reads_the_signals_is_not_split():

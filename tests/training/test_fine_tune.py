@@ -6,10 +6,10 @@ import pytest
 import sleepzoo as sz
 from sleepzoo.core.stages import merge_stages
 from sleepzoo.inference.card import Card
-from sleepzoo.training.checkpoints import digest
-from sleepzoo.training.fine_tuning import _default
-from sleepzoo.training.holdout import hold_out
-from sleepzoo.training.sources import Source
+from sleepzoo.training.data.holdout import hold_out
+from sleepzoo.training.data.nights import Source
+from sleepzoo.training.fine_tune import _default
+from sleepzoo.training.loop.checkpoints import digest
 from sleepzoo.training.transfer import adapt
 from tests.training.builders import (
     QUICK,

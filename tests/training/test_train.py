@@ -10,10 +10,10 @@ import pytest
 
 import sleepzoo as sz
 from sleepzoo.models.layers.per_epoch import PerEpoch
-from sleepzoo.training.fitting import prepare_steps
-from sleepzoo.training.seeds import seeded
-from sleepzoo.training.sources import Source
-from sleepzoo.training.trainer import Trainer
+from sleepzoo.training.data.nights import Source
+from sleepzoo.training.loop.fit import prepare_steps
+from sleepzoo.training.loop.seeds import seeded
+from sleepzoo.training.loop.trainer import Trainer
 from tests.training.builders import (
     CHANNELS,
     MONTAGE,

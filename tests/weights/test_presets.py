@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sleepzoo as sz
-from sleepzoo.inference.presets import describe
+from sleepzoo.inference.presets.catalog import describe
 from sleepzoo.weights import build, measure
 from sleepzoo.weights.plans import PLANS, Plan
 from tests.weights.stored import RECORDING, outputs_file

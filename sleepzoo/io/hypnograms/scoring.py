@@ -12,8 +12,8 @@ import numpy as np
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED_NAME
-from sleepzoo.io.hypnograms.labels import claims_to_be_stage, is_lights_mark, stage_name
-from sleepzoo.io.hypnograms.schemes import Scheme, code_of, scheme_codes
+from sleepzoo.io.hypnograms.stage_codes import Scheme, code_of, scheme_codes
+from sleepzoo.io.hypnograms.stage_names import claims_to_be_stage, is_lights_mark, stage_name
 
 
 class NoStagesError(SleepzooError):

@@ -7,8 +7,8 @@ import numpy as np
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.io.hypnograms.clock import parse_moment
-from sleepzoo.io.hypnograms.columns import Table
 from sleepzoo.io.hypnograms.scoring import Request
+from sleepzoo.io.hypnograms.tables.columns import Table
 from sleepzoo.io.tables import as_number
 
 _NO_VALUE = ("", "n/a", "na", "nan", ".", "...", "-")

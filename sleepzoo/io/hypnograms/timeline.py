@@ -7,18 +7,18 @@ import numpy as np
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram, seconds_between
-from sleepzoo.core.limits import MAX_DURATION_SECONDS
 from sleepzoo.core.recording import UNKNOWN_DATE
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED
+from sleepzoo.core.support.limits import MAX_DURATION_SECONDS
 from sleepzoo.io.hypnograms.clock import DAY, seconds_of_day
-from sleepzoo.io.hypnograms.row_lengths import (
+from sleepzoo.io.hypnograms.scoring import Request, Scoring
+from sleepzoo.io.hypnograms.stage_codes import Scheme, decode_stages, scheme_codes
+from sleepzoo.io.hypnograms.tables.row_lengths import (
     Seconds,
     Stages,
     filled_durations,
     refuse_another_step,
 )
-from sleepzoo.io.hypnograms.schemes import Scheme, decode_stages, scheme_codes
-from sleepzoo.io.hypnograms.scoring import Request, Scoring
 
 _TOLERANCE = 1  # Seconds. Exports round their times.
 # Scoring may start long after a recording does, but hardly long before.

@@ -8,7 +8,7 @@ import numpy as np
 from keras import ops
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.validation import check_count
+from sleepzoo.core.support.validation import check_count
 from sleepzoo.models.layers.blocks import from_blocks, per_feature, to_blocks
 from sleepzoo.models.layers.overlap_save import convolve_blocks
 from sleepzoo.models.layers.per_epoch import Shape

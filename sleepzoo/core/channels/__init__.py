@@ -1,0 +1,1 @@
+"""From a recording's labels to the channels that a model reads."""

@@ -1,0 +1,217 @@
+"""The channels that a recording offers: stored signals, and derivations between electrodes."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import permutations
+
+from sleepzoo.core.channels.labels import (
+    KINDS,
+    LINKED_MASTOIDS,
+    MASTOIDS,
+    UNNAMED,
+    Trace,
+    parse_label,
+)
+from sleepzoo.core.recording import Recording
+from sleepzoo.core.signals import Samples, Signal
+from sleepzoo.core.units import is_other_quantity
+
+# In Hz. Below these, a signal is an envelope or a trend, whatever its label says.
+MIN_SAMPLING_RATE = {"eeg": 40, "eog": 25, "emg": 40, "ecg": 40}
+
+_PARTNERS = {
+    "ChinL": ("ChinR", "ChinZ"),
+    "ChinR": ("ChinZ",),
+    "Chin1": ("Chin2", "ChinZ", "Chin3"),
+    "Chin2": ("ChinZ", "Chin3"),
+    "ECGL": ("ECGR",),
+}
+_NOX_CHIN = {"1-2": "Chin1-Chin2", "1-F": "Chin1-ChinZ", "2-F": "Chin2-ChinZ"}
+_CENTRAL, _FRONTAL = ("C4", "C3", "Cz"), ("F4", "F3", "Fz", "Fpz", "Fp2", "Fp1")
+_ORDER = (*_CENTRAL, *_FRONTAL, "O2", "O1", "E1", "E2")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A stored signal, or a derivation from two.
+
+    Attributes
+    ----------
+    name : str
+        The stored label, or a derivation's standard name. ``channels=`` accepts it.
+    kind : {"eeg", "eog", "emg", "ecg"}
+    sampling_rate : float
+        In Hz.
+    unit : str
+    terms : tuple of (str, int)
+        The stored labels that are summed, each with its sign.
+    trace : Trace
+        The electrodes, where they are known.
+    """
+
+    name: str
+    kind: str
+    sampling_rate: float
+    unit: str
+    terms: tuple[tuple[str, int], ...]
+    trace: Trace
+
+    @property
+    def identity(self) -> frozenset[str]:
+        """What two channels share if they are the same trace, whatever their sign."""
+        if len(self.trace.electrodes) == 2:
+            return frozenset(self.trace.electrodes)
+        return frozenset(label for label, _ in self.terms)
+
+    @property
+    def formula(self) -> str:
+        """How the channel comes from the stored signals, as ``C4 - A1``."""
+        signed = (f"{'+' if sign > 0 else '-'} {label}" for label, sign in self.terms)
+        return " ".join(signed).removeprefix("+ ")
+
+    def read(self, recording: Recording) -> Samples:
+        """Return float32 (samples,) in ``unit``, loading only the signals that it needs."""
+        (label, sign), *others = self.terms
+        total = recording.signal(label).load()
+        total = total if sign > 0 else -total
+        for label, sign in others:
+            other = recording.signal(label).load()[: len(total)]
+            total = total[: len(other)] + other if sign > 0 else total[: len(other)] - other
+        return total
+
+
+def find_channels(recording: Recording) -> list[Channel]:
+    """List the EEG, EOG, chin EMG and ECG of a recording, in that order and best first.
+
+    Central EEG comes before frontal, and frontal before the rest. Bare electrodes are referred to
+    the opposite mastoid where it was recorded. No trace is listed twice, and no signal is loaded.
+    """
+    stored = stored_channels(recording)
+    channels = [c for c in stored if not set(c.trace.electrodes or [""]) <= set(MASTOIDS)]
+    derived = [found for channel in channels if (found := _referenced(channel, stored))]
+    referenced = {
+        electrode
+        for channel in channels + derived
+        if channel.trace.reference and (channel.kind != "eeg" or _is_on_mastoid(channel.trace))
+        for electrode in channel.trace.electrodes
+    }
+    whole = [c for c in channels if c.trace.reference or c.trace.active not in referenced]
+    unique: dict[frozenset[str], Channel] = {}
+    for channel in sorted(whole + derived, key=_rank):
+        unique.setdefault(channel.identity, channel)
+    return list(unique.values())
+
+
+def stored_channels(recording: Recording) -> list[Channel]:
+    """List the stored signals that are recognised and usable, bare mastoids included."""
+    return [
+        as_channel(signal, trace)
+        for signal, trace in zip(recording.signals, stored_traces(recording), strict=True)
+        if trace and not objection(signal, trace.kind) and not is_other_quantity(signal.unit)
+    ]
+
+
+def stored_traces(recording: Recording) -> list[Trace | None]:
+    """Return what each signal's label names, given the aliases and the labels around it."""
+    labels = set(recording.labels)
+    aliases = {**(_NOX_CHIN if labels & {"1-F", "2-F"} else {}), **recording.aliases}
+    aliases = {label.strip().casefold(): name for label, name in aliases.items()}
+    # High-density caps number their sensors A1, A2, A3 or E1, E2, E3: there, C3 is not central.
+    numbered = any({f"{bank}{n}" for n in (5, 6, 7, 8)} <= labels for bank in "ABE")
+    traces = []
+    for signal in recording.signals:
+        alias = aliases.get(signal.label.strip().casefold())
+        is_sensor = numbered and alias is None and re.fullmatch(r"[A-Z]\d+", signal.label)
+        trace = None if is_sensor else parse_label(signal.label if alias is None else alias)
+        # A declared EMG may be a leg's, so that takes a label too.
+        if signal.kind and (trace is None or trace.kind != signal.kind) and alias is None:
+            trace = None if signal.kind == "emg" else Trace(signal.kind, vague=True)
+        traces.append(trace)
+    return traces
+
+
+def objection(signal: Signal, kind: str) -> str | None:
+    """Return why a signal can't serve as a channel of this kind, or None if it can."""
+    if signal.problem is None and signal.sampling_rate < MIN_SAMPLING_RATE[kind]:
+        needed = MIN_SAMPLING_RATE[kind]
+        return f"{signal.sampling_rate:g} Hz is too slow for {kind.upper()}, which needs {needed}"
+    return signal.problem
+
+
+def as_channel(signal: Signal, trace: Trace) -> Channel:
+    """Return a stored signal as a channel."""
+    terms = ((signal.label, 1),)
+    return Channel(signal.label, trace.kind, signal.sampling_rate, signal.unit, terms, trace)
+
+
+def derive(wanted: Trace, stored: list[Channel]) -> Channel | None:
+    """Return the trace as stored, or else reversed, or else as the difference of two signals."""
+    if wanted.name is None:
+        return None
+    for channel in stored:
+        if (channel.kind, channel.trace.name) == (wanted.kind, wanted.name):
+            return channel
+    if len(wanted.electrodes) < 2:
+        return None
+    # Each signal read in both directions: (channel, sign, from electrode, to electrode).
+    legs = [
+        leg
+        for c in stored
+        if c.trace.reference != UNNAMED and {*c.trace.electrodes} & {*wanted.electrodes}
+        for leg in (
+            (c, 1, c.trace.active, c.trace.reference),
+            (c, -1, c.trace.reference, c.trace.active),
+        )
+    ]
+    for route in [*([leg] for leg in legs), *permutations(legs, 2)]:
+        first, last = route[0], route[-1]
+        joined = len(route) == 1 or first[3] == last[2]
+        alike = (first[0].sampling_rate, first[0].unit) == (last[0].sampling_rate, last[0].unit)
+        if (first[2], last[3]) == wanted.electrodes and joined and alike:
+            terms = tuple((channel.name, sign) for channel, sign, _, _ in route)
+            return replace(first[0], name=wanted.name, kind=wanted.kind, terms=terms, trace=wanted)
+    return None
+
+
+def _referenced(channel: Channel, stored: list[Channel]) -> Channel | None:
+    """Return the usual derivation for an electrode that was stored against something else."""
+    active, reference = channel.trace.active, channel.trace.reference
+    if active is None or reference == UNNAMED or _is_on_mastoid(channel.trace):
+        return None
+    if active in MASTOIDS:  # Stored the other way round, as M1-C4.
+        return derive(Trace(channel.kind, reference, active), [channel])
+    if channel.kind in ("emg", "ecg"):
+        partners = _PARTNERS.get(active, ())
+    else:
+        partners = MASTOIDS[::-1] if active[-1] in "13579" else MASTOIDS
+    # Only against a shared reference: sums along a bipolar chain would add nothing new.
+    peers = [other for other in stored if other.trace.reference == reference]
+    found = (derive(Trace(channel.kind, active, partner), peers) for partner in partners)
+    return next(filter(None, found), None)
+
+
+def _is_on_mastoid(trace: Trace) -> bool:
+    return trace.reference in (*MASTOIDS, LINKED_MASTOIDS)
+
+
+def _rank(channel: Channel) -> tuple[int, ...]:
+    trace = channel.trace
+    site = next((e for e in trace.electrodes if e not in MASTOIDS), "")
+    if trace.kind != "eeg":
+        region = int(trace.vague)
+    elif trace.vague:  # A lab's unnamed EEG is most often central, but that is not certain.
+        region = 2
+    else:
+        region = 0 if site[0] == "C" else 1 if site[0] in "FA" else 3
+    same_side = site[-1:].isdigit() and trace.reference == MASTOIDS[1 - int(site[-1]) % 2]
+    return (
+        KINDS.index(trace.kind),
+        region,
+        trace.kind in ("eeg", "eog") and not _is_on_mastoid(trace),
+        trace.kind == "eeg" and same_side,
+        _ORDER.index(site) if site in _ORDER else len(_ORDER),
+        same_side,
+        len(channel.terms),
+        channel.terms[0][1] < 0,
+        trace.vague and bool(re.search("sec|[2-9]", channel.name.lower())),
+    )

@@ -1,0 +1,1 @@
+"""What every package needs: files, checks of arguments, progress and parallel work."""

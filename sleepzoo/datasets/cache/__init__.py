@@ -1,0 +1,1 @@
+"""Prepared nights, kept on disk."""

@@ -1,0 +1,70 @@
+"""Content hashes of recording files, remembered so that each file is read through only once."""
+
+import hashlib
+import re
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.support.files import atomic_write, home
+from sleepzoo.core.support.parallel import parallel_map
+from sleepzoo.core.version import VERSION
+from sleepzoo.datasets.problems import silenced
+from sleepzoo.io.recordings import read_recording
+
+NOTE_SUFFIX = ".hash"
+# File systems keep coarse times, so a file this new could change again without showing it.
+_SETTLED_SECONDS = 3
+_FILES_WORTH_A_BAR = 10
+
+
+def cache_folder() -> Path:
+    """Return the folder of prepared nights: ``nights`` under ``SLEEPZOO_HOME``."""
+    return home().absolute() / "nights"
+
+
+def file_hash(path: Path) -> str:
+    """Return the fingerprint of the recording in a file, as the file is now."""
+    note = _note_for(path)
+    if known := _recall(note):
+        return known
+    with silenced():
+        fingerprint = read_recording(path).fingerprint()
+    if note:
+        with suppress(SleepzooError), atomic_write(note) as temporary:  # It only saves time.
+            temporary.write_text(fingerprint)
+    return fingerprint
+
+
+def hash_ahead(paths: Iterable[Path], *, n_jobs: int = 1, progress: bool = True) -> None:
+    """Hash the files that have not been met before, in parallel and under a progress bar."""
+    new = [path for path in dict.fromkeys(paths) if (note := _note_for(path)) and not _recall(note)]
+    if len(new) > _FILES_WORTH_A_BAR:
+        description = "Hashing recordings"
+        list(parallel_map(_try, new, n_jobs=n_jobs, description=description, progress=progress))
+
+
+def _try(path: Path) -> None:
+    with suppress(SleepzooError):  # Whoever needs this hash will meet the error and report it.
+        file_hash(path)
+
+
+def _note_for(path: Path) -> Path | None:
+    try:
+        stat = path.stat()
+    except OSError:
+        return None
+    if time.time() - stat.st_ctime < _SETTLED_SECONDS:
+        return None
+    state = (VERSION, str(path), stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+    return cache_folder() / (hashlib.sha256(ascii(state).encode()).hexdigest()[:40] + NOTE_SUFFIX)
+
+
+def _recall(note: Path | None) -> str | None:
+    try:
+        text = note.read_text("ascii") if note else ""
+    except (OSError, ValueError):
+        return None
+    return text if re.fullmatch("[0-9a-f]{64}", text) else None

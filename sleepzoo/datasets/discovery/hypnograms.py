@@ -1,0 +1,119 @@
+"""Reading one scorer's stages for a recording, and refusing those whose length does not fit."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.hypnogram import Hypnogram
+from sleepzoo.core.recording import Recording
+from sleepzoo.core.stages import EPOCH_SECONDS, STAGE_NAMES, UNSCORED
+from sleepzoo.datasets.discovery.dod import is_hdf5, line_up, read_own_stages
+from sleepzoo.datasets.discovery.night_files import Scoring
+from sleepzoo.datasets.problems import held_notices, silenced
+from sleepzoo.io.hypnograms import is_hypnogram, read_hypnogram
+
+# Scorers stage a last, incomplete epoch, or leave it out.
+_SLACK_EPOCHS = 2
+# Scoring often stops at lights on. One that stops about halfway is of another night or step.
+_LEAST_SHARE = 0.6
+_FREELY_MISSING_EPOCHS = 20
+_STAGING_HEADER = re.compile(rb"duration\W+stage\W+confidence\W+W\b")
+_HEADER_BYTES = 256
+
+
+def has_stages(recording: Path) -> bool:
+    """Tell whether a recording's file holds a hypnogram too."""
+    return is_hdf5(recording) or is_hypnogram(recording)
+
+
+def is_model_output(hypnogram: Path) -> bool:
+    """Tell whether a file has the header that ``Staging.save`` writes."""
+    with hypnogram.open("rb") as file:
+        return _STAGING_HEADER.search(file.read(_HEADER_BYTES)) is not None
+
+
+def lined_up(scorings: Sequence[Scoring], recording: Recording) -> dict[int, Hypnogram]:
+    """Return a DOD file's scorings, by position, if only its own stages tell where they begin."""
+    path = recording.path
+    if path is None or not is_hdf5(path):
+        return {}
+    lists = {}
+    with silenced():
+        try:
+            own = read_scoring(Scoring(path), recording, any_length=False)
+        except SleepzooError:
+            return {}
+        for index, scoring in enumerate(scorings):
+            with suppress(SleepzooError):  # Reading it in the usual way will report it.
+                step = scoring.step or EPOCH_SECONDS
+                hypnogram = _reader(scoring)(start=recording.start, step=step)
+                if hypnogram.classes == own.classes:
+                    lists[index] = hypnogram
+    if all(len(each) == len(own) for each in lists.values()):
+        return {}
+    return dict(zip(lists, line_up([*lists.values()], own, path), strict=True))
+
+
+def read_scoring(scoring: Scoring, recording: Recording, any_length: bool) -> Hypnogram:
+    """Return one stage for each epoch of the recording."""
+    if is_hdf5(scoring.path):
+        whole = read_own_stages(scoring)
+        _check_length(whole, scoring.path, recording, lambda: any_length)
+        return whole.aligned_to(recording.start, recording.epochs)
+
+    read = _reader(scoring)
+    with held_notices() as notices:  # They would mislead if the file is then refused.
+        hypnogram = read(start=recording.start, epochs=recording.epochs)
+    if hypnogram.classes != len(STAGE_NAMES):
+        raise SleepzooError(
+            f"{scoring.path} has {hypnogram.classes} classes, and a dataset needs W, N1, N2, N3 "
+            "and REM. To train on fewer, map its labels with scheme= and pass classes= to train."
+        )
+    with silenced():
+        try:
+            whole = read(start=recording.start)
+        except SleepzooError:  # Its runs hint at a shorter step, which its length has ruled out.
+            read = partial(read, step=EPOCH_SECONDS)
+            whole = read(start=recording.start)
+
+    def is_trusted() -> bool:
+        """Where both files state their date and time, the stages are surely in place."""
+        with silenced():
+            return any_length or bool(recording.start and read().start)
+
+    _check_length(whole, scoring.path, recording, is_trusted)
+    for notice in notices:
+        notify(notice)
+    return hypnogram
+
+
+def _reader(scoring: Scoring) -> Callable[..., Hypnogram]:
+    return partial(
+        read_hypnogram,
+        scoring.path,
+        scoring.scheme,
+        step=scoring.step,
+        column=scoring.column,
+        scorer=scoring.rows_of,
+    )
+
+
+def _check_length(
+    whole: Hypnogram, path: Path, recording: Recording, is_trusted: Callable[[], bool]
+) -> None:
+    beyond = np.count_nonzero(whole.stages[recording.epochs :] != UNSCORED)
+    missing = recording.epochs - len(whole)
+    too_short = missing > _FREELY_MISSING_EPOCHS and len(whole) < _LEAST_SHARE * recording.epochs
+    fact = f"{path} has {len(whole)} epochs, and {recording.name} has {recording.epochs}"
+    if (beyond > _SLACK_EPOCHS or too_short) and not is_trusted():
+        raise SleepzooError(
+            f"{fact}: the length does not fit. Check that both are of one night, and that a row "
+            "is 30 s (step=). If they do begin together, pass any_length=True (--any-length)."
+        )
+    if missing > _SLACK_EPOCHS:
+        notify(f"{fact}. The last {missing} are unscored.")

@@ -1,0 +1,171 @@
+"""Manifests: tables that pair recordings with hypnograms, a row for each scoring."""
+
+import json
+import os
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.datasets.discovery.metadata import typed_columns
+from sleepzoo.datasets.discovery.names import guess_subject
+from sleepzoo.datasets.discovery.night_files import Entry, Scoring
+from sleepzoo.datasets.manifest_header import COLUMNS, read_table
+from sleepzoo.io.tables import as_number
+
+_PER_SCORING = ("recording", "hypnogram", "scorer", "scheme", "step", "column")
+_VERBATIM = {"recording", "hypnogram", "aliases"}
+_NAMES = ("subject", "scorer", "database", "population")
+
+Row = dict[str, str]
+
+
+def read_manifest(path: Path) -> tuple[list[Entry], list[str]]:
+    """Return the manifest's nights, and a problem for each row that makes no sense."""
+    header, cells = read_table(path)
+    if "subject" not in header:
+        notify(
+            f"{path} has no column 'subject', so subjects are guessed from the file names. "
+            "Add it, or two nights of one person may end on both sides of a split."
+        )
+    rows = [dict(zip(header, row + [""] * len(header), strict=False)) for row in cells]
+    _unify_spellings(rows)
+    further = [name for name in header if name and name not in COLUMNS]
+    nights: dict[Path, list[tuple[Row, dict[str, object]]]] = {}
+    problems = []
+    for line, row, metadata in zip(cells, rows, typed_columns(rows, further, path), strict=True):
+        quoted = f"{path}: the row {', '.join(line).rstrip(', ')!r}"
+        if any(line[len(header) :]):
+            problems.append(f"{quoted} has more cells than the header. Quote text with commas.")
+        elif not row["recording"]:
+            problems.append(f"{quoted} names no recording. Fill it in, or delete the row.")
+        else:
+            nights.setdefault(_locate(row["recording"], path.parent), []).append((row, metadata))
+
+    entries = []
+    several_folders = len({recording.parent for recording in nights}) > 1
+    for recording, listed in nights.items():
+        try:
+            row = _merged([row for row, _ in listed])
+            if "subject" in row and not row["subject"]:
+                raise SleepzooError("its subject is blank. Fill it in.")
+            # Further columns may describe a scoring, so the night takes the first value of each.
+            metadata = {k: v for _, values in listed[::-1] for k, v in values.items()}
+            entry = Entry(
+                row.get("night") or recording.stem,
+                row.get("subject")
+                or guess_subject(recording, Path(recording.anchor), several_folders),
+                recording,
+                _told_apart([_scoring(row, recording, path.parent) for row, _ in listed]),
+                database=row.get("database") or None,
+                population=row.get("population") or None,
+                aliases=_aliases(row.get("aliases", "")),
+                mains=_positive(row, "mains"),
+                metadata=metadata,
+            )
+            entries.append(entry)
+        except SleepzooError as error:
+            problems.append(f"{path}, {recording.name}: {error}")
+    if "night" in header:
+        _name_numbered_nights(entries)
+    return entries, problems
+
+
+def spell_aliases(aliases: Mapping[str, str]) -> str:
+    """Return channel aliases as a manifest's cell."""
+    return json.dumps(dict(aliases), ensure_ascii=False) if aliases else ""
+
+
+def _unify_spellings(rows: list[Row]) -> None:
+    """Make all spaces plain, and give each name the spelling that it has first."""
+    first: dict[tuple[str, str], str] = {}
+    for row in rows:
+        for column in row.keys() - _VERBATIM:
+            cell = row[column] = " ".join(unicodedata.normalize("NFC", row[column]).split())
+            if column in _NAMES:
+                row[column] = first.setdefault((column, _folded(cell)), cell)
+
+
+def _name_numbered_nights(entries: list[Entry]) -> None:
+    """Where the column counts each person's nights (1, 2, 1, 2), it cannot name them alone."""
+    names = [entry.name for entry in entries]
+    if all(map(str.isdecimal, names)) and len(set(names)) < len(names):
+        for entry in entries:
+            entry.name = f"{entry.subject}-night{entry.name}"
+
+
+def _merged(rows: list[Row]) -> Row:
+    """Return what the rows of one recording say about the night, which must be one thing."""
+    merged = {}
+    for column in rows[0].keys() & set(COLUMNS) - set(_PER_SCORING):
+        values = list(dict.fromkeys(row[column] for row in rows if row[column]))
+        if len(values) > 1:
+            raise SleepzooError(f"its {column} is both {values[0]!r} and {values[1]!r}. Keep one.")
+        merged[column] = values[0] if values else ""
+    return merged
+
+
+def _scoring(row: Row, recording: Path, folder: Path) -> Scoring:
+    return Scoring(
+        _locate(row["hypnogram"], folder) if row.get("hypnogram") else recording,
+        row.get("scorer", ""),
+        row.get("scheme", "").casefold() or None,
+        _positive(row, "step"),
+        row.get("column") or None,
+    )
+
+
+def _told_apart(scorings: list[Scoring]) -> list[Scoring]:
+    """Drop repeated rows, name every scorer of several, and note who shares a table's rows."""
+    scorings = list(dict.fromkeys(scorings))
+    uses = Counter((each.path, each.column) for each in scorings)
+    return [
+        replace(
+            each,
+            scorer=each.scorer or each.column or f"scorer_{number}",
+            rows_of=each.scorer or None if uses[each.path, each.column] > 1 else None,
+        )
+        if len(scorings) > 1
+        else each
+        for number, each in enumerate(scorings, start=1)
+    ]
+
+
+def _positive(row: Row, column: str) -> float | None:
+    if not row.get(column):
+        return None
+    number = as_number(row[column])
+    if number is None or number <= 0:
+        raise SleepzooError(f"{column} must be a number above 0, not {row[column]!r}.")
+    return number
+
+
+def _aliases(cell: str) -> dict[str, str]:
+    try:
+        aliases = json.loads(cell or "{}")
+    except (ValueError, RecursionError):
+        aliases = None
+    if not isinstance(aliases, dict) or not all(isinstance(v, str) for v in aliases.values()):
+        raise SleepzooError(f'aliases must read like {{"EEG": "C4-M1"}}, not {cell!r}.')
+    return aliases
+
+
+def _locate(cell: str, folder: Path) -> Path:
+    """Find a file as Windows and macOS would: with either slash, and in any letter case."""
+    path = Path(os.path.abspath(folder / os.path.expanduser(cell.replace("\\", "/"))))  # noqa: PTH100, PTH111
+    if os.path.lexists(path):
+        return path
+    found = Path(path.anchor)
+    for part in path.parts[1:]:
+        try:
+            alike = [each for each in found.iterdir() if _folded(each.name) == _folded(part)]
+        except OSError:
+            alike = []
+        found = alike[0] if len(alike) == 1 else found / part
+    return found
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()

@@ -1,0 +1,41 @@
+"""Files that belong together, before any of them is read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sleepzoo.io.hypnograms.stage_codes import Scheme
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """A file that holds one scorer's stages, and what ``read_hypnogram`` must be told of it."""
+
+    path: Path
+    scorer: str = ""
+    scheme: Scheme | None = None
+    step: float | None = None
+    column: str | None = None
+    rows_of: str | None = None  # Whose rows to read, where the file holds several scorers'.
+
+
+@dataclass
+class Entry:
+    """A night to be read.
+
+    With no ``scorings``, the stages are sought inside the recording, and then in the ``doubtful``
+    files, which have a hypnogram's name but don't look like one.
+    """
+
+    name: str
+    subject: str
+    recording: Path
+    scorings: list[Scoring] = field(default_factory=list)
+    doubtful: list[Scoring] = field(default_factory=list)
+    database: str | None = None
+    population: str | None = None
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    mains: float | None = None
+    metadata: Mapping[str, object] = field(default_factory=dict)
+    any_length: bool = False
+    model_labelled: bool = False

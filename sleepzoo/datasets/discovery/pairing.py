@@ -1,0 +1,143 @@
+"""Pairing the recordings in a lab's own folder with their hypnograms, by name."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from sleepzoo.core.errors import notify
+from sleepzoo.datasets.discovery.hypnograms import has_stages, is_model_output
+from sleepzoo.datasets.discovery.names import Words, guess_subject, names_a_session, words
+from sleepzoo.datasets.discovery.night_files import Entry, Scoring
+from sleepzoo.datasets.problems import some_of
+from sleepzoo.io.hypnograms import is_hypnogram
+from sleepzoo.io.recordings import is_recording
+
+_HYPNOGRAM_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx", ".xml", ".sta", ".hyp", ".eannot", ".json")
+
+
+def pair_files(files: Sequence[Path], root: Path) -> tuple[list[Entry], list[str]]:
+    """Return an entry for each recording, and a problem for each hypnogram that has no recording.
+
+    A hypnogram belongs to the recording whose name its own name contains. The rest of its name,
+    and any folder that the recording is not in, name its scorer.
+    """
+    recordings, hypnograms, others = _sort_by_content(files)
+    several_folders = len({path.parent for path in recordings}) > 1
+    entries = {
+        path: Entry(path.stem, guess_subject(path, root, several_folders), path)
+        for path in recordings
+    }
+    by_name: dict[Words, list[Path]] = defaultdict(list)
+    by_folder: dict[Path, list[Path]] = defaultdict(list)
+    for path in recordings:
+        by_name[words(path.stem)].append(path)
+        by_folder[path.parent].append(path)
+
+    problems = []
+    for path in hypnograms:
+        owners, extra = _owners(path, by_name, by_folder)
+        if len(owners) == 1:
+            entries[owners[0]].scorings.append(Scoring(path, _scorer(path, owners[0], extra)))
+        elif owners:
+            problems.append(
+                f"{path} could belong to {owners[0]} or {owners[1]}. Rename the files, or pair "
+                "them in a manifest."
+            )
+        else:
+            problems.append(unpaired(path))
+    for entry in entries.values():
+        problems += map(unpaired, _take_strays(entry, by_folder))
+    _prefer_scorers(entries.values())
+
+    # A damaged hypnogram isn't recognised as one. Reading it will say what is wrong with it.
+    for path in others:
+        owners, extra = _owners(path, by_name, by_folder)
+        if len(owners) == 1 and not extra and not entries[owners[0]].scorings:
+            entries[owners[0]].doubtful.append(Scoring(path))
+    return list(entries.values()), problems
+
+
+def unpaired(hypnogram: Path) -> str:
+    """Word the problem of a hypnogram without a recording."""
+    return (
+        f"{hypnogram} is a hypnogram with no recording. Give both the same name, or pair them "
+        "in a manifest."
+    )
+
+
+def _sort_by_content(files: Sequence[Path]) -> tuple[list[Path], list[Path], list[Path]]:
+    recordings, hypnograms, others = [], [], []
+    for path in files:
+        if is_recording(path):
+            recordings.append(path)
+        elif is_hypnogram(path):
+            hypnograms.append(path)
+        elif path.suffix.lower() in _HYPNOGRAM_SUFFIXES:
+            others.append(path)
+    return recordings, hypnograms, others
+
+
+def _owners(
+    hypnogram: Path, by_name: dict[Words, list[Path]], by_folder: dict[Path, list[Path]]
+) -> tuple[list[Path], Words]:
+    """Return the recordings that fit best, and the words of the hypnogram's name left over."""
+    name = words(hypnogram.stem)
+    for length in range(len(name), 0, -1):
+        for start in range(len(name) - length + 1):
+            extra = name[:start] + name[start + length :]
+            found = by_name.get(name[start : start + length])
+            if found and not names_a_session(extra):
+                return nearest(hypnogram, found), extra
+    # In a folder for each night, either name may be just a kind: psg.edf, "Sleep profile.txt".
+    beside = by_folder.get(hypnogram.parent, [])
+    if len(beside) == 1 and not (name and words(beside[0].stem)) and not names_a_session(name):
+        return beside, () if name == words(hypnogram.parent.name) else name
+    return [], ()
+
+
+def nearest(hypnogram: Path, recordings: list[Path]) -> list[Path]:
+    """Return those of several recordings of one name whose folder is most like the hypnogram's."""
+
+    def closeness(recording: Path) -> tuple[int, int, bool]:
+        common = len(Path(os.path.commonpath([recording, hypnogram])).parts)
+        alike = len(set(recording.parent.parts) & set(hypnogram.parent.parts))
+        return alike, common - len(recording.parts), recording.stem == hypnogram.stem
+
+    best = max(map(closeness, recordings))
+    return [recording for recording in recordings if closeness(recording) == best]
+
+
+def _scorer(hypnogram: Path, recording: Path, extra: Words) -> str:
+    folders = [part for part in hypnogram.parent.parts if part not in recording.parent.parts]
+    return "_".join(words("/".join(folders)) + extra)
+
+
+def _prefer_scorers(entries: Iterable[Entry]) -> None:
+    """Keep the results of an earlier ``stage`` from voting as one more scorer."""
+    left_out: list[Path] = []
+    used: list[Path] = []
+    for entry in entries:
+        staged = [each.path for each in entry.scorings if is_model_output(each.path)]
+        if staged and (len(staged) < len(entry.scorings) or has_stages(entry.recording)):
+            entry.scorings = [each for each in entry.scorings if each.path not in staged]
+            left_out += staged
+        else:
+            used += staged
+    if left_out:
+        notify(f"{some_of(left_out)}: a model's stages, left out. To use them, write a manifest.")
+    if used:
+        notify(f"{some_of(used)}: a model's stages, taken as the reference for lack of another.")
+
+
+def _take_strays(entry: Entry, by_folder: dict[Path, list[Path]]) -> list[Path]:
+    """Remove hypnograms that are more likely another night's, whose recording is missing.
+
+    With ``ann/night.edf`` and ``ann/night.txt``, ``bob/night.txt`` is no second scoring.
+    """
+    home = entry.recording.parent
+    away = [each for each in entry.scorings if not each.path.is_relative_to(home)]
+    if len(away) == len(entry.scorings):
+        away = [each for each in away if each.path.parent in by_folder]
+    entry.scorings = [each for each in entry.scorings if each not in away]
+    return [each.path for each in away]

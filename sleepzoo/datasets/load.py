@@ -1,0 +1,172 @@
+"""From a folder or a manifest to a Dataset."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from sleepzoo.core.channels.selection import ChannelChoice, Montage
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.support.progress import track
+from sleepzoo.core.support.validation import PathLike
+from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.datasets.discovery.folders import find_entries
+from sleepzoo.datasets.discovery.manifests import read_manifest
+from sleepzoo.datasets.discovery.night_files import Entry
+from sleepzoo.datasets.layout import Layout
+from sleepzoo.datasets.night import Night
+from sleepzoo.datasets.problems import settle
+from sleepzoo.datasets.reading import NightReader
+from sleepzoo.io.hypnograms.stage_codes import Scheme
+from sleepzoo.io.recordings import is_recording
+
+_NIGHTS_WORTH_A_BAR = 50
+
+
+def load_dataset(
+    source: PathLike,
+    *,
+    layout: str | Layout | None = None,
+    scheme: Scheme | None = None,
+    step: float | None = None,
+    column: str | None = None,
+    scorer: str | None = None,
+    subject: str | Callable[[Path], str] | None = None,
+    any_length: bool = False,
+    skip_bad: bool = False,
+    montage: Montage | None = None,
+    channels: ChannelChoice = None,
+    progress: bool = True,
+) -> Dataset:
+    r"""Pair recordings with their hypnograms, align them in time, and find their subjects.
+
+    Only headers and hypnograms are read. One error lists every problem.
+
+    Parameters
+    ----------
+    source : path
+        A folder, searched with its subfolders, or a manifest (CSV or xlsx) with the columns
+        recording, hypnogram, subject, scorer and any others. A folder's ``manifest.csv`` is used.
+    layout : str or Layout, optional
+        One of ``list_layouts()``, or ``"folder"`` to pair by name only. By default it is detected.
+    scheme, step, column, scorer : optional
+        As in ``read_hypnogram``, for the hypnograms of which no layout or manifest says otherwise.
+    subject : str or callable, optional
+        A regular expression, such as ``r"P\d+"``, whose first group or whole match in a
+        recording's path below the folder is the subject; or a function of the recording's path.
+    any_length : bool
+        Cut or pad, with a notice, the hypnograms whose length would be refused.
+    skip_bad : bool
+        Leave out, with a notice, the files that have problems.
+    montage, channels : optional
+        A recipe's montage and your choice of channels. A night that lacks them is a problem too.
+    progress : bool
+        Show a progress bar for a large dataset.
+
+    Returns
+    -------
+    Dataset
+    """
+    if not isinstance(source, str | os.PathLike):
+        raise SleepzooError(
+            f"A dataset comes from a folder or a manifest, not from a {type(source).__name__}."
+        )
+    path = Path(os.path.abspath(Path(source).expanduser()))  # noqa: PTH100 (links keep their names)
+    entries, problems = _entries(path, layout)
+    root = path if path.is_dir() else path.parent
+    if column is None:
+        entries = _without_model_labels(entries)
+    _name_apart(entries, root)
+    subject_of = _subject_finder(subject, root)
+
+    reader = NightReader(scheme, step, column, scorer, any_length, montage, channels)
+    nights = []
+    shown = progress and len(entries) > _NIGHTS_WORTH_A_BAR
+    for entry in track(entries, "Reading hypnograms", enabled=shown):
+        night, found = reader.read(entry)
+        try:
+            if night and subject_of:
+                night = replace(night, subject=subject_of(entry.recording))
+            nights += [night] if night else []
+        except SleepzooError as error:
+            found.append(str(error))
+        problems += found
+    if not nights and not problems:
+        raise SleepzooError(
+            f"{path} holds no recordings. It needs EDF, BDF or HDF5 files, each with a hypnogram "
+            "of the same name: night1.edf and night1.txt."
+        )
+    settle(path, problems, sound=len(nights), skip_bad=skip_bad)
+    return Dataset(nights)
+
+
+def as_dataset(
+    source: Dataset | Night | PathLike,
+    *,
+    skip_bad: bool = False,
+    montage: Montage | None = None,
+    channels: ChannelChoice = None,
+    progress: bool = True,
+) -> Dataset:
+    """Return a Dataset as it is, make one of nights, or load it from a folder or manifest."""
+    if isinstance(source, Dataset):
+        return source
+    if isinstance(source, Night | list | tuple):
+        return Dataset([source] if isinstance(source, Night) else source)
+    return load_dataset(
+        source, skip_bad=skip_bad, montage=montage, channels=channels, progress=progress
+    )
+
+
+def _entries(path: Path, layout: str | Layout | None) -> tuple[list[Entry], list[str]]:
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on an overlong name)
+        raise SleepzooError(f"{path}: there is no such folder or manifest. Check the path.")
+    if path.is_dir():
+        return find_entries(path, layout)
+    if is_recording(path):
+        raise SleepzooError(f"{path} is one recording. Pass its folder, or a manifest.")
+    if layout is not None:
+        raise SleepzooError(f"{path} is a manifest, which needs no layout. Leave one of them out.")
+    return read_manifest(path)
+
+
+def _without_model_labels(entries: list[Entry]) -> list[Entry]:
+    if left_out := [entry for entry in entries if entry.model_labelled]:
+        notify(
+            f"{len(left_out)} of the recordings, such as {left_out[0].recording}, have only a "
+            "model's stages, and are left out. To use those stages, name them with column=."
+        )
+    return [entry for entry in entries if not entry.model_labelled]
+
+
+def _name_apart(entries: list[Entry], root: Path) -> None:
+    """Put the folder before the name of nights whose files have one name."""
+    uses = Counter(entry.name for entry in entries)
+    for entry in entries:
+        if uses[entry.name] > 1 and entry.name == entry.recording.stem:
+            entry.name = _below(root, entry.recording.with_suffix(""))
+
+
+def _below(root: Path, path: Path) -> str:
+    return (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
+
+
+def _subject_finder(
+    subject: str | Callable[[Path], str] | None, root: Path
+) -> Callable[[Path], str] | None:
+    if subject is None or callable(subject):
+        return subject
+    try:
+        pattern = re.compile(subject)
+    except (re.error, TypeError) as error:
+        raise SleepzooError(f"subject={subject!r} is no regular expression: {error}.") from error
+
+    def find(recording: Path) -> str:
+        found = pattern.search(_below(root, recording))
+        if not found or not found[min(pattern.groups, 1)]:
+            raise SleepzooError(f"{recording}: subject={subject!r} finds nothing in its path.")
+        return found[min(pattern.groups, 1)]
+
+    return find

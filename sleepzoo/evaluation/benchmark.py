@@ -1,0 +1,113 @@
+"""Subject-wise cross-validation of several models on the same folds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sleepzoo.core.errors import notify
+from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.evaluation.contenders import plan_all
+from sleepzoo.evaluation.folds.running import Run, RunResult, Store, require_success, run_all
+from sleepzoo.evaluation.plans import BASELINE, Plan
+from sleepzoo.evaluation.predicting import usable_nights
+from sleepzoo.evaluation.reports.leaderboard import COSTS, BenchmarkResults, Entry
+from sleepzoo.evaluation.reports.overlap import overlap_notes, seen_nights, some_nights
+from sleepzoo.evaluation.reports.predictions import Reference, references
+
+Splits = Sequence[tuple[Dataset, Dataset]]
+
+
+def benchmark(
+    models: Any,
+    dataset: Any,
+    *,
+    folds: int = 5,
+    seed: int = 0,
+    classes: int = 5,
+    store: Store = True,
+    skip_bad: bool = False,
+    n_jobs: int = 1,
+    progress: bool = True,
+    **training: Any,
+) -> BenchmarkResults:
+    """Compare models by k-fold cross-validation that never splits a subject.
+
+    Parameters
+    ----------
+    models : list, or mapping of names to models
+        An architecture is trained in each fold. A preset, saved file, Stager or Ensemble is used
+        as it is, or fine-tuned in each fold as ``Contender(preset, fine_tune=True)``.
+        ``"markov_baseline"`` is Zhang's baseline, which reads the reference and no signal.
+    dataset : Dataset or path
+    folds : int
+        At least 2, and at most the number of subjects.
+    seed : int
+        Decides the folds, and seeds each run.
+    classes : {2, 3, 4, 5}
+    store : bool or path
+        Where finished folds are kept; True is ``folds`` under ``SLEEPZOO_HOME``. A fold is reused
+        only if its nights, labels, options, network and the library's code are all unchanged.
+    skip_bad : bool
+        Leave out, for all models, the nights that one of them cannot read.
+    n_jobs : int
+        Folds run at once, through joblib.
+    progress : bool
+    **training
+        For ``train`` and ``fine_tune``, such as ``epochs``, ``settings`` or ``channels``.
+        Validation nights come from a fold's training subjects.
+
+    Returns
+    -------
+    BenchmarkResults
+        A fold that fails is listed in its ``failures``. If all fail, an error is raised.
+    """
+    plans = plan_all(models, classes, {"seed": seed, **training})
+    needs = [plan.needs for plan in plans]
+    nights = usable_nights(dataset, needs, skip_bad=skip_bad, progress=progress)
+    splits = nights.folds(folds, seed=seed)
+    notes = [plan_notes(plan, nights) for plan in plans]
+    runs = [Run(plan, *split) for plan in plans for split in splits]
+    results = run_all(runs, store=store, n_jobs=n_jobs, description="Folds", progress=progress)
+    require_success(results)
+    return BenchmarkResults(*collect(plans, nights, splits, results, notes))
+
+
+def plan_notes(plan: Plan, nights: Dataset) -> list[str]:
+    """Return what qualifies a model's figures, and say now if its weights have seen the nights."""
+    if plan.mode == BASELINE:
+        return [f"{plan.name} is told the reference stage of the epoch before each."]
+    notes = [] if plan.weights is None else overlap_notes(plan.weights, nights)
+    seen, same_person = seen_nights(nights, plan.tuned_on)
+    if seen.any():
+        notes.append(
+            f"The options of {plan.name} were chosen on the subjects of "
+            f"{some_nights(nights, seen | same_person)}, so its figures there are too good."
+        )
+    for note in notes:
+        notify(note)
+    return notes
+
+
+def collect(
+    plans: Sequence[Plan],
+    nights: Dataset,
+    splits: Splits,
+    results: Sequence[RunResult],
+    notes: Sequence[list[str]] | None = None,
+) -> tuple[list[Reference], list[int], list[Entry]]:
+    """Return the arguments of BenchmarkResults. ``results`` come plan by plan, split by split."""
+    sides = [set(test) for _, test in splits]
+    tested = [[at for at, night in enumerate(nights) if night in side] for side in sides]
+    fold_of = {at: fold for fold, positions in enumerate(tested) for at in positions}
+    entries = []
+    for number, plan in enumerate(plans):
+        own = results[number * len(splits) : (number + 1) * len(splits)]
+        staged = {
+            at: probabilities
+            for positions, result in zip(tested, own, strict=True)
+            if not result.error
+            for at, probabilities in zip(positions, result.probabilities, strict=True)
+        }
+        rows = [{name: getattr(result, name) for name in (*COSTS, "error")} for result in own]
+        entries.append(Entry(plan.name, plan.mode, rows, staged, notes[number] if notes else []))
+    folds = [fold_of[at] for at in range(len(nights))]
+    return references(nights, plans[0].classes), folds, entries

@@ -1,0 +1,1 @@
+"""Running folds, and storing their results."""

@@ -1,0 +1,191 @@
+"""The unit of every experiment: fit on some nights, predict others, and store the result."""
+
+import dataclasses
+import itertools
+import math
+import time
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.errors import SleepzooError, SleepzooWarning, notify
+from sleepzoo.core.stages import EPOCH_SECONDS, merge_stages
+from sleepzoo.core.support.files import atomic_write, home
+from sleepzoo.core.support.parallel import parallel_map
+from sleepzoo.core.support.validation import PathLike
+from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.datasets.notices import grouped
+from sleepzoo.evaluation.folds.fingerprints import fingerprint, signals_of
+from sleepzoo.evaluation.folds.storage import open_arrays, write_arrays
+from sleepzoo.evaluation.plans import AS_IT_IS, BASELINE, Plan
+from sleepzoo.evaluation.predicting import notices_of, predict_night
+from sleepzoo.evaluation.reports.leaderboard import COSTS
+from sleepzoo.inference.predict import BaseStager
+from sleepzoo.metrics.transitions import markov_baseline
+
+Store = PathLike | bool
+
+_NIGHT_EPOCHS = 8 * 3600 / EPOCH_SECONDS
+
+
+class Run(NamedTuple):
+    """One model, the nights that it may learn from, and those that it is judged on."""
+
+    plan: Plan
+    training: Dataset
+    test: Dataset
+
+
+@dataclasses.dataclass(frozen=True)
+class RunResult:
+    """The probabilities of each test night and what they cost, or why there are none.
+
+    ``notices`` are stored too, so that a run which is reused says what it said the first time.
+    """
+
+    probabilities: Sequence[NDArray[np.float32]] = ()
+    parameters: float = math.nan
+    training_seconds: float = math.nan
+    seconds_per_night: float = math.nan
+    error: str | None = None
+    notices: Sequence[str] = ()
+
+
+def run_all(
+    runs: Sequence[Run], *, store: Store, n_jobs: int, description: str, progress: bool
+) -> list[RunResult]:
+    """Do the runs that the store lacks. One that fails is reported, and stops no other."""
+    for run in runs:
+        if len(leaking := run.test.overlap(run.training)):
+            raise SleepzooError(
+                f"{leaking[0].name} shares its subject or its signals with a training night. "
+                "Keep each person on one side."
+            )
+    files = _files(runs, _folder(store))
+    results = [_read(file) for file in files]
+    missing = [at for at, result in enumerate(results) if result is None]
+    jobs = [(runs[at], files[at]) for at in missing]
+    if len(missing) < len(runs):
+        description += f" ({len(runs) - len(missing)} of {len(runs)} stored)"
+    done = parallel_map(_do, jobs, n_jobs=n_jobs, description=description, progress=progress)
+    stored = [(at, result) for at, result in enumerate(results) if result is not None]
+    said = set()
+    for at, result in itertools.chain(stored, zip(missing, done, strict=True)):
+        results[at], name = result, runs[at].plan.name
+        messages = [f"{name}: {notice}" for notice in result.notices]
+        for message in messages + [f"A run of {name} failed. {result.error}"] * bool(result.error):
+            if message not in said:
+                said.add(message)
+                notify(message)
+    return [result for result in results if result is not None]
+
+
+def require_success(results: Sequence[RunResult]) -> None:
+    """Refuse to make a result of runs that all failed."""
+    if all(result.error for result in results):
+        raise SleepzooError(f"Every run failed. The first: {results[0].error}")
+
+
+def _folder(store: Store) -> Path | None:
+    if not store:
+        return None
+    folder = home() / "folds" if store is True else Path(store).expanduser()
+    with atomic_write(folder / ".writable") as temporary:  # Found out now, not after a fold.
+        temporary.touch()
+    return folder.absolute()
+
+
+def _files(runs: Sequence[Run], folder: Path | None) -> list[Path | None]:
+    keys: dict[int, str] = {}
+    files: list[Path | None] = []
+    for plan, training, test in runs:
+        if folder is None or plan.mode == BASELINE:
+            files.append(None)
+            continue
+        if id(plan) not in keys:
+            keys[id(plan)] = plan.key()
+        learnt = () if plan.mode == AS_IT_IS else training.nights
+        files.append(
+            folder / f"{fingerprint(keys[id(plan)], learnt, [*map(signals_of, test)])}.npz"
+        )
+    return files
+
+
+def _read(file: Path | None) -> RunResult | None:
+    if file is not None:
+        with suppress(SleepzooError), open_arrays(file, "fold") as (header, arrays):
+            probabilities = [arrays[str(night)] for night in range(header["nights"])]
+            costs = {name: float(np.float64(header[name])) for name in COSTS}  # None is NaN.
+            return RunResult(probabilities, **costs, error=None, notices=header["notices"])
+    return None
+
+
+def _do(job: tuple[Run, Path | None]) -> RunResult:
+    run, file = job
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SleepzooWarning)
+        result = _attempt(run)
+    notices = dict.fromkeys(str(w.message) for w in caught if w.category is SleepzooWarning)
+    for other in (w for w in caught if w.category is not SleepzooWarning):
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    result = dataclasses.replace(result, notices=list(notices))
+    if file is not None and not result.error:  # By the worker, so that a stop loses no fold.
+        arrays = {str(night): each for night, each in enumerate(result.probabilities)}
+        header = {name: getattr(result, name) for name in (*COSTS, "notices")}
+        try:
+            write_arrays(file, "fold", {"nights": len(arrays), **header}, arrays)
+        except SleepzooError as error:
+            notify(f"A finished run is not stored: {error}")
+    return result
+
+
+def _attempt(run: Run) -> RunResult:
+    try:
+        return _baseline(run) if run.plan.mode == BASELINE else _fit_and_predict(run)
+    except Exception as error:  # A user's builder can raise anything.
+        kind = "" if isinstance(error, SleepzooError) else f"{type(error).__name__}: "
+        return RunResult(error=f"{kind}{error}".strip() or "It gave no reason.")
+
+
+def _baseline(run: Run) -> RunResult:
+    classes = run.plan.classes
+    training, test = (
+        [merge_stages(night.hypnogram.stages, classes) for night in side]
+        for side in (run.training, run.test)
+    )
+    return RunResult([markov_baseline(training, stages, classes) for stages in test], classes**2)
+
+
+def _fit_and_predict(run: Run) -> RunResult:
+    plan, nights = run.plan, run.test.nights
+    start = time.perf_counter()
+    stager = plan.fit(run.training)
+    training_seconds = math.nan if plan.mode == AS_IT_IS else time.perf_counter() - start
+
+    # The first night pays for tracing the network, so the clock starts after it.
+    probabilities, clock, said = [], [], []
+    channels = plan.options.get("channels")
+    staged = nights if len(nights) > 1 else nights * 2
+    for night in staged:
+        with notices_of(night) as notices:
+            found = predict_night(stager, night, plan.classes, channels=channels)
+        said.append((night.name, notices))
+        probabilities.append(found.probabilities)
+        clock.append(time.perf_counter())
+    for notice in grouped(said[: len(nights)]):
+        notify(notice)
+    pace = (clock[-1] - clock[0]) / sum(night.epochs for night in staged[1:]) * _NIGHT_EPOCHS
+    return RunResult(probabilities[: len(nights)], _parameters(stager), training_seconds, pace)
+
+
+def _parameters(stager: BaseStager) -> float:
+    if hasattr(stager, "members"):
+        return sum(map(_parameters, stager.members))
+    if hasattr(stager, "model"):
+        return stager.model.count_params()
+    return getattr(stager, "manifest", {}).get("parameters", math.nan)

@@ -1,0 +1,1 @@
+"""Staging many nights into a folder."""

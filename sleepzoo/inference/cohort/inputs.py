@@ -1,0 +1,165 @@
+"""The nights of a cohort and its model, each with an identity that tells when it has changed."""
+
+import functools
+import hashlib
+import os
+import uuid
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.support.files import atomic_write
+from sleepzoo.core.support.workers import pickled, unpickled
+from sleepzoo.datasets.night import Night
+from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.presets.catalog import _embedded, describe, model_file
+from sleepzoo.inference.stage import ModelChoice, as_stager
+from sleepzoo.io.recordings import RECORDING_SUFFIXES, is_recording
+
+SUMMARY_NAME = "summary"
+
+
+def named_nights(recordings: Any) -> dict[str, Any]:
+    """Return each night's source by a distinct name, which is a safe relative path."""
+    if isinstance(recordings, Mapping):
+        found = [(str(name), _absolute(source)) for name, source in recordings.items()]
+    else:
+        is_one = _is_path(recordings) or not isinstance(recordings, Iterable)
+        found = [pair for item in ([recordings] if is_one else recordings) for pair in _find(item)]
+        # A file may be named twice, as itself and through its folder.
+        found = list({s if _is_path(s) else id(s): (name, s) for name, s in found}.values())
+    if not found:
+        raise SleepzooError("There is no recording to stage. Name files, folders or a dataset.")
+    counts = Counter([SUMMARY_NAME, *(_safe(name).casefold() for name, _ in found)])
+    clashing = {s for name, s in found if counts[_safe(name).casefold()] > 1 and _is_path(s)}
+    root = os.path.commonpath([s.parent for _, s in found if _is_path(s)]) if clashing else ""
+    named: dict[str, Any] = {}
+    taken = {SUMMARY_NAME}
+    for name, source in found:
+        if _is_path(source) and source in clashing:
+            name = source.relative_to(root).as_posix()
+        name = stem = _safe(name)
+        number = 1
+        while name.casefold() in taken:
+            number += 1
+            name = f"{stem}-{number}"
+        taken.add(name.casefold())
+        named[name] = source
+    return named
+
+
+def model_identity(model: ModelChoice) -> str:
+    """Return a hash of all that decides a model's output. A name or file needs no TensorFlow."""
+    import joblib
+
+    if isinstance(model, BaseStager):
+        return str(joblib.hash(_state(model), hash_name="sha1"))
+    file = model_file(model) or _embedded().get(str(model))
+    if file is None:  # A published preset is pinned to its checksum.
+        return f"{model} {describe(model).recipe.key()}"
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+@contextmanager
+def model_loader(
+    model: ModelChoice, folder: Path, here: bool
+) -> Iterator[Callable[[], BaseStager]]:
+    """Yield a small picklable function that returns the model, and loads it once a process."""
+    if not isinstance(model, BaseStager):
+        file = model_file(model)
+        yield functools.partial(as_stager, file.absolute() if file else model)
+    elif here:
+        yield lambda: model
+    else:
+        content = pickled(model)  # Sent through a file, so not with every night.
+        file = folder / f"model-{uuid.uuid4().hex}.pickle"
+        try:
+            with atomic_write(file) as temporary:
+                temporary.write_bytes(content)
+            yield functools.partial(_model_in, file, hashlib.sha256(content).hexdigest())
+        finally:
+            file.unlink(missing_ok=True)
+
+
+@functools.lru_cache(maxsize=1)
+def _model_in(file: Path, checksum: str) -> BaseStager:
+    content = file.read_bytes() if file.is_file() else b""
+    # Others may be able to write to the folder, and a pickle runs code.
+    if hashlib.sha256(content).hexdigest() != checksum:
+        raise SleepzooError(
+            f"A worker finds {file} missing or changed. Choose an output folder that every worker "
+            "sees under the same path."
+        )
+    return unpickled(content)
+
+
+def _state(model: Any) -> Any:
+    if hasattr(model, "members"):
+        members = [_state(member) for member in model.members]
+        return model.card.name, model.combine, model._confusions, members
+    if not hasattr(model, "_manifest"):
+        return model
+    # The layers' settings count too: the same weights may sit behind another activation.
+    layers = [
+        (type(layer).__name__, _plain(layer.get_config()))
+        for layer in model.model._flatten_layers()
+    ]
+    return model._manifest(), layers, model.model.get_weights()
+
+
+def _plain(config: dict[str, Any]) -> dict[str, Any]:
+    """Return a layer's simple settings, without the name that Keras numbers anew in each run."""
+    simple = str | int | float | tuple
+    return {key: repr(v) for key, v in config.items() if key != "name" and isinstance(v, simple)}
+
+
+def _find(item: Any) -> list[tuple[str, Any]]:
+    if isinstance(item, Night):
+        return [(item.name, item)]
+    if not _is_path(item):
+        path = getattr(item, "path", None)
+        return [(Path(path).stem if path else "night", item)]
+    path = _absolute(item)
+    if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
+        return [(path.stem, path)]
+    files = sorted(filter(is_recording, _files_under(path)))
+    if not files:
+        raise SleepzooError(
+            f"{item} holds no recording ({', '.join(RECORDING_SUFFIXES)}), in itself or in its "
+            "subfolders. Hypnograms don't count. Check the path."
+        )
+    return [(file.relative_to(path).with_suffix("").as_posix(), file) for file in files]
+
+
+def _files_under(folder: Path) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise SleepzooError(
+            f"{error.filename} cannot be listed: {error.strerror}. Name the folders beside it."
+        )
+
+    visited = set()
+    for parent, folders, files in os.walk(folder, onerror=refuse, followlinks=True):
+        real = Path(parent).resolve()
+        folders[:] = [] if real in visited else sorted(f for f in folders if f[0] != ".")
+        if real not in visited:
+            yield from (Path(parent, name) for name in files)
+        visited.add(real)
+
+
+def _is_path(item: Any) -> bool:
+    return isinstance(item, str | os.PathLike)
+
+
+def _absolute(item: Any) -> Any:
+    return Path(os.path.abspath(Path(item).expanduser())) if _is_path(item) else item  # noqa: PTH100
+
+
+def _safe(name: str) -> str:
+    """Return a name that stays inside the output folder, on any system."""
+    plain = "".join(c if c.isprintable() and c not in '\\:*?"<>|' else "_" for c in name)
+    parts = [part.lstrip(".") or "_" for part in PurePosixPath(plain.lstrip("/")).parts]
+    return "/".join(parts) or "night"

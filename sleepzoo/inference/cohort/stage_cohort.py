@@ -1,0 +1,184 @@
+"""Stage many nights into a folder: one result for each, and one summary table."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sleepzoo.core.channels.selection import ChannelChoice, named_kinds
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.support.display import html_table, printable
+from sleepzoo.core.support.parallel import check_jobs, parallel_map, runs_here
+from sleepzoo.core.support.validation import PathLike, check_choice, check_count
+from sleepzoo.core.version import VERSION
+from sleepzoo.inference.cohort.inputs import (
+    SUMMARY_NAME,
+    model_identity,
+    model_loader,
+    named_nights,
+)
+from sleepzoo.inference.cohort.receipts import ENDINGS, RECEIPTS, Job
+from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
+from sleepzoo.inference.stage import ModelChoice
+from sleepzoo.io.csv_writer import write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COUNTS = ("epochs", "unscored_epochs", "flagged_epochs")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CohortResult:
+    """What :func:`stage_cohort` did.
+
+    Attributes
+    ----------
+    summary : pandas.DataFrame
+        One row for each night, as in ``summary.csv``: its ``status`` ("staged", "skipped" if an
+        earlier run had finished it, or "failed"), channels, sleep statistics and ``error``.
+    folder : Path
+    model, kind : str
+        The model's name, and what its weights were trained on.
+    """
+
+    summary: "pd.DataFrame"
+    folder: Path
+    model: str
+    kind: str
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The message of each night that failed, by its name."""
+        failed = self.summary[self.summary["status"] == "failed"]
+        return dict(zip(failed["night"], failed["error"], strict=True))
+
+    def __str__(self) -> str:
+        counts = self.summary["status"].value_counts()
+        return printable(
+            f"{counts.get('staged', 0)} staged, {counts.get('skipped', 0)} already done, "
+            f"{counts.get('failed', 0)} failed, by {self.model} ({self.kind})"
+        )
+
+    def __repr__(self) -> str:
+        return f"<CohortResult: {self}>"
+
+    def _repr_html_(self) -> str:
+        wanted = ["night", "status", "epochs", "total_sleep_time", "sleep_efficiency", "error"]
+        shown = self.summary.filter(wanted).astype(object).fillna("")
+        return html_table(list(shown), shown.to_numpy().tolist(), str(self))
+
+
+def stage_cohort(
+    recordings: Any,
+    output: PathLike,
+    *,
+    model: ModelChoice = DEFAULT_MODEL,
+    channels: ChannelChoice = None,
+    formats: Sequence[str] = ("csv",),
+    stride: int | None = None,
+    padded: bool = False,
+    mc_passes: int = 0,
+    seed: int = 0,
+    overwrite: bool = False,
+    n_jobs: int = 1,
+    progress: bool = True,
+) -> CohortResult:
+    """Stage many nights, and write one result for each and ``summary.csv``.
+
+    A night that fails doesn't stop the others: a notice at the end lists them. Run again, it skips
+    the nights that are finished, unless their recording, the model or an option has changed.
+
+    Parameters
+    ----------
+    recordings : path, sequence, mapping or Dataset
+        Files, folders (searched with their subfolders), Recordings or Nights. A mapping gives each
+        one's name; otherwise a file's path within its folder is its name.
+    output : path
+        The folder for the results. On a cluster, every worker must see it and the recordings.
+    model : str, path, Stager or Ensemble
+        Each worker loads it once.
+    channels, stride, padded, mc_passes, seed
+        As in ``Stager.stage``.
+    formats : sequence of {"csv", "edf", "txt", "png", "pdf", "svg"}
+        What to write for each night.
+    overwrite : bool
+        Stage every night again, and replace files of the same name that no earlier run wrote.
+    n_jobs : int
+        Worker processes; -1 is one for each core.
+    progress : bool
+
+    Returns
+    -------
+    CohortResult
+    """
+    formats = (formats,) if isinstance(formats, str) else tuple(formats)
+    for each in formats or [None]:
+        check_choice("A format", each, ENDINGS)
+    check_count("mc_passes", mc_passes, minimum=2 if mc_passes else 0)
+    check_jobs(n_jobs)
+    check_count("seed", seed, minimum=0)
+    check_count("stride", 1 if stride is None else stride)
+    if not isinstance(model, BaseStager | str) and not hasattr(model, "__fspath__"):
+        raise SleepzooError(
+            f"A model is a preset's name, a saved file, a Stager or an Ensemble, not a "
+            f"{type(model).__name__}."
+        )
+    card = model.card if isinstance(model, BaseStager) else describe(model).card
+    named: Mapping[str, str | None] | None = (
+        None if channels is None else dict(named_kinds(channels))
+    )
+    options = {
+        "channels": named,
+        "stride": stride,
+        "padded": padded,
+        "mc_passes": mc_passes,
+        "seed": seed,
+    }
+    nights = named_nights(recordings)
+    folder = _output_folder(output, overwrite)
+    key = ascii((VERSION, model_identity(model), options))
+
+    with model_loader(model, folder / RECEIPTS, runs_here(n_jobs, len(nights))) as load_model:
+        job = Job(load_model, options, key, folder, formats, overwrite)
+        rows = list(
+            parallel_map(
+                job, nights.items(), n_jobs=n_jobs, description="Staging", progress=progress
+            )
+        )
+
+    result = CohortResult(_summary(rows), folder, card.name, card.kind)
+    write_csv(result.summary, folder / f"{SUMMARY_NAME}.csv", float_format="%.6g")
+    if failures := result.failures:
+        listed = "".join(f"\n  {printable(f'{name}: {why}')}" for name, why in failures.items())
+        notify(f"{len(failures)} of {len(rows)} nights could not be staged:{listed}")
+    return result
+
+
+def _output_folder(output: PathLike, overwrite: bool) -> Path:
+    folder = Path(output).expanduser().absolute()
+    summary = folder / f"{SUMMARY_NAME}.csv"
+    try:
+        if summary.exists() and not overwrite:
+            with summary.open("rb") as stream:
+                is_ours = b"night" in stream.read(16) and (folder / RECEIPTS).is_dir()
+            if not is_ours:
+                raise SleepzooError(
+                    f"{summary} exists, and is not the result of an earlier run. Choose another "
+                    "output folder, or allow it with overwrite=True or --overwrite."
+                )
+        (folder / RECEIPTS).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SleepzooError(
+            f"{folder} cannot be the output folder: {error.strerror}. Choose another path."
+        ) from error
+    return folder
+
+
+def _summary(rows: list[dict[str, Any]]) -> "pd.DataFrame":
+    import pandas as pd
+
+    frame = pd.DataFrame(rows)
+    frame["error"] = frame.pop("error")
+    return frame.astype({name: "Int64" for name in _COUNTS if name in frame})

@@ -1,0 +1,1 @@
+"""Several models acting as one."""

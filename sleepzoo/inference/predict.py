@@ -1,0 +1,166 @@
+"""What every kind of model shares: the way from a recording to a Staging."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.channels.selection import ChannelChoice, find_channels, select_channels
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.support.display import html_table, printable
+from sleepzoo.core.support.validation import check_count
+from sleepzoo.inference.card import Card
+from sleepzoo.inference.runtime.decoding import Decoding
+from sleepzoo.inference.runtime.windows import Runner, slide
+from sleepzoo.inference.staging import Staging
+from sleepzoo.io.recordings import as_recording
+from sleepzoo.preprocessing.quality.flags import flag_names
+from sleepzoo.preprocessing.recipe import Prepared, Recipe
+
+
+class BaseStager(ABC):
+    """Anything that ``model=`` accepts as an object."""
+
+    card: Card
+
+    @property
+    @abstractmethod
+    def classes(self) -> int:
+        """The number of stages that the model tells apart."""
+
+    @property
+    @abstractmethod
+    def recipes(self) -> tuple[Recipe, ...]:
+        """The distinct recipes that the model needs."""
+
+    @abstractmethod
+    def _draw(
+        self, prepared: list[Prepared], stride: int | None, padded: bool, passes: int, seed: int
+    ) -> NDArray[np.float32]:
+        """Return probabilities (passes or 1, epochs, classes), given a night for each recipe."""
+
+    def _kind(self) -> str:
+        return self.card.kind
+
+    def stage(
+        self,
+        recording: Any,
+        *,
+        channels: ChannelChoice = None,
+        stride: int | None = None,
+        padded: bool = False,
+        mc_passes: int = 0,
+        seed: int = 0,
+    ) -> Staging:
+        """Score every whole 30 s epoch of a recording.
+
+        Parameters
+        ----------
+        recording : path, Recording or mne.io.Raw
+        channels : str, sequence of str, or mapping of label to kind, optional
+            The channels to use. By default they are recognised by their labels.
+        stride : int, optional
+            Epochs between windows, in place of the model's own. Larger is faster. It has no
+            effect on a network that scores one epoch of each window.
+        padded : bool
+            Let windows run past the recording's ends into silence, as the authors of the
+            published checkpoints do. It is less accurate near the ends.
+        mc_passes : int
+            Passes of Monte Carlo dropout (30 is usual). The result then has a ``variance``.
+        seed : int
+            Seeds the dropout.
+
+        Returns
+        -------
+        Staging
+            Epochs in which every EEG and EOG in use is flat or missing are unscored.
+        """
+        check_count("mc_passes", mc_passes, minimum=2 if mc_passes else 0)
+        check_count("seed", seed, minimum=0)
+        recording = as_recording(recording)
+        prepared = [recipe.prepare(recording, channels) for recipe in self.recipes]
+        try:
+            draws = self._draw(prepared, stride, padded, mc_passes, seed)
+        except SleepzooError as error:
+            name = printable(self.card.name)
+            raise SleepzooError(f"{name} cannot stage {recording.name}. {error}") from error
+        used = [name for night in prepared for name in night.channels if name is not None]
+        # A stand-in for a dead channel is among those found, and a named one among those chosen.
+        known = select_channels(recording, self.recipes[0].montage, channels)
+        known += find_channels(recording)
+        shown = next(channel for channel in known if channel and channel.name == used[0])
+        return Staging(
+            draws.mean(axis=0),
+            flags=flag_names(np.bitwise_or.reduce([night.flags for night in prepared])),
+            channels=tuple(dict.fromkeys(used)),
+            missing=_empty_slots(self.recipes, prepared),
+            start=recording.start,
+            variance=draws.var(axis=0) if mc_passes else None,
+            model=self.card.name,
+            kind=self._kind(),
+            _source=(recording, shown),
+        )
+
+
+class NetworkStager(BaseStager):
+    """One network with its recipe, whatever library runs it."""
+
+    recipe: Recipe
+    decoding: Decoding
+
+    @abstractmethod
+    def _runner(self, passes: int, seed: int) -> Runner:
+        """Return the network, ready to run: plainly, or for ``passes`` draws of its dropout."""
+
+    @property
+    def recipes(self) -> tuple[Recipe, ...]:
+        """The model's one recipe."""
+        return (self.recipe,)
+
+    def predict(
+        self, prepared: Prepared, *, stride: int | None = None, padded: bool = False
+    ) -> NDArray[np.float32]:
+        """Return probabilities (epochs, classes) for a night that ``recipe.prepare`` made.
+
+        Rows of unusable epochs are NaN. The options are those of ``stage``.
+        """
+        return self._draw([prepared], stride, padded, 0, 0)[0]
+
+    def _draw(
+        self, prepared: list[Prepared], stride: int | None, padded: bool, passes: int, seed: int
+    ) -> NDArray[np.float32]:
+        decoding = self.decoding
+        if stride is not None:
+            decoding = dataclasses.replace(decoding, stride=stride)
+        return slide(self._runner(passes, seed), prepared[0], self.recipe, decoding, padded)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} {printable(self.card.name)} ({self.card.kind}): "
+            f"{describe_input(self.recipe)}, {self.classes} classes>"
+        )
+
+    def _repr_html_(self) -> str:
+        rows = [("input", describe_input(self.recipe)), ("classes", self.classes)]
+        return html_table((), [*self.card.rows(), *rows], type(self).__name__)
+
+
+def _empty_slots(recipes: tuple[Recipe, ...], prepared: list[Prepared]) -> tuple[str, ...]:
+    empty = (
+        slot.prefer[0] if slot.prefer else slot.kind.upper()
+        for recipe, night in zip(recipes, prepared, strict=True)
+        if not recipe.montage.flexible
+        for slot, name in zip(recipe.montage.slots, night.channels, strict=True)
+        if name is None
+    )
+    return tuple(dict.fromkeys(empty))
+
+
+def describe_input(recipe: Recipe) -> str:
+    """Say in a few words which channels a recipe takes."""
+    kinds = [slot.kind.upper() for slot in recipe.montage.slots]
+    if recipe.montage.flexible:
+        return "any " + "/".join(dict.fromkeys(kinds))
+    return " + ".join(f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds))

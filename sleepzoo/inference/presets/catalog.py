@@ -1,0 +1,125 @@
+"""The pretrained models by name. Listing and describing them needs no TensorFlow."""
+
+import importlib.resources
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.support.validation import PathLike, check_choice, existing_file
+from sleepzoo.inference.card import Card
+from sleepzoo.inference.load import load_stager
+from sleepzoo.inference.presets.published import ENSEMBLES, PUBLISHED
+from sleepzoo.inference.storage.archive import open_archive
+from sleepzoo.models.registry import list_models
+from sleepzoo.preprocessing.recipe import Recipe
+
+if TYPE_CHECKING:
+    from sleepzoo.inference.ensemble.ensemble import Ensemble
+    from sleepzoo.inference.stager import Stager
+
+DEFAULT_MODEL = "any_montage_net.sim"
+
+
+class Description(NamedTuple):
+    """A model's card, a recipe for each of its networks, and its total number of parameters."""
+
+    card: Card
+    recipes: tuple[Recipe, ...]
+    parameters: int
+
+    @property
+    def recipe(self) -> Recipe:
+        """The recipe of its only network, or of an ensemble's first."""
+        return self.recipes[0]
+
+
+def list_pretrained() -> list[str]:
+    """Return the presets' names: those embedded in the package, then the published ones."""
+    return [*_embedded(), *sorted([*PUBLISHED, *ENSEMBLES])]
+
+
+def load_pretrained(name: str) -> "Stager | Ensemble":
+    """Return a fresh copy of a preset. A published one is downloaded on first use.
+
+    Parameters
+    ----------
+    name : str
+        One of ``list_pretrained()``. Names that end in ``.sim`` were trained on simulated nights.
+
+    Returns
+    -------
+    Stager, or Ensemble for ``robust_sleep_net.dreem_ensemble``
+    """
+    if isinstance(name, str | os.PathLike) and model_file(name):
+        raise SleepzooError(f"{name} is a file, not a preset's name. Open it with load_stager.")
+    check_choice("The preset", name, list_pretrained())
+    if name in _embedded():
+        return load_stager(_embedded()[name])
+    if name in ENSEMBLES:
+        members = [load_pretrained(member) for member in ENSEMBLES[name].members]
+
+        from sleepzoo.inference.ensemble.ensemble import Ensemble
+
+        ensemble = Ensemble(members, "mean")
+        ensemble.card = Card.from_dict(ENSEMBLES[name].card.to_dict())
+        return ensemble
+
+    from sleepzoo.inference.presets.dreem_checkpoints import load_published
+
+    return load_published(name)
+
+
+def describe(model: PathLike) -> Description:
+    """Return the card, recipes and size of a preset or saved file, without loading its weights."""
+    file = model_file(model) or _embedded().get(str(model))
+    if file is not None and file.suffix.lower() == ".onnx":
+        from sleepzoo.inference.runtime.onnx_stager import OnnxStager
+
+        return _described(OnnxStager(file).manifest)
+    if file is not None:
+        with open_archive(file) as (manifest, _):
+            return _described(manifest)
+    name = str(model)
+    entry = ENSEMBLES[name] if name in ENSEMBLES else PUBLISHED[name]
+    networks = [
+        PUBLISHED[each] for each in (ENSEMBLES[name].members if name in ENSEMBLES else [name])
+    ]
+    return Description(
+        Card.from_dict(entry.card.to_dict()),
+        tuple(network.recipe for network in networks),
+        sum(network.parameters for network in networks),
+    )
+
+
+def model_file(model: PathLike) -> Path | None:
+    """Return the file that ``model`` names, or None if it names a preset."""
+    names = list_pretrained()
+    if isinstance(model, str) and model in names:
+        return None
+    text = os.fspath(model)
+    path = os.path.expanduser(text)  # noqa: PTH111 (pathlib raises on overlong names)
+    if text.lower().endswith((".keras", ".onnx")) or os.path.lexists(path) or os.sep in text:
+        return existing_file(model)
+    presets = [name for name in names if name.startswith(f"{text}.")]
+    if presets or text in list_models():
+        raise SleepzooError(
+            f"{text!r} is an architecture, which has no weights. "
+            f"Train it, or choose a preset: {', '.join(presets or names)}."
+        )
+    check_choice("model", text, names)
+    return None
+
+
+def _described(manifest: dict[str, Any]) -> Description:
+    networks = manifest.get("members", [manifest])
+    return Description(
+        Card.from_dict(manifest["card"]),
+        tuple(Recipe.from_dict(network["recipe"]) for network in networks),
+        sum(network["parameters"] for network in networks),
+    )
+
+
+def _embedded() -> dict[str, Path]:
+    folder = Path(str(importlib.resources.files("sleepzoo.weights")))
+    return {file.stem: file for file in sorted(folder.glob("[!.]*.keras"))}

@@ -1,0 +1,123 @@
+"""The cache of published checkpoints, filled by download or from local files."""
+
+import hashlib
+import os
+from pathlib import Path
+
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.support.files import atomic_write, home
+from sleepzoo.core.support.progress import progress_bar
+from sleepzoo.core.support.validation import PathLike, existing_file
+from sleepzoo.inference.presets.published import PUBLISHED
+
+# Every checkpoint is under 1 MB. The limit spares hashing recordings, and ends an endless reply.
+_MOST_BYTES = 16 << 20
+_BLOCK_BYTES = 1 << 16
+_TIMEOUT_SECONDS = 30
+
+
+def add_weights(path: PathLike) -> list[str]:
+    """Copy published checkpoints into the cache, so that their presets load with no network.
+
+    Parameters
+    ----------
+    path : path
+        A checkpoint, or a folder to search at any depth. Files are known by their SHA-256, so
+        their names do not matter.
+
+    Returns
+    -------
+    list of str
+        The presets whose weights were found.
+    """
+    is_folder = isinstance(path, str | os.PathLike) and os.path.isdir(os.path.expanduser(path))  # noqa: PTH111, PTH112 (pathlib raises on overlong names)
+    files = Path(path).expanduser().rglob("*") if is_folder else [existing_file(path)]
+    found: set[str] = set()
+    for file in files:
+        content = _read_small(file)
+        digest = _sha256(content)
+        if names := [name for name, preset in PUBLISHED.items() if preset.sha256 == digest]:
+            _store(names[0], content)
+            found.update(names)
+    if not found:
+        raise SleepzooError(
+            f"{path} {'holds no' if is_folder else 'is not a'} published checkpoint: no preset has "
+            "that SHA-256. A download may have been cut, or unpacked. `sleepzoo weights list` "
+            "gives the addresses. A model of your own needs no adding: pass its path as the model."
+        )
+    return sorted(found)
+
+
+def cache_path(name: str) -> Path:
+    """Return where a published preset's checkpoint is kept."""
+    return home() / "weights" / f"{PUBLISHED[name].sha256}.tar"
+
+
+def is_cached(name: str) -> bool:
+    """Say whether the cache holds an intact checkpoint of a published preset."""
+    return _sha256(_read_small(cache_path(name))) == PUBLISHED[name].sha256
+
+
+def fetch(name: str) -> bytes:
+    """Return a published preset's checkpoint, checked against its SHA-256 on every use."""
+    preset = PUBLISHED[name]
+    content = _read_small(cache_path(name))
+    if _sha256(content) == preset.sha256:
+        return content
+    if content:
+        notify(f"The cached weights of {name}, {cache_path(name)}, are damaged and cannot be used.")
+    if os.environ.get("SLEEPZOO_OFFLINE", "").strip().lower() not in ("", "0", "false", "no"):
+        raise _unavailable(name, "are not in the cache, and SLEEPZOO_OFFLINE forbids a download")
+    content = _download(name)
+    if _sha256(content) != preset.sha256:
+        raise _unavailable(
+            name, "arrived cut short or altered (the SHA-256 differs), and were not kept"
+        )
+    try:
+        _store(name, content)
+    except SleepzooError as error:
+        notify(f"The weights of {name} were not cached. {error} SLEEPZOO_HOME sets the folder.")
+    return content
+
+
+def _download(name: str) -> bytes:
+    import http.client
+    import urllib.request
+
+    content = bytearray()
+    try:
+        with (
+            urllib.request.urlopen(PUBLISHED[name].url, timeout=_TIMEOUT_SECONDS) as reply,
+            progress_bar(f"Downloading {name}", reply.length) as advance,
+        ):
+            while len(content) <= _MOST_BYTES and (block := reply.read(_BLOCK_BYTES)):
+                content += block
+                advance(len(block))
+    except (OSError, http.client.HTTPException) as error:
+        cause = error if hasattr(error, "code") else getattr(error, "reason", error)
+        raise _unavailable(name, f"could not be downloaded ({cause})") from None
+    return bytes(content)
+
+
+def _unavailable(name: str, cause: str) -> SleepzooError:
+    return SleepzooError(
+        f"The weights of {name} {cause}. Get {PUBLISHED[name].url} on any computer, "
+        "then run: sleepzoo weights add FILE"
+    )
+
+
+def _store(name: str, content: bytes) -> None:
+    with atomic_write(cache_path(name)) as temporary:
+        temporary.write_bytes(content)
+
+
+def _read_small(file: Path) -> bytes:
+    """Return a file's content, or nothing if it cannot be a checkpoint."""
+    try:
+        return file.read_bytes() if file.is_file() and file.stat().st_size <= _MOST_BYTES else b""
+    except OSError:
+        return b""
+
+
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,125 @@
+"""Dreem's published PyTorch checkpoints, as Keras networks."""
+
+import copy
+import io
+import json
+import tarfile
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.inference.presets.downloads import fetch
+from sleepzoo.inference.presets.published import PUBLISHED
+from sleepzoo.inference.presets.torch_state import read_torch_state
+from sleepzoo.inference.runtime.decoding import Decoding
+
+if TYPE_CHECKING:
+    import keras
+
+    from sleepzoo.inference.stager import Stager
+
+State = Mapping[str, NDArray[Any]]
+Weights = list[NDArray[Any]]
+
+
+def load_published(name: str) -> "Stager":
+    """Return the Stager of one published checkpoint, downloading it if need be."""
+    preset = PUBLISHED[name]
+    # Fetched first, so that a failed download is reported before TensorFlow loads.
+    with tarfile.open(fileobj=io.BytesIO(fetch(name)), mode="r:") as archive:
+        files = {
+            entry.name: file.read() for entry in archive if (file := archive.extractfile(entry))
+        }
+    state = read_torch_state(files["state.torch"], name)
+
+    from sleepzoo.inference.stager import Stager
+
+    if preset.card.architecture == "robust_sleep_net":
+        network, combine = _robust_sleep_net(state), "mean"
+    else:
+        normalization = json.loads(files["normalization_parameters.json"])
+        network, combine = _simple_sleep_net(state, normalization), "product"
+    card = copy.deepcopy(preset.card)
+    return Stager(network, preset.recipe, card, decoding=Decoding(combine=combine))
+
+
+def _robust_sleep_net(state: State) -> "keras.Model":
+    from sleepzoo.models.architectures.robust_sleep_net import robust_sleep_net
+
+    network, encoder = robust_sleep_net(), "encoder_eeg.encoder"
+    heads = [f"{encoder}.channel_attention.attention_{head}" for head in range(4)]
+    weights = {
+        "frequency_reduction": _linear(state, f"{encoder}.filter_reduction"),
+        "channel_attention": _attention(state, heads),
+        "frame_gru": _bidirectional_gru(state, f"{encoder}.gru"),
+        "frame_reduction": _linear(state, "reducer_eeg.reduction"),
+        "frame_attention": _attention(state, ["reducer_eeg.attention"]),
+    }
+    _assign(network.get_layer("window_encoder").encoder, weights)
+    _assign(network, _sequence_head(state))
+    return network
+
+
+def _simple_sleep_net(state: State, normalization: Mapping[str, Any]) -> "keras.Model":
+    from sleepzoo.models.architectures.simple_sleep_net import simple_sleep_net
+    from sleepzoo.models.structure import ENCODER
+
+    stored = normalization["signals"][0]["normalization"][-1]["args"]
+    mean, sd = np.squeeze(stored["mu"]), np.squeeze(stored["sigma"])
+    network = simple_sleep_net(len(mean), statistics=(mean, sd))
+    weights = {
+        "frequency_reduction": _linear(state, "eeg.encoder.filter_reduction"),
+        "channel_mixing": _linear(state, "eeg.encoder.virtual_channels"),
+        "frame_gru": _bidirectional_gru(state, "eeg.encoder.gru"),
+        "frame_attention": [
+            state["reducer.eeg.context_matrix"].T,
+            state["reducer.eeg.context_bias"][0],
+            state["reducer.eeg.context_vector"].T,
+        ],
+    }
+    _assign(network.get_layer(ENCODER).encoder, weights)
+    position = _linear(state, "features_encoder.layers.0.linear_0")
+    _assign(network, {"position_embedding": position, **_sequence_head(state)})
+    return network
+
+
+def _assign(model: "keras.Model", weights: Mapping[str, Weights]) -> None:
+    for name, values in weights.items():
+        model.get_layer(name).set_weights(values)
+
+
+def _sequence_head(state: State) -> dict[str, Weights]:
+    weights = {"classifier": _linear(state, "classifier")}
+    for number in (1, 2):
+        layer = f"sequence_encoder.encoder.{number - 1}"
+        weights[f"sequence_gru_{number}"] = _bidirectional_gru(state, f"{layer}.gru")
+        weights[f"sequence_skip_{number}"] = _linear(state, f"{layer}.residual_connection")
+    return weights
+
+
+def _linear(state: State, name: str) -> Weights:
+    return [state[f"{name}.weight"].T, state[f"{name}.bias"]]
+
+
+def _attention(state: State, heads: list[str]) -> Weights:
+    kernels, biases = zip(*(_linear(state, f"{h}.context_matrix") for h in heads), strict=True)
+    contexts = [state[f"{head}.context_vector.weight"] for head in heads]
+    return [np.hstack(kernels), np.hstack(biases), np.vstack(contexts)]
+
+
+def _bidirectional_gru(state: State, name: str) -> Weights:
+    weights = []
+    for direction in ("l0", "l0_reverse"):
+        kernel, recurrent, *biases = (
+            _keras_gate_order(state[f"{name}.{part}_{direction}"])
+            for part in ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
+        )
+        weights += [kernel.T, recurrent.T, np.stack(biases)]
+    return weights
+
+
+def _keras_gate_order(values: NDArray[Any]) -> NDArray[Any]:
+    reset, update, candidate = np.split(values, 3)
+    return np.concatenate([update, reset, candidate])

@@ -1,0 +1,181 @@
+"""The published presets: where their files are, and what they hold. It needs no TensorFlow."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sleepzoo.core.channels.montage import Montage, Slot
+from sleepzoo.inference.card import Card
+from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.preprocessing.recipes import SIMPLE_SLEEP_STEPS, recipe_for
+
+_SOURCE = "https://raw.githubusercontent.com/Dreem-Organization"
+_ROBUST_SOURCE = f"{_SOURCE}/RobustSleepNet/c8ff3f6f857299eb2bf2e9400483084d5ecd4106"
+_SIMPLE_SOURCE = f"{_SOURCE}/dreem-learning-open/7592c4c307cc24fad5af4361e4609c2d3cfeb0b7"
+_LICENCE = "MIT (Dreem)"
+
+_DATABASES = {
+    "dodh": "DOD-H",
+    "dodo": "DOD-O",
+    "sleep_edf": "Sleep-EDF",
+    "mass": "MASS",
+    "mesa": "MESA",
+    "shhs": "SHHS",
+    "mros": "MrOS",
+    "cap": "CAP",
+}
+# Kappa on ucddb022, on dynamo, and on both pooled, for each database that was left out.
+_KAPPAS = {
+    "dodh": (0.794, 0.899, 0.818),
+    "dodo": (0.775, 0.850, 0.794),
+    "sleep_edf": (0.778, 0.845, 0.798),
+    "mass": (0.707, 0.748, 0.724),
+    "mesa": (0.776, 0.846, 0.795),
+    "shhs": (0.763, 0.750, 0.772),
+    "mros": (0.731, 0.850, 0.758),
+}
+_ENSEMBLE_KAPPAS = (0.785, 0.897, 0.810)
+
+
+@dataclass(frozen=True)
+class Published:
+    """One network, whose checkpoint is at ``url``."""
+
+    url: str
+    sha256: str
+    recipe: Recipe
+    card: Card
+    parameters: int
+
+
+@dataclass(frozen=True)
+class PublishedEnsemble:
+    """The mean of several published networks."""
+
+    members: tuple[str, ...]
+    card: Card
+
+
+def _measured(ucddb022: float, dynamo: float, pooled: float) -> dict[str, Any]:
+    return {
+        "kappa": {"ucddb022": ucddb022, "dynamo": dynamo},
+        "pooled_kappa": pooled,
+        "method": "against human scorers, on 888 epochs of one EEG channel, at stride 1",
+    }
+
+
+def _robust(held_out: str, authors_kappa: float, folder: str, sha256: str) -> Published:
+    card = Card(
+        name=f"robust_sleep_net.without_{held_out}",
+        architecture="robust_sleep_net",
+        origin="published",
+        description="RobustSleepNet by Guillot and Thorey (Dreem), for any channels, trained on "
+        f"about a thousand nights from seven databases, without {_DATABASES[held_out]}.",
+        licence=_LICENCE,
+        measurements={
+            **_measured(*_KAPPAS[held_out]),
+            "authors_kappa": {_DATABASES[held_out]: authors_kappa},
+        },
+        training_databases=tuple(name for name in _DATABASES if name != held_out),
+    )
+    url = f"{_ROBUST_SOURCE}/pretrained_model/{folder}/best_model.gz"
+    return Published(url, sha256, _ROBUST_RECIPE, card, 180_343)
+
+
+def _simple(database: str, eeg: str, parameters: int, sha256: str) -> Published:
+    # The weights know each derivation by its place, so no other EEG may stand in for one. They
+    # were trained with channels silenced at random, so silence is what a missing one gets.
+    slots = [Slot("eeg", (name,), exact=True) for name in eeg.split()]
+    slots += [Slot("emg"), Slot("ecg"), Slot("eog", ("E1-M2",)), Slot("eog", ("E2-M1",))]
+    recipe = Recipe(Montage(tuple(slots)), 100, SIMPLE_SLEEP_STEPS, context=21)
+    card = Card(
+        name=f"simple_sleep_net.{database}",
+        architecture="simple_sleep_net",
+        origin="published",
+        description=f"SimpleSleepNet by Guillot et al. (Dreem), trained on {_DATABASES[database]} "
+        f"and its {len(slots)} channels in microvolts.",
+        licence=_LICENCE,
+        training_databases=(database,),
+    )
+    url = f"{_SIMPLE_SOURCE}/pretrained_model/{database}/simple_sleep_net/best_model.gz"
+    recipe = replace(recipe, absent_value=recipe.silent_value)
+    return Published(url, sha256, recipe, card, parameters)
+
+
+_ROBUST_RECIPE = recipe_for("robust_sleep_net")
+_ROBUST = [
+    _robust(
+        "dodh",
+        0.83,
+        "fdbd193a-0408-4fc8-9a6a-a18351459512",
+        "07ed101eb18e0bff0d72f5f547e261edc5cc4bf7c7de41fe1d5d7f9d96c4a9f7",
+    ),
+    _robust(
+        "dodo",
+        0.77,
+        "a2eb4aed-90de-4968-8535-a424588c0dfa",
+        "e79d91595e25feece64348a1e3ca537529e0a3a28a5eaecfacfdb5ed68a13eb0",
+    ),
+    _robust(
+        "sleep_edf",
+        0.76,
+        "0dfcee73-055a-4c4d-929c-8fdf630e14f1",
+        "f25df5e1efc3c43ef1d487f03b3430ef691070bb58fca78b560150e23f63fe0a",
+    ),
+    _robust(
+        "mass",
+        0.75,
+        "415fe39c-0729-41b6-bf8a-a04570042f5c",
+        "e92df6faeb56fe36367918a1330a2edb648aa0ad8cbac7d67a59b02f941d4189",
+    ),
+    _robust(
+        "mesa",
+        0.76,
+        "e5844e92-6b9b-4033-8362-2f139c7bab0e",
+        "97d86e0c2c1dd6628205a5ea5727800124b9bb60d3978acf8e87d702f491c3b1",
+    ),
+    _robust(
+        "shhs",
+        0.78,
+        "8f1969fa-0f79-426e-aaa5-7ab3a076a215",
+        "5326139c6d03a5c3e1bfc6f508975ae1904e9456df8a808fcd23611c9a786586",
+    ),
+    _robust(
+        "mros",
+        0.76,
+        "be685bd5-eaab-4c22-b2e6-c487ecc8773c",
+        "ba5c89d648257526f6f80cdc0f7bee00964bb02c9e3a0355f2ebefac683620e1",
+    ),
+]
+_SIMPLE = [
+    _simple(
+        "dodh",
+        "C3-M2 F4-M1 F3-F4 F3-M2 F4-O2 F3-O1 Fp1-F3 Fp1-M2 Fp1-O1 Fp2-F4 Fp2-M1 Fp2-O2",
+        111_012,
+        "78164db1633b79889e354f690671e99b5a1380ced2d808d01e12c0540fc70129",
+    ),
+    _simple(
+        "dodo",
+        "C3-M2 C4-M1 F3-F4 F3-M2 F4-O2 F3-O1 O1-M2 O2-M1",
+        92_896,
+        "91e60ec68d2b3f802815f053058e3dc02d2682371b9c5d4e4a475b33998157a7",
+    ),
+]
+# The checkpoint that had the most nights also goes by a shorter name.
+_DREEM = replace(_ROBUST[0], card=replace(_ROBUST[0].card, name="robust_sleep_net.dreem"))
+
+PUBLISHED = {preset.card.name: preset for preset in [_DREEM, *_ROBUST, *_SIMPLE]}
+
+_DREEM_ENSEMBLE = PublishedEnsemble(
+    tuple(preset.card.name for preset in _ROBUST),
+    Card(
+        name="robust_sleep_net.dreem_ensemble",
+        architecture="robust_sleep_net",
+        origin="published",
+        description="The mean of the seven RobustSleepNets by Guillot and Thorey (Dreem).",
+        licence=_LICENCE,
+        measurements=_measured(*_ENSEMBLE_KAPPAS),
+        training_databases=tuple(_DATABASES),
+    ),
+)
+
+ENSEMBLES = {_DREEM_ENSEMBLE.card.name: _DREEM_ENSEMBLE}

@@ -1,0 +1,1 @@
+"""Running a network over a night, in Keras or in ONNX Runtime."""

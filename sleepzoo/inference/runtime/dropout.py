@@ -1,0 +1,142 @@
+"""Monte Carlo dropout. What comes before the first dropout runs once, not once a pass."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import keras
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.inference.runtime.keras_runner import flat_inputs, network_shapes, trace
+from sleepzoo.inference.runtime.windows import Runner
+from sleepzoo.inference.storage.keras_files import nested_layers
+from sleepzoo.models.layers.per_epoch import PerEpoch
+from sleepzoo.models.structure import split_network, sub_network
+
+
+class MonteCarlo:
+    """A network traced with its dropout on and its batch normalisation in inference mode."""
+
+    def __init__(self, network: keras.Model) -> None:
+        if not _has_dropout(network):
+            raise SleepzooError(
+                "The network has no dropout, so its passes would all be the same. Leave out "
+                "mc_passes, and review by confidence."
+            )
+        self._network = network
+        encoder, self._head = split_network(network) or (None, network)
+        with _frozen_statistics(network):
+            self._run_head = _repeated(self._head)
+            self._run_encoder = None if encoder is None else _repeated(encoder)
+
+    def runner(self, passes: int, seed: int) -> Runner:
+        """Return a runner that makes ``passes`` draws, which ``seed`` decides."""
+        generator = np.random.default_rng(seed)
+        run_encoder = self._run_encoder
+
+        def encode(epochs: NDArray) -> NDArray:
+            assert run_encoder is not None
+            with _seeded(self._network, generator):
+                return run_encoder([epochs], passes)
+
+        def score(windows: NDArray, positions: NDArray) -> NDArray:
+            repeats = passes // len(windows)  # 1, if a random encoder has made the draws already
+            inputs = [flat_inputs(self._head, draw, positions) for draw in windows]
+            with _seeded(self._network, generator):
+                draws = [self._run_head(each, repeats) for each in inputs]
+            return np.concatenate(draws)
+
+        shapes = network_shapes(self._network)
+        return Runner(*shapes, score, None if run_encoder is None else encode, draws=passes)
+
+
+def _repeated(model: keras.Model) -> Callable[[Any, int], NDArray]:
+    """Return a function from flat inputs to stacked draws: one draw if there is no dropout."""
+    if not _has_dropout(model):
+        run = trace(model)
+        return lambda inputs, passes: run(*inputs)[0].numpy()[None]
+    fixed, random = _cut_at_dropout(_with_encoders_cut(model))
+    run_fixed, run_random = trace(fixed), trace(random, training=True)
+
+    def draw(inputs: Any, passes: int) -> NDArray:
+        shared = run_fixed(*inputs)
+        return np.stack([run_random(*shared)[0].numpy() for _ in range(passes)])
+
+    return draw
+
+
+def _with_encoders_cut(model: keras.Model) -> keras.Model:
+    """Return the same model, with each ``PerEpoch`` in two: before its first dropout, and after."""
+
+    def call(layer: Any, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(layer, PerEpoch) and _has_dropout(layer) and hasattr(layer.encoder, "inputs"):
+            fixed, random = _cut_at_dropout(layer.encoder)
+            if len(fixed.outputs) == 1:
+                return PerEpoch(random)(PerEpoch(fixed)(*args))
+        return layer(*args, **kwargs)
+
+    if not isinstance(model, keras.Function):  # a Sequential, which Keras cannot rewire
+        return model
+    return keras.models.clone_model(model, clone_function=lambda layer: layer, call_function=call)
+
+
+def _cut_at_dropout(model: keras.Model) -> tuple[keras.Model, keras.Model]:
+    """Split a model into the part that no dropout affects and the rest. They share weights."""
+    is_random: dict[int, bool] = {}
+    border: dict[int, Any] = {}
+
+    def visit(tensor: Any) -> bool:
+        if id(tensor) not in is_random:
+            operation, node, _ = tensor._keras_history
+            sources = operation._inbound_nodes[node].input_tensors
+            from_random = [visit(source) for source in sources]
+            is_random[id(tensor)] = any(from_random) or _has_dropout(operation)
+            if is_random[id(tensor)]:
+                border.update({id(s): s for s in sources if not is_random[id(s)]})
+        return is_random[id(tensor)]
+
+    visit(model.outputs[0])
+    tensors = list(border.values()) if len(border) > 1 else border.popitem()[1]
+    return keras.Model(model.inputs, tensors), sub_network(tensors, model.outputs[0])
+
+
+def _has_dropout(operation: Any) -> bool:
+    if not isinstance(operation, keras.Layer):
+        return False
+    rates = (
+        getattr(layer, name, 0)
+        for layer in nested_layers(operation)
+        for name in ("rate", "dropout", "recurrent_dropout")
+        if name != "rate" or "Dropout" in type(layer).__name__
+    )
+    return any(isinstance(rate, float) and rate > 0 for rate in rates)
+
+
+@contextmanager
+def _frozen_statistics(network: keras.Model) -> Iterator[None]:
+    """Freeze batch normalisation, which Keras then runs in inference mode even in training."""
+    kind = keras.layers.BatchNormalization
+    live = [each for each in nested_layers(network) if isinstance(each, kind) and each.trainable]
+    for layer in live:
+        layer.trainable = False
+    try:
+        yield
+    finally:
+        for layer in live:
+            layer.trainable = True
+
+
+@contextmanager
+def _seeded(network: keras.Model, generator: np.random.Generator) -> Iterator[None]:
+    """Seed the network's random layers, and afterwards put their states back."""
+    states = [each for each in network.variables if each.name == "seed_generator_state"]
+    before = [state.numpy() for state in states]
+    for state in states:
+        state.assign(generator.integers(2**30, size=2))
+    try:
+        yield
+    finally:
+        for state, value in zip(states, before, strict=True):
+            state.assign(value)

@@ -1,0 +1,50 @@
+"""A Keras network as traced functions, which serve nights of any length and montage."""
+
+from collections.abc import Callable
+from typing import Any
+
+import keras
+import numpy as np
+import tensorflow as tf
+from numpy.typing import NDArray
+
+from sleepzoo.inference.runtime.windows import Runner, Shape
+from sleepzoo.models.structure import split_network
+
+
+def make_runner(network: keras.Model) -> Runner:
+    """Return a runner that encodes each epoch once where the network allows.
+
+    It reads the network's own variables, so it stays right while they are trained.
+    """
+    encoder, head = split_network(network) or (None, network)
+    run_head = trace(head)
+
+    def score(windows: NDArray, positions: NDArray) -> NDArray:
+        return run_head(*flat_inputs(head, windows[0], positions))[0].numpy()[None]
+
+    if encoder is None:
+        return Runner(*network_shapes(network), score)
+    run_encoder = trace(encoder)
+    return Runner(*network_shapes(network), score, lambda x: np.asarray(run_encoder(x)[0])[None])
+
+
+def trace(model: keras.Model, training: bool = False) -> Callable[..., list[Any]]:
+    """Trace the model now, once for every size of its open axes, as a function of flat inputs."""
+
+    def call(*tensors: Any) -> list[Any]:
+        inputs = keras.tree.pack_sequence_as(model.input, tensors)
+        return keras.tree.flatten(model(inputs, training=training))
+
+    signature = [tf.TensorSpec(tensor.shape, tensor.dtype) for tensor in model.inputs]
+    return tf.function(call, autograph=False).get_concrete_function(*signature)
+
+
+def flat_inputs(model: keras.Model, windows: NDArray, positions: NDArray) -> list[NDArray]:
+    """Return the windows, and the positions if the model takes them."""
+    return [windows, positions][: len(model.inputs)]
+
+
+def network_shapes(network: keras.Model) -> tuple[Shape, Shape]:
+    """Return the shapes of a network's windows and of its probabilities."""
+    return tuple(network.inputs[0].shape), tuple(network.outputs[0].shape)

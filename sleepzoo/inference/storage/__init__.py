@@ -1,0 +1,1 @@
+"""Saved models: the archive, its Keras files, and export to ONNX."""

@@ -1,0 +1,97 @@
+"""Writes a network as ONNX, with its recipe and card as metadata."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.support.display import printable
+from sleepzoo.core.support.extras import import_extra
+from sleepzoo.core.support.files import atomic_write
+from sleepzoo.core.support.validation import PathLike
+from sleepzoo.inference.runtime.onnx_stager import METADATA_KEY, OUTPUT, OnnxStager
+from sleepzoo.inference.stage import ModelChoice, as_stager
+from sleepzoo.inference.storage.archive import encode_manifest
+
+_OPSET = 17
+_TOLERANCE = 1e-3
+
+
+def export_onnx(model: ModelChoice, path: PathLike) -> None:
+    """Write a model as one ONNX file, which ``sz.stage`` runs without TensorFlow.
+
+    The file is kept only if ONNX Runtime reproduces Keras's probabilities within 0.001.
+
+    Parameters
+    ----------
+    model : str, path or Stager
+        An ensemble is several networks: export each of its ``members``.
+    path : path
+        Ends in ``.onnx``.
+    """
+    if Path(path).suffix != ".onnx":
+        raise SleepzooError(f"{path}: an ONNX model is a .onnx file. End the name in .onnx.")
+    onnx = import_extra("onnx", extra="onnx", purpose="Export to ONNX")
+    stager = as_stager(model)
+
+    from sleepzoo.inference.stager import Stager
+
+    name = printable(stager.card.name)
+    if not isinstance(stager, Stager):
+        raise SleepzooError(
+            f"{name} cannot be exported, as an ONNX file is made from one Keras network. "
+            "For an ensemble, export each of its members."
+        )
+    manifest = encode_manifest(stager._manifest())
+    with atomic_write(path) as temporary:
+        try:
+            graph = _convert(stager.model)
+            onnx.helper.set_model_props(graph, {METADATA_KEY: manifest})
+            temporary.write_bytes(graph.SerializeToString())
+            _compare(stager, OnnxStager(temporary))
+        except OSError:
+            raise
+        except Exception as error:  # the converter and the runtime fail in many ways
+            cause = printable(str(error.__cause__ or error).partition("\n")[0][:300])
+            raise SleepzooError(
+                f"{name} cannot be exported: {cause}. Use its .keras file instead."
+            ) from error
+
+
+def _convert(network: Any) -> Any:
+    import tensorflow as tf
+
+    from sleepzoo.inference.runtime.keras_runner import trace
+
+    converter = import_extra("tf2onnx.convert", extra="onnx", purpose="Export to ONNX")
+    run = trace(network)
+    signature = [
+        tf.TensorSpec(tensor.shape, tensor.dtype, name=name)
+        for tensor, name in zip(network.inputs, ("epochs", "position"), strict=False)
+    ]
+    function = tf.function(
+        lambda *inputs: {OUTPUT: run(*inputs)[0]}, input_signature=signature, autograph=False
+    )
+    logging.getLogger("tf2onnx").setLevel(logging.CRITICAL)
+    graph, _ = converter.from_function(function, signature, opset=_OPSET)
+    return graph
+
+
+def _compare(original: Any, exported: OnnxStager) -> None:
+    """Run both on random windows. Open axes get two sizes, in case one was baked in."""
+    first, second = original._runner(0, 0), exported._runner(0, 0)
+    generator = np.random.default_rng(0)
+    for size in (2, 3):
+        given = (size, size, size, *original.recipe.feature_shape)
+        shape = [fixed or free for fixed, free in zip(first.input_shape, given, strict=True)]
+        windows = generator.standard_normal(shape, np.float32)
+        positions = generator.uniform(0, 1000, shape[:2]).round().astype(np.float32)
+        inputs = windows[None]
+        if first.encode is not None:
+            encoded = first.encode(windows.reshape(-1, *shape[2:]))
+            inputs = encoded.reshape(1, *shape[:2], *encoded.shape[2:])
+        gap = np.abs(first.score(inputs, positions) - second.score(windows[None], positions)).max()
+        if not gap <= _TOLERANCE:
+            raise SleepzooError(f"its probabilities in ONNX Runtime differ by {gap:.2g}")

@@ -1,0 +1,1 @@
+"""Hypnogram formats that are more than a plain table, a file each."""

@@ -1,0 +1,1 @@
+"""Tables of stages: their columns, and the time of each row."""

@@ -1,0 +1,182 @@
+"""Which row of a table is its header, and what each column holds."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.io.hypnograms.clock import parse_moment
+from sleepzoo.io.hypnograms.scoring import Request
+from sleepzoo.io.hypnograms.stage_names import EMPTY_CELL, is_scored_name, stage_name
+from sleepzoo.io.tables import Rows, as_number
+from sleepzoo.io.text import simplified
+
+# Each role's names, best first.
+_NAMES = {
+    "stage": "stage, sleep stage, stages, sleep stages, hypnogram, hypno, stade, stadium, "
+    "schlafstadium, sleep state, staging, score, scoring",
+    "event": "annotation, annotations, event, evenement, ereignis, evento, description, class, "
+    "label, labels, trial type, event type, state, value",
+    "onset": "recording onset, onset, start sec, start seconds, elapsed time, elapsed, "
+    "seconds, sec",
+    "time": "start time, start, heure de debut, startzeit, anfangszeit, begin, time, clock time, "
+    "clock, timestamp, datetime, date time, heure, zeit, uhrzeit",
+    "date": "date, start date, datum",
+    "duration": "duration, duration sec, duration seconds, dur, length, duree, dauer",
+    "end": "end time, stop time, end, stop, heure de fin, endzeit",
+    "epoch": "epoch, epoch number, epoch no, epoch nr, epoch index, epochs, epoche, epoque, "
+    "first epoch, start epoch, from epoch",
+    "last epoch": "last epoch, end epoch, stop epoch, to epoch",
+    "night": "subject, subject id, participant, participant id, recording, night, file",
+    "scorer": "scorer, annotator id, annotator, rater",
+    "method": "annotation method",
+    "classes": "classes",
+}
+_ROLES = {
+    name.replace(" ", ""): (role, rank)
+    for role, names in _NAMES.items()
+    for rank, name in enumerate(names.split(", "))
+}
+_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$|[ _](ms|s|min|minutes|h|hours)$", re.IGNORECASE)
+_SECONDS_IN = {
+    **dict.fromkeys(("ms", "msec"), 1e-3),
+    **dict.fromkeys(("min", "minutes"), 60),
+    **dict.fromkeys(("h", "hours"), 3600),
+    "epochs": EPOCH_SECONDS,
+}
+# Not #N/A or #VALUE!, which a spreadsheet leaves in a row that still counts.
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
+_UNITS_CELL = re.compile(r"[(\[].*[)\]]|-|ms|s|sec|seconds|min|h|hh:mm:ss")
+_MAX_PREAMBLE = 200
+_MAX_TITLE = 10
+_MAX_COLUMNS = 5000
+
+
+@dataclass(frozen=True)
+class Table:
+    """A header, whose names are empty if the file has none, and rows of the same width."""
+
+    header: list[str]
+    rows: Rows
+
+    def cells(self, column: int) -> list[str]:
+        """Return one column."""
+        return [row[column] for row in self.rows]
+
+    def columns(self, role: str) -> list[int]:
+        """Return the columns whose names give them a role, best first."""
+        ranked = [(*_role(name), column) for column, name in enumerate(self.header)]
+        return [column for found, _, column in sorted(ranked) if found == role]
+
+    def find(self, role: str) -> int | None:
+        """Return the best column for a role that holds something."""
+        return next((column for column in self.columns(role) if any(self.cells(column))), None)
+
+    def unit(self, column: int) -> float:
+        """Return the seconds in the unit that a column's name gives."""
+        match = _UNIT.search(self.header[column])
+        return _SECONDS_IN.get((match[1] or match[2] or "").lower(), 1) if match else 1
+
+
+def find_table(rows: Rows, request: Request) -> Table:
+    """Separate a table from the title, comments and row of units around its header."""
+    rows = [row for row in rows if not _COMMENT.match(row[0]) or _known_names(row, request) > 1]
+    if not rows:
+        raise request.no_stages("it has no rows")
+    scores = [_known_names(row, request) for row in rows[:_MAX_PREAMBLE]]
+    at = max(range(len(scores)), key=lambda index: (scores[index], -index))
+    if scores[at] > 1 or (scores[at] and not any(_is_data(row, request) for row in rows[:at])):
+        header, body = rows[at], [row for row in rows[at + 1 :] if row != rows[at]]
+        if sum(map(bool, header)) == 1 and header[0] and body and not _is_data(body[0], request):
+            header, body = _without_known_header(body, request)  # That was a title.
+        elif body and len(header) > 1 and _is_units(body[0]):
+            units = dict(enumerate(body.pop(0)))
+            header = [
+                f"{name} {units.get(column, '')}".strip(" -") for column, name in enumerate(header)
+            ]
+    else:
+        header, body = _without_known_header(rows, request)
+    if not body:
+        raise request.no_stages("it has a header but no rows")
+    if len(header) > 1 and _role(header[0])[0] != "epoch":
+        body = _without_row_numbers(header, body)
+    width = len(header) if len(header) > 1 else max(map(len, body))
+    if width > _MAX_COLUMNS:
+        raise request.no_stages(f"it is past the limit of {_MAX_COLUMNS:,} columns")
+    if width * len(body) > 100 * sum(map(len, body)):
+        raise request.no_stages("its rows do not form a table")
+    header, *body = (row[:width] + [""] * (width - len(row)) for row in [header, *body])
+    return Table(header, body)
+
+
+def _without_row_numbers(header: list[str], body: Rows) -> Rows:
+    """Drop the row numbers that R writes without a name. Other extra cells are side notes."""
+    numbered = (len(row) == len(header) + 1 and row[0] == str(n) for n, row in enumerate(body, 1))
+    return [row[1:] for row in body] if body[0][-1] and all(numbered) else body
+
+
+def _without_known_header(rows: Rows, request: Request) -> tuple[list[str], Rows]:
+    if _is_unnamed_series(rows):
+        return [*rows[0][:-1], "stage"], rows[1:]
+    first = next((i for i, row in enumerate(rows[:_MAX_TITLE]) if _is_data(row, request)), None)
+    if first is None:
+        raise request.no_stages("it does not begin with stages, or with a header that names them")
+    above, body = rows[:first], rows[first:]
+    if not above:
+        return [], body
+    if len(above[-1]) == len(body[0]) and any(above[-1][1:]):
+        return above[-1], body
+    # To drop a misspelt stage as a title would shift the whole night.
+    if any(len("".join(row)) <= 3 or row[0][:1] == "#" or rows.count(row) > 1 for row in above):
+        return [], rows
+    if body[0] == [EMPTY_CELL]:
+        raise SleepzooError(
+            f"{request.file} has an empty cell below its title, which may or may not stand for an "
+            "epoch. Delete that row, or write ? in it."
+        )
+    if sum(map(bool, body[0])) == 1:
+        notify(f"{request.file}: the text above its first stage is taken as a title, not a stage.")
+    return [], body
+
+
+def _is_unnamed_series(rows: Rows) -> bool:
+    """Tell the 0 that pandas puts above a column without a name from a stage's code."""
+    if rows[0] == ["0"]:
+        return len(rows) > 1 and all(as_number(row[0]) is None for row in rows[1:])
+    return rows[0] == ["", "0"] and len(rows) > 1 and rows[1][0] == "0"
+
+
+def _is_data(row: list[str], request: Request) -> bool:
+    """Tell a row of stages, numbers or times from a line of prose or of column names."""
+    cells = [cell for cell in row if cell]
+    kinds = [
+        request.name_of(cell) is not None or as_number(cell) is not None or bool(parse_moment(cell))
+        for cell in cells
+    ]
+    is_stage_and_note = len(cells) == 2 and is_scored_name(row[0])
+    return all(kinds) or sum(kinds) > 1 or is_stage_and_note
+
+
+def _is_units(row: list[str]) -> bool:
+    has_value = any(re.search(r"\d", cell) or is_scored_name(cell) for cell in row)
+    return not has_value and any(map(_UNITS_CELL.fullmatch, row))
+
+
+def _known_names(row: list[str], request: Request) -> int:
+    wanted = simplified(request.column) if request.column else None
+    return sum(bool(_role(cell)[0]) or simplified(cell) == wanted for cell in row[:_MAX_PREAMBLE])
+
+
+@lru_cache(maxsize=1024)
+def _role(name: str) -> tuple[str, int]:
+    bare = name
+    for _ in range(2):  # "Time [hh:mm:ss]" may have a row of units added to it.
+        bare = _UNIT.sub("", bare.strip())
+    words = simplified(bare)
+    if role := _ROLES.get(words.replace(" ", "")):
+        return role
+    # Names such as stage_hum or predicted_stage, but no label such as "Sleep stage W".
+    if re.fullmatch(r"stage [a-z]{2,}\d*|[a-z]{2,}\d* stage", words) and not stage_name(name):
+        return "stage", len(_ROLES)
+    return "", 0

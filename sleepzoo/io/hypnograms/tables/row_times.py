@@ -1,0 +1,158 @@
+"""When each row of a table begins and ends: by onset, clock time or epoch number."""
+
+import math
+import re
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+
+import numpy as np
+
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.io.hypnograms.clock import DAY, parse_moment, read_clock, seconds_of_day, steady
+from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
+from sleepzoo.io.hypnograms.seconds import column_seconds
+from sleepzoo.io.hypnograms.tables.columns import Table
+from sleepzoo.io.tables import as_number
+
+Origin = datetime | time | None
+
+_TIME_ROLES = ("onset", "time", "date", "duration", "end", "epoch", "last epoch")
+# MNE dates its annotations from here when their recording has no date.
+_NO_DATE = date(1970, 1, 1)
+_DATE = re.compile(r"\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[/-]\d\d?[/-]\d{2,4}|\d\d?\.\d\d?\.\d{4}")
+
+
+def timed_entries(table: Table, stage_column: int, request: Request) -> Scoring:
+    """Return the table's rows as entries. Their onsets are NaN if it has no times at all."""
+    roles = _time_columns(table, stage_column, request)
+    onsets, origin = _onsets(table, roles, request)
+    durations = _durations(table, roles, request)
+    step = (request.step or EPOCH_SECONDS) if set(roles) == {"epoch"} else None
+    entries = map(Entry, table.cells(stage_column), onsets.tolist(), durations.round(3).tolist())
+    by_clock = all(_is_clock(table, roles[role]) for role in ("onset", "time") if role in roles)
+    return Scoring(list(entries), origin=origin, by_clock=by_clock, step=step)
+
+
+def is_counter(cells: list[str]) -> bool:
+    """Tell whether cells count upwards, as epoch numbers and onsets do."""
+    numbers = np.array([as_number(cell) for cell in cells], dtype=float)
+    return len(numbers) > 1 and bool((np.diff(numbers) > 0).all())
+
+
+def _time_columns(table: Table, stage_column: int, request: Request) -> dict[str, int]:
+    """Find the columns of times by their names or, if none has a name, by what they hold."""
+    found = {role: table.find(role) for role in _TIME_ROLES}
+    roles = {role: c for role, c in found.items() if c is not None and c != stage_column}
+    if roles.keys() & {"onset", "time", "epoch"}:
+        return roles
+    others = [c for c in range(len(table.header)) if c not in (stage_column, *roles.values())]
+    clocks = [c for c in others if parse_moment(table.rows[0][c])]
+    if clocks:
+        dates = [c for c in others if _DATE.fullmatch(table.rows[0][c])]
+        if len(clocks) == 2:
+            first, second = (column_seconds(table, column, request) for column in clocks)
+            if ((second - first) % DAY > DAY / 2).any():
+                clocks.reverse()
+        roles |= dict(zip(("time", "end"), clocks, strict=False))
+        return roles | ({"date": dates[0]} if dates else {})
+    numbers = {c: np.array([as_number(v) for v in table.cells(c)], dtype=float) for c in others}
+    steps = {c: np.diff(values) for c, values in numbers.items()}
+    rising = [c for c in steps if len(steps[c]) and np.mean(steps[c] > 0) > 0.5]
+    timed = [c for c in rising if np.nanmedian(steps[c]) != 1]
+    if not timed:
+        lengths = [
+            c for c in numbers if (numbers[c] > 0).all() and not (numbers[c] % EPOCH_SECONDS).any()
+        ]
+        if lengths and not any(table.header):
+            roles["duration"] = lengths[0]
+        return roles | ({"epoch": rising[0]} if rising else {})
+    onset = roles["onset"] = timed[0]
+    for column in steps.keys() - {onset}:
+        if np.mean(np.isclose(numbers[column][:-1], steps[onset])) > 0.5:
+            roles["duration"] = column
+        elif np.mean(np.isclose(numbers[column][:-1], numbers[onset][1:])) > 0.5:
+            roles["end"] = column
+    if onset > stage_column and numbers[onset][0] > 0 and len(roles) == 1:
+        raise SleepzooError(
+            f"{request.file}: the numbers in column {onset + 1} may be when each stage begins, "
+            "when it ends or how long it lasts. Name the columns, as in 'stage,onset', "
+            "'stage,end' or 'stage,duration'."
+        )
+    return roles
+
+
+def _durations(table: Table, roles: dict[str, int], request: Request) -> np.ndarray:
+    def seconds(role: str) -> np.ndarray:
+        return column_seconds(table, roles[role], request)
+
+    if "duration" in roles:
+        return seconds("duration")
+    if roles.keys() >= {"epoch", "last epoch"}:
+        return (seconds("last epoch") - seconds("epoch") + 1) * (request.step or EPOCH_SECONDS)
+    began = next((role for role in ("time", "onset") if role in roles), None)
+    if "end" in roles and began:
+        onset, end = (table.rows[0][roles[role]] for role in (began, "end"))
+        if end.startswith("+") and not onset.startswith("+"):  # Luna's way to give a duration.
+            return seconds("end")
+        durations = seconds("end") - seconds(began)
+        return durations % DAY if parse_moment(onset) else durations
+    if set(roles) == {"end"} and not parse_moment(table.rows[0][roles["end"]]):
+        return np.diff(seconds("end"), prepend=0)
+    return np.full(len(table.rows), math.nan)
+
+
+def _onsets(table: Table, roles: dict[str, int], request: Request) -> tuple[np.ndarray, Origin]:
+    timed = [roles[role] for role in ("onset", "time") if role in roles]
+    clocks = [c for c in timed if _is_clock(table, c)]
+    elapsed = [c for c in timed if c not in clocks]
+    if elapsed:
+        onsets = column_seconds(table, elapsed[0], request)
+        # The clock only dates such a table, so a clock that cannot be read does no harm.
+        with suppress(SleepzooError, OverflowError, ValueError):
+            first = _clock(table, clocks[0], roles, request)[1] if clocks else None
+            if isinstance(first, datetime):
+                return onsets, first - timedelta(seconds=onsets[0])
+        return onsets, None
+    if clocks:
+        seconds, origin = _clock(table, clocks[0], roles, request)
+        if isinstance(origin, datetime) and origin.date() == _NO_DATE:
+            return seconds + seconds_of_day(origin.time()), None
+        seconds = steady(seconds, origin, request)
+        if origin == time():
+            if request.start and seconds_of_day(request.start.time()) >= 1:
+                notify(
+                    f"{request.file} begins at 00:00:00, which is taken as the recording's start."
+                )
+            return seconds, None
+        return seconds, origin
+    if "epoch" in roles:
+        numbers = column_seconds(table, roles["epoch"], request)
+        first_number = 0 if (numbers == 0).any() else 1
+        if numbers.min() > 1:
+            notify(f"{request.file} begins at epoch {numbers.min():g}. Epochs are counted from 1.")
+        with np.errstate(over="ignore"):
+            return (numbers - first_number) * (request.step or EPOCH_SECONDS), None
+    return np.full(len(table.rows), math.nan), None
+
+
+def _is_clock(table: Table, column: int) -> bool:
+    moment = parse_moment(table.rows[0][column])
+    return moment is not None and bool(moment.date or "elapsed" not in table.header[column].lower())
+
+
+def _clock(
+    table: Table, column: int, roles: dict[str, int], request: Request
+) -> tuple[np.ndarray, datetime | time]:
+    cells = table.cells(column)
+    if "date" in roles:
+        # A spreadsheet gives a date the time 00:00:00.
+        days = (re.split("[T ]", day)[0] for day in table.cells(roles["date"]))
+        dated = [f"{day} {cell}" for day, cell in zip(days, cells, strict=True)]
+        cells = dated if all(map(parse_moment, dated)) else cells
+    if cells[0].count(":") == 1 and len(set(cells)) < 0.75 * len(cells):
+        raise SleepzooError(
+            f"{request.file}: its times, such as {cells[0]!r}, have lost their seconds. "
+            "Export it again, and keep a spreadsheet from shortening them."
+        )
+    return read_clock(cells, request)

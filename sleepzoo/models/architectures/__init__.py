@@ -1,0 +1,1 @@
+"""A file for each architecture: its builder, recipe and paper's settings."""

@@ -1,0 +1,61 @@
+"""``any_montage_net``: this library's own network, for whatever channels a recording has."""
+
+import keras
+from keras import layers
+
+from sleepzoo.core.support.validation import check_count, check_range
+from sleepzoo.models.layers.montage_pooling import ChannelPooling, JoinFrames, MeanAndPeak
+from sleepzoo.models.layers.per_epoch import PerEpoch
+from sleepzoo.models.structure import ENCODER, classifier
+from sleepzoo.preprocessing.features.band_features import FEATURE_SHAPE
+
+
+def any_montage_net(
+    channels: int | None = None, classes: int = 5, *, units: int = 64, dropout: float = 0.1
+) -> keras.Model:
+    """Build a network that takes any number and order of channels, and any number of epochs.
+
+    One small encoder reads every channel. The channels then vote on each feature, by how much the
+    encoder trusts them in that epoch, and a bidirectional GRU adds the context.
+
+    Parameters
+    ----------
+    channels : int, optional
+        Ignored, since the same weights serve any number.
+    classes : int
+    units : int
+        The width of the encoder's first layer and of each direction of the GRU.
+    dropout : float
+        Before the GRU and before the classifier.
+
+    Returns
+    -------
+    keras.Model
+        Maps `band_features` (batch, epochs, channels, 30, 32) to (batch, epochs, classes).
+    """
+    check_count("units", units, minimum=2)
+    check_range("dropout", dropout, 0, 0.99)
+    epochs = keras.Input((None, None, *FEATURE_SHAPE), name="epochs")
+    encodings = PerEpoch(_encoder(units), name=ENCODER)(epochs)
+    encodings = layers.Dropout(dropout, name="encoding_dropout")(encodings)
+    gru = layers.GRU(units, return_sequences=True, name="gru")
+    context = layers.Bidirectional(gru, name="context")(encodings)
+    x = layers.Concatenate(name="epoch_and_context")([encodings, context])
+    x = layers.Dense(units * 3 // 2, activation="relu", name="decision")(x)
+    x = layers.Dropout(dropout, name="decision_dropout")(x)
+    return keras.Model(epochs, classifier(classes)(x), name="any_montage_net")
+
+
+def _encoder(units: int) -> keras.Model:
+    epoch = keras.Input((None, *FEATURE_SHAPE), name="epoch")
+    seconds = layers.Dense(units, activation="relu", name="seconds")(epoch)
+    events = JoinFrames(3, name="three_seconds")(seconds)
+    events = layers.Dense(units * 3 // 4, activation="relu", name="events")(events)
+    x = layers.Concatenate(name="summary")(
+        [MeanAndPeak(name="over_seconds")(seconds), MeanAndPeak(name="over_events")(events)]
+    )
+    x = layers.Dense(2 * units, activation="relu", name="channel")(x)
+    values = layers.Dense(units * 3 // 2, name="values")(x)
+    trust = layers.Dense(units * 3 // 2, name="trust")(x)
+    x = ChannelPooling(name="over_channels")([values, trust, epoch])
+    return keras.Model(epoch, layers.LayerNormalization(name="encoding")(x), name="encoder")

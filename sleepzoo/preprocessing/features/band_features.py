@@ -1,0 +1,128 @@
+"""The input of ``any_montage_net``: band powers and wave shapes that ignore gain and sign."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from sleepzoo.core.channels.labels import KINDS
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.core.support.validation import check_choice
+from sleepzoo.preprocessing.signal.gaps import Floats
+
+RATE = 100
+# Narrow where slow waves, alpha and spindles lie, and wide above them. In Hz.
+_EDGES = np.array([0.5, 1, 1.5, 2, 2.5, 3, *range(4, 17), 18, 20, 23, 26, 29, 33, 37, 42])
+_BANDS = len(_EDGES) - 1
+_POWERS = _BANDS + 2  # the bands, the swing and the steepest slope
+FEATURE_SHAPE = (EPOCH_SECONDS, _POWERS + 4)
+
+_HERTZ = np.arange(RATE + 1) / 2
+_WINDOW = np.hanning(2 * RATE + 1)[:-1].astype(np.float32)
+_TO_20_HZ = np.repeat(np.eye(40, dtype=np.float32), 5, axis=0)
+_TYPICAL_SHAPE = np.append(-1.8 * np.log(_EDGES[:-1] / 10 + 0.05), (2, 0))  # log power of EEG
+_FLOOR = 1e-4  # of the reference power: what lies below was filtered away, not measured
+_TINY = 1e-30
+_EPOCHS_AT_ONCE = 32
+
+
+def band_features(
+    epochs: NDArray, sampling_rate: float, kind: str, usable: NDArray[np.bool_] | None = None
+) -> Floats:
+    """Describe each second of one channel, against the recording's own level and spectrum.
+
+    Parameters
+    ----------
+    epochs : array (epochs, 3000)
+        Consecutive epochs of one recording, in any unit.
+    sampling_rate : float
+        Must be 100 Hz.
+    kind : {"eeg", "eog", "emg", "ecg"}
+    usable : bool array (epochs,), optional
+        The epochs that set the level and the spectrum. By default all.
+
+    Returns
+    -------
+    array (epochs, 30, 32)
+        For the 2 s around each second: the log power in 26 bands from 0.5 to 42 Hz; the log swing,
+        log steepest slope and absolute skew of the slow waves; and whether the channel is an EEG,
+        an EOG or an EMG. Steady tones above 16 Hz are left out.
+    """
+    check_choice("kind", kind, KINDS)
+    if sampling_rate != RATE or np.shape(epochs)[1:] != (EPOCH_SECONDS * RATE,):
+        raise SleepzooError(
+            f"band_features takes (epochs, {EPOCH_SECONDS * RATE}) at {RATE} Hz, not "
+            f"{np.shape(epochs)} at {sampling_rate:g} Hz. Resample first."
+        )
+    epochs = np.asarray(epochs)
+    chosen = np.arange(len(epochs))
+    if usable is not None and usable.any():
+        chosen = chosen[usable]
+    # Any scale fits float32 once it is near 1, even squared twice.
+    sample = epochs[chosen[:: max(len(chosen) // 64, 1)]]
+    scale = 1 / (np.median(np.ptp(sample, axis=1)) or 1.0)
+    to_bands = _band_matrix(sample * scale)
+
+    features = np.zeros((len(epochs), *FEATURE_SHAPE), np.float32)
+    for block, frames in _frames(epochs, scale):
+        measures = np.column_stack([_power(frames) @ to_bands, *_shapes(frames)])
+        features[block, :, : _POWERS + 1] = measures.reshape(-1, EPOCH_SECONDS, _POWERS + 1)
+
+    powers = features[..., :_POWERS]
+    powers /= _level(powers[..., :_BANDS], kind, chosen)
+    np.log(np.add(powers, _FLOOR, out=powers), out=powers)
+    powers -= _TYPICAL_SHAPE * (kind != "emg")
+    # Half of what is peculiar to this head and amplifier goes. All of it would also take the
+    # stage out of a recording that has only one.
+    extremes = np.quantile(powers.mean(axis=1)[chosen], (0.15, 0.85), axis=0)
+    powers -= 0.5 * extremes.mean(axis=0)
+    powers *= 0.5
+    features[..., _POWERS + 1 :] = [kind == each for each in ("eeg", "eog", "emg")]
+    return features
+
+
+def _frames(epochs: NDArray, scale: float) -> Iterator[tuple[slice, Floats]]:
+    """Yield some epochs at a time, as frames (seconds, 200) without their mean."""
+    margin = RATE // 2
+    for start in range(0, len(epochs), _EPOCHS_AT_ONCE):
+        stop = min(start + _EPOCHS_AT_ONCE, len(epochs))
+        before = epochs[start - 1, -margin:] if start else epochs[0, margin:0:-1]
+        after = epochs[stop, :margin] if stop < len(epochs) else epochs[-1, -2 : -margin - 2 : -1]
+        signal = np.concatenate([before, epochs[start:stop].ravel(), after]) * scale
+        frames = sliding_window_view(signal.astype(np.float32), 2 * RATE)[::RATE]
+        yield slice(start, stop), frames - frames.mean(axis=1, keepdims=True)
+
+
+def _power(frames: Floats) -> Floats:
+    spectrum = fft.rfft(frames * _WINDOW)
+    return spectrum.real**2 + spectrum.imag**2
+
+
+def _band_matrix(sample: NDArray) -> Floats:
+    """Return weights (bins, bands) in which a neighbour stands in for any bin with a tone."""
+    frames = sample.reshape(-1, 2 * RATE)[::4]
+    power = _power((frames - frames.mean(axis=1, keepdims=True)).astype(np.float32))
+    quiet = np.quantile(power, 0.25, axis=0)
+    tones = (quiet > 2 * ndimage.median_filter(quiet, 11, mode="nearest")) & (_HERTZ > 16)
+    _, (stand_ins,) = ndimage.distance_transform_edt(tones, return_indices=True)
+    inside = (_HERTZ[:, None] >= _EDGES[:-1]) & (_HERTZ[:, None] < _EDGES[1:])
+    return (np.eye(len(_HERTZ))[stand_ins].T @ (inside / inside.sum(axis=0))).astype(np.float32)
+
+
+def _shapes(frames: Floats) -> tuple[Floats, Floats, Floats]:
+    """Tell K-complexes, blinks and eye movements from noise with the same spectrum."""
+    slow = _TO_20_HZ.T @ frames.T
+    steepest = np.abs(slow[11:31] - slow[9:29]).max(axis=0)
+    squares = slow * slow
+    skew = np.abs((squares * slow).mean(axis=0)) / (squares.mean(axis=0) ** 1.5 + _TINY)
+    return np.ptp(slow, axis=0) ** 2, steepest**2, skew
+
+
+def _level(bands: Floats, kind: str, chosen: NDArray) -> float:
+    """Return the power of quiet epochs, in the bands that change least with the stage."""
+    low, high = np.searchsorted(_EDGES, (16, 42) if kind == "emg" else (4, 16))
+    by_epoch = np.log(bands[chosen, :, low:high] + _TINY).mean(axis=(1, 2))
+    return max(float(np.exp(np.quantile(by_epoch, 0.3))), 1e-15)

@@ -1,0 +1,1 @@
+"""Filters, resampling and scaling of whole signals."""

@@ -1,0 +1,90 @@
+"""Resampling."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from sleepzoo.preprocessing.options import check_options
+from sleepzoo.preprocessing.signal.gaps import CHUNK, Floats, as_signal, each_row, fill_gaps, runs
+
+_ZERO_CROSSINGS = 10
+_KAISER_BETA = 5.0
+_SHORTEST_BLOCK = 32
+_MOST_PHASES = 500
+
+
+def resample(signal: ArrayLike, sampling_rate: float, target_rate: float) -> Floats:
+    """Change a signal's rate, with the anti-aliasing filter of ``scipy.signal.resample_poly``.
+
+    Gaps (NaN) keep their place in time and do not spread.
+
+    Parameters
+    ----------
+    signal : array of shape (..., samples)
+    sampling_rate, target_rate : float
+        In Hz. Neither needs to be a whole number.
+
+    Returns
+    -------
+    float32 array of shape (..., round(samples * target_rate / sampling_rate))
+    """
+    check_options(sampling_rate=sampling_rate, target_rate=target_rate)
+    if sampling_rate == target_rate:
+        return as_signal(signal)
+    return change_rate(signal, sampling_rate / target_rate, _polyphase)
+
+
+def change_rate(
+    signal: ArrayLike, step: float, convert: Callable[[Floats, float, int], Floats]
+) -> Floats:
+    """Run ``convert(channel, step, new length)`` on each channel, around its gaps."""
+
+    def convert_row(row: Floats) -> Floats:
+        filled = fill_gaps(row)
+        result = convert(filled, step, max(1, round(len(row) / step)))
+        if filled is not row:
+            for start, stop in np.round(runs(~np.isfinite(row)) / step).astype(int).tolist():
+                result[start:stop] = np.nan
+        return result
+
+    return each_row(signal, convert_row)
+
+
+def _polyphase(signal: Floats, step: float, length: int) -> Floats:
+    """Filter by matrix products: several times as fast as SciPy's loop, and no slow import."""
+    taps, margin = _block_filter(step)
+    width, block = taps.shape
+    result = np.empty((math.ceil(length / block), block), np.float32)
+    rows = max(1, CHUNK // width)
+    for row in range(0, len(result), rows):
+        # Each block starts at its true time, so no ratio of rates drifts over a night.
+        starts = np.round(np.arange(row, min(row + rows, len(result))) * block * step).astype(int)
+        first, stop = starts[0] - margin, starts[-1] - margin + width
+        if first >= 0 and stop <= len(signal):
+            piece = signal[first:stop]
+        else:
+            piece = signal.take(np.arange(first, stop), mode="clip")
+        windows = sliding_window_view(piece, width)[starts - starts[0]]
+        np.matmul(windows, taps, out=result[row : row + rows])
+    return result.ravel()[:length]
+
+
+@lru_cache(maxsize=16)
+def _block_filter(step: float) -> tuple[Floats, int]:
+    """Return the (inputs, outputs) matrix for one block, and how far it looks back."""
+    phases = Fraction(step).limit_denominator(_MOST_PHASES).denominator
+    block = phases * math.ceil(_SHORTEST_BLOCK / max(step, 1) / phases)
+    spacing = max(step, 1)
+    margin = math.ceil(_ZERO_CROSSINGS * spacing)
+    inputs = np.arange(-margin, math.ceil((block - 1) * step) + margin + 1)
+    distance = (inputs[:, None] - np.arange(block) * step) / spacing
+    inside, taps = np.abs(distance) < _ZERO_CROSSINGS, np.zeros_like(distance)
+    window = np.i0(_KAISER_BETA * np.sqrt(1 - (distance[inside] / _ZERO_CROSSINGS) ** 2))
+    taps[inside] = np.sinc(distance[inside]) * window
+    # With every phase summing to one, an offset stays an offset and does not turn into a tone.
+    return (taps / taps.sum(axis=0)).astype(np.float32), margin

@@ -1,0 +1,1 @@
+"""What the electrodes pick up: brain, eyes, muscle and heart."""

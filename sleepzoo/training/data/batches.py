@@ -1,0 +1,144 @@
+"""Batches cut from memory-mapped nights. Each depends on the seed and its step number alone."""
+
+import math
+from collections import deque
+from collections.abc import Generator, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.models.settings import TrainingSettings
+from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.training.data import augmentation
+from sleepzoo.training.data.examples import Example
+from sleepzoo.training.data.sampling import Sampler
+from sleepzoo.training.data.targets import class_weights, soft_targets
+from sleepzoo.training.data.windowing import Windowing
+
+_BATCHES_AHEAD = 2
+
+
+class Batch(NamedTuple):
+    """The input and the targets of one step. The loss is the sum of weight times cross-entropy."""
+
+    epochs: NDArray[np.float32]  # (samples, length, channels, *features)
+    position: NDArray[np.float32]  # (samples, length)
+    targets: NDArray[np.float32]  # (samples, scored, classes)
+    weights: NDArray[np.float32]  # (samples, scored)
+
+
+class Batches:
+    """All batches of a run, by step number. A sample never spans two nights."""
+
+    def __init__(
+        self,
+        examples: Sequence[Example],
+        recipe: Recipe,
+        windowing: Windowing,
+        settings: TrainingSettings,
+        *,
+        classes: int,
+        seed: int,
+        replicas: int = 1,
+    ) -> None:
+        self.windowing = windowing
+        self._examples, self._recipe, self._settings, self._seed = examples, recipe, settings, seed
+        # As in staging, windows step over the epochs that have no signal.
+        self._usable = [np.flatnonzero(example.prepared.usable) for example in examples]
+        self._starts = np.cumsum([0, *map(len, self._usable)])
+        self._targets = [
+            soft_targets(
+                example.night.votes,
+                smoothing=settings.smoothing,
+                toward=settings.smoothing_target,
+                classes=classes,
+            )
+            for example in examples
+        ]
+        labels = np.concatenate([each.labels[each.prepared.usable] for each in examples])
+        counts = np.bincount(labels[labels >= 0], minlength=classes)
+        shown = (counts > 0) * counts.max() if settings.oversample else counts
+        # The appended zero is what the label -1 finds.
+        self._weights = np.append(class_weights(shown, settings.class_weights), np.float32(0))
+        self._sampler = Sampler(
+            labels, stride=windowing.stride, oversample=settings.oversample, seed=seed
+        )
+        samples = self._sampler.round_size
+        self.size = math.ceil(min(windowing.batch_size, samples) / replicas) * replicas
+        self.steps_per_pass = settings.steps_per_pass or math.ceil(samples / self.size)
+
+    def __getitem__(self, step: int) -> Batch:
+        rng = np.random.default_rng([self._seed, 1, step])
+        anchors, inverted = self._sampler.take(step * self.size, self.size)
+        nights = np.searchsorted(self._starts, anchors, side="right") - 1
+        channels = max(len(self._examples[night].prepared.kinds) for night in nights)
+        if self._recipe.montage.flexible:
+            channels = augmentation.draw_channel_count(channels, self._settings, rng)
+        windowing = self.windowing
+        shape = (self.size, windowing.length, channels, *self._recipe.feature_shape)
+        batch = Batch(
+            np.empty(shape, np.float32),
+            np.empty(shape[:2], np.float32),
+            np.empty((self.size, windowing.scored, len(self._weights) - 1), np.float32),
+            np.empty((self.size, windowing.scored), np.float32),
+        )
+        scored = slice(windowing.first, windowing.first + windowing.scored)
+        for row, (night, anchor) in enumerate(zip(nights, anchors, strict=True)):
+            example, usable = self._examples[night], self._usable[night]
+            places, real = windowing.place(anchor - self._starts[night], len(usable))
+            epochs = usable[places]
+            has_signal = self._fill(batch.epochs[row], example, epochs, inverted[row], rng)
+            batch.position[row] = epochs
+            batch.targets[row] = self._targets[night][epochs[scored]]
+            weights = self._weights[example.labels[epochs[scored]]]
+            batch.weights[row] = weights * (real & has_signal[scored])
+        batch.weights[:] /= max(1, int(np.count_nonzero(batch.weights)))
+        return batch
+
+    def stream(self, steps: Iterable[int]) -> Generator[Batch, None, None]:
+        """Yield the batches of ``steps``, each made in a thread while the one before is used."""
+        with ThreadPoolExecutor(max_workers=1) as maker:
+            waiting: deque[Future[Batch]] = deque()
+            for step in steps:
+                waiting.append(maker.submit(self.__getitem__, step))
+                if len(waiting) > _BATCHES_AHEAD:
+                    yield waiting.popleft().result()
+            yield from (future.result() for future in waiting)
+
+    def _fill(
+        self,
+        sample: NDArray[np.float32],
+        example: Example,
+        epochs: NDArray[np.intp],
+        inverted: bool,
+        rng: np.random.Generator,
+    ) -> NDArray[np.bool_]:
+        """Write an augmented sample, and return the epochs in which it still has a signal."""
+        recipe, settings, kinds = self._recipe, self._settings, example.prepared.kinds
+        features = example.prepared.features[epochs]
+        live = _has_signal(features)
+        if recipe.montage.flexible:
+            kept = augmentation.pick_channels(live, kinds, sample.shape[1], settings, rng)
+            # With its default mode, take would fill a buffer first.
+            np.take(features, kept, axis=1, out=sample, mode="clip")
+            live = live[:, kept]
+        else:
+            sample[:] = features
+            dropped = augmentation.drop_channels(live, kinds, settings, rng)
+            sample[:, dropped], live[:, dropped] = recipe.absent_value, False
+        if recipe.is_waveform:
+            gains = augmentation.draw_gains(sample.shape[1], inverted, settings, rng)
+            sample *= np.where(live, gains, np.float32(1))[..., None]
+        return np.asarray(live.any(axis=1))
+
+
+def _has_signal(features: NDArray[np.float32]) -> NDArray[np.bool_]:
+    """Mark the (epochs, channels) that are not constant. Two values settle nearly all of them."""
+    flat = features.reshape(*features.shape[:2], -1)
+    live = flat[..., 0] != flat[..., -1]
+    if not live.all():
+        doubtful = flat[~live]
+        live[~live] = (doubtful != doubtful[:, :1]).any(axis=1)
+    return live

@@ -1,0 +1,114 @@
+"""Which epochs train and which validate."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.stages import class_names
+from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.training.data.examples import Example, all_labels
+
+_BLOCK_EPOCHS = 40
+_LEAST_BLOCKS = 10
+
+
+class Holdout(NamedTuple):
+    """The two sides of a run, and how they were parted: by "subjects", "blocks" or "none"."""
+
+    training: list[Example]
+    validation: list[Example]
+    method: str
+
+
+def hold_out(examples: Sequence[Example], share: float | None, seed: int) -> Holdout:
+    """Set a share of the subjects aside, or of a single subject's time."""
+    examples = _labelled(examples, "training")
+    if not share:
+        return Holdout(examples, [], "none")
+    nights = _nights(examples)
+    if nights.groups().max() > 0:
+        held = set(nights.split(test=share, seed=seed)[1])
+        training = [example for example in examples if example.night not in held]
+        return Holdout(training, [e for e in examples if e.night in held], "subjects")
+    notify(
+        "All nights are from one subject, so validation uses held-out blocks of that subject's "
+        "time. Its figures will be better than those of a new subject."
+    )
+    return _hold_out_blocks(examples, share, seed)
+
+
+def given_holdout(training: Sequence[Example], validation: Sequence[Example]) -> Holdout:
+    """Accept the user's own validation nights, unless they leak."""
+    leaking = _nights(validation).overlap(_nights(training))
+    if len(leaking):
+        raise SleepzooError(
+            f"These validation nights share a subject or a recording with the training nights: "
+            f"{_names([night.name for night in leaking])}. Part them with Dataset.split."
+        )
+    return Holdout(_labelled(training, "training"), _labelled(validation, "validation"), "subjects")
+
+
+def notice_absent_classes(holdout: Holdout, classes: int) -> None:
+    """Say which classes the network will not meet, and when validation has only one."""
+    names, present = class_names(classes), np.unique(all_labels(holdout.training))
+    absent = [name for code, name in enumerate(names) if code not in present]
+    if absent:
+        notify(
+            f"The training nights have no {' or '.join(absent)}, which the model will learn not "
+            "to predict. Add nights that have some, or use fewer classes."
+        )
+    if holdout.validation:
+        judged = np.unique(all_labels(holdout.validation))
+        found = [name for code, name in enumerate(names) if code in judged]
+        if len(found) == 1:
+            notify(
+                f"Every validation epoch is {found[0]}, so the validation kappa is 0 or undefined "
+                "and cannot tell good weights from bad. Choose another seed, or pass other nights "
+                "as validation=."
+            )
+
+
+def _hold_out_blocks(examples: list[Example], share: float, seed: int) -> Holdout:
+    """Hold out blocks of at most 20 minutes, spread evenly over each night."""
+    phase = np.random.default_rng(seed).random()
+    training, validation = [], []
+    # A second copy of a recording would train on what the first holds out.
+    for example in {each.night.content_hash(): each for each in examples}.values():
+        counted = int(example.counted.sum())
+        blocks = max(_LEAST_BLOCKS, math.ceil(counted / _BLOCK_EPOCHS))
+        held_blocks = min(max(round(share * blocks), 1), blocks - 1)
+        chosen = ((np.arange(held_blocks) + phase) * blocks / held_blocks).astype(int)
+        held = np.isin((np.cumsum(example.counted) - 1) * blocks // counted, chosen)
+        training.append(example.only(~held))
+        validation.append(example.only(held))
+    training, validation = ([e for e in side if e.counted.any()] for side in (training, validation))
+    if not training or not validation:
+        raise SleepzooError(
+            f"{_names([e.night.name for e in examples])}: too few scored epochs to validate on. "
+            "Add nights, or pass validation=None."
+        )
+    return Holdout(training, validation, "blocks")
+
+
+def _labelled(examples: Sequence[Example], purpose: str) -> list[Example]:
+    empty = _names([example.night.name for example in examples if not example.counted.any()])
+    kept = [example for example in examples if example.counted.any()]
+    if not kept:
+        raise SleepzooError(
+            f"The {purpose} nights ({empty}) have no epoch that is scored and has a signal. "
+            "Check their hypnograms and channels."
+        )
+    if empty:
+        notify(f"Left out, because no epoch is scored and has a signal: {empty}.")
+    return kept
+
+
+def _nights(examples: Sequence[Example]) -> Dataset:
+    return Dataset(example.night for example in examples)
+
+
+def _names(names: list[str], shown: int = 10) -> str:
+    return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" * (len(names) > shown))

@@ -1,0 +1,114 @@
+"""From what the user passed to prepared nights. Every problem shows before the first step."""
+
+import dataclasses
+import numbers
+from contextlib import suppress
+from typing import cast
+
+from sleepzoo.core.channels.montage import ANY_CHANNELS
+from sleepzoo.core.channels.selection import ChannelChoice, Montage, Slot, select_channels
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.recording import Recording
+from sleepzoo.core.support.validation import PathLike
+from sleepzoo.datasets.cache.prepare import prepare_nights
+from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.datasets.load import as_dataset
+from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.preprocessing.steps import FITTED, Step
+from sleepzoo.training.data.examples import Example
+from sleepzoo.training.data.holdout import Holdout, given_holdout, hold_out, notice_absent_classes
+
+Nights = Dataset | PathLike
+
+
+@dataclasses.dataclass(frozen=True)
+class Source:
+    """The nights of a run, and how to read and part them."""
+
+    dataset: Nights
+    validation: float | Nights | None
+    channels: ChannelChoice
+    skip_bad: bool
+    n_jobs: int
+    progress: bool
+
+    def __post_init__(self) -> None:
+        share = self.validation
+        if isinstance(share, numbers.Real) and not 0 <= share < 1:
+            raise SleepzooError(
+                f"validation must be a share from 0 to below 1, a Dataset or None, not {share!r}."
+            )
+
+    def fit_montage(self, recipe: Recipe) -> Recipe:
+        """Return the recipe with a slot for each chosen channel, so that staging picks them too."""
+        if self.channels is None:
+            return recipe
+        first = self._first_recording()
+        found = select_channels(first, ANY_CHANNELS, self.channels)
+        old = recipe.montage
+        if not old.flexible and len(found) == len(old.slots):
+            with suppress(SleepzooError):  # Where the kinds allow, each keeps its kind's place.
+                found = select_channels(first, old, self.channels)
+        slots = [Slot(channel.kind, (channel.name,)) for channel in found if channel]
+        slots[0] = dataclasses.replace(slots[0], required=not old.flexible)
+        steps = recipe.steps
+        if not old.flexible and [s.kind for s in slots] != [s.kind for s in old.slots]:
+            steps = tuple(Step(FITTED) if step.name == FITTED else step for step in steps)
+        return dataclasses.replace(recipe, montage=Montage(tuple(slots), old.flexible), steps=steps)
+
+    def prepare(self, recipe: Recipe, classes: int, seed: int) -> tuple[Recipe, Holdout]:
+        """Return the recipe, fitted to the training nights if it needs that, and the nights."""
+        training = self._load(self.dataset, recipe)
+        if self.validation is None or isinstance(self.validation, numbers.Real):
+            share = cast("float | None", self.validation)
+            holdout = hold_out(self._examples(training, recipe, classes), share, seed)
+        else:
+            held = self._load(cast("Nights", self.validation), recipe)
+            holdout = given_holdout(*(self._examples(n, recipe, classes) for n in (training, held)))
+        notice_absent_classes(holdout, classes)
+        if not recipe.needs_fit:
+            return recipe, holdout
+        fitted = recipe.fit(example.prepared for example in holdout.training)
+        return fitted, holdout._replace(
+            training=[example.standardised(fitted) for example in holdout.training],
+            validation=[example.standardised(fitted) for example in holdout.validation],
+        )
+
+    def _first_recording(self) -> Recording:
+        """Open the first night that has the chosen channels. Others' faults are listed later."""
+        nights = as_dataset(
+            self.dataset,
+            skip_bad=self.skip_bad,
+            montage=ANY_CHANNELS,
+            channels=self.channels,
+            progress=False,
+        )
+        problem = SleepzooError("The dataset has no nights. Check its folder and filters.")
+        for night in nights:
+            try:
+                recording = night.recording()
+                select_channels(recording, ANY_CHANNELS, self.channels)
+                return recording
+            except SleepzooError as error:
+                problem = error
+        raise problem
+
+    def _load(self, nights: Nights, recipe: Recipe) -> Dataset:
+        return as_dataset(
+            nights,
+            skip_bad=self.skip_bad,
+            montage=recipe.montage,
+            channels=self.channels,
+            progress=self.progress,
+        )
+
+    def _examples(self, nights: Dataset, recipe: Recipe, classes: int) -> list[Example]:
+        cached = prepare_nights(
+            nights,
+            recipe,
+            channels=self.channels,
+            n_jobs=self.n_jobs,
+            skip_bad=self.skip_bad,
+            progress=self.progress,
+        )
+        return [Example.of(night, prepared, classes) for night, prepared in cached]

@@ -1,0 +1,191 @@
+"""Adapting trained weights to a lab's own nights."""
+
+import dataclasses
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import keras
+
+from sleepzoo.core.channels.selection import ChannelChoice
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.stages import class_names
+from sleepzoo.core.support.validation import PathLike, check_choice
+from sleepzoo.inference.card import Card
+from sleepzoo.inference.ensemble.ensemble import Ensemble
+from sleepzoo.inference.stage import ModelChoice, as_stager
+from sleepzoo.inference.stager import Stager
+from sleepzoo.models.paper_settings import DEFAULT, ROBUST_SLEEP_NET
+from sleepzoo.models.registry import get_spec, list_models
+from sleepzoo.models.settings import TrainingSettings
+from sleepzoo.training.data.holdout import Holdout
+from sleepzoo.training.data.nights import Nights, Source
+from sleepzoo.training.loop.checkpoints import digest
+from sleepzoo.training.loop.fit import Run, SettingsChoice, choose_settings, describe_run, fit
+from sleepzoo.training.loop.seeds import seeded
+from sleepzoo.training.loop.validation import measure, merit
+from sleepzoo.training.transfer import LAYER_CHOICES, adapt, only_training
+
+FINE_TUNING = DEFAULT.replace(
+    learning_rate=5e-4,
+    epochs=10,
+    patience=5,
+    channel_dropout=0.1,
+    single_channel=0.1,
+    channel_counts="all",
+)
+_ROBUST_SLEEP_NET_TUNING = ROBUST_SLEEP_NET.replace(learning_rate=1e-4)
+
+
+def fine_tune(
+    model: ModelChoice,
+    dataset: Nights,
+    *,
+    epochs: int | None = None,
+    seed: int = 0,
+    layers: str = "all",
+    settings: SettingsChoice = None,
+    validation: float | Nights | None = 0.2,
+    classes: int | None = None,
+    channels: ChannelChoice = None,
+    checkpoint_dir: PathLike | None = None,
+    callbacks: Sequence[keras.callbacks.Callback] = (),
+    skip_bad: bool = False,
+    n_jobs: int = 1,
+    progress: bool = True,
+) -> Any:
+    """Go on training a model on your own nights, and return the result as a new one.
+
+    If validation shows no improvement, the result has the starting weights, and a notice says so.
+
+    Parameters
+    ----------
+    model : str, path, Stager or Ensemble
+        A preset's name, a saved file or a model, which is not changed. An ensemble's members are
+        fine-tuned one by one.
+    dataset : Dataset or path
+    layers : {"all", "sequence", "head"}
+        What is trained: everything, what follows the epoch encoder, or the last layer. A layer
+        that had to be replaced is always trained.
+    settings : TrainingSettings, mapping or "paper", optional
+        By default, ten passes at a third of the rate that the model was trained at. A mapping
+        changes some of those settings.
+    classes : {2, 3, 4, 5}, optional
+        Another class set than the model's. The last layer is then replaced.
+    channels : str, sequence of str, or mapping of label to kind, optional
+        The channels to use. If a model of fixed size takes another number, the weights whose
+        shape depends on that number start afresh.
+    epochs, seed, validation, checkpoint_dir, callbacks, skip_bad, n_jobs, progress
+        As in ``train``.
+
+    Returns
+    -------
+    Stager, or Ensemble if one was given
+        ``card.validation`` holds ``kappa_before``, ``kappa`` and ``improved``.
+    """
+    run = Run(seed, checkpoint_dir, callbacks, progress)
+    check_choice("layers", layers, LAYER_CHOICES)
+    if classes is not None:
+        class_names(classes)
+    source = Source(dataset, validation, channels, skip_bad, n_jobs, progress)
+
+    def tune(start: object, folder: PathLike | None) -> Stager:
+        if not isinstance(start, Stager):
+            raise SleepzooError(f"{model} has no Keras network to train. Use its .keras file.")
+        paper = _paper_settings(start.card.architecture)
+        chosen = choose_settings(settings, epochs, default=_default(start.card), paper=paper)
+        own_run = dataclasses.replace(run, checkpoint_dir=folder)
+        return _tune(start, source, chosen, own_run, layers, classes or start.classes)
+
+    start = as_stager(model)
+    if not isinstance(start, Ensemble):
+        return tune(start, checkpoint_dir)
+    members = {
+        name: tune(member, checkpoint_dir and Path(checkpoint_dir, f"member_{number}"))
+        for number, (name, member) in enumerate(zip(start.names, start.members, strict=True), 1)
+    }
+    if start.combine == "naive_bayes":
+        notify("The members have changed, so fit the ensemble again before you stage with it.")
+    tuned = Ensemble(members, start.combine, name=_tuned_name(start.card))
+    tuned.card = dataclasses.replace(tuned.card, parent=start.card.name)
+    return tuned
+
+
+def _tune(
+    start: Stager, source: Source, settings: TrainingSettings, run: Run, layers: str, classes: int
+) -> Stager:
+    parent, recipe = start.card, source.fit_montage(start.recipe)
+    with seeded(run.seed):
+        network, replaced = adapt(start, recipe, classes)
+    recipe, holdout = source.prepare(recipe, classes, run.seed)
+    _notice_seen_nights(holdout, parent)
+    card = Card(
+        name=_tuned_name(parent),
+        architecture=parent.architecture,
+        origin="fine-tuned",
+        licence=parent.licence,
+        parent=parent.name,
+        settings={
+            **settings.to_dict(),
+            "options": parent.settings.get("options", {}),
+            "layers": layers,
+            "replaced_layers": len(replaced),
+            "parent_weights": digest(start.model.get_weights()),
+        },
+        seed=int(run.seed),
+    )
+    stager = Stager(network, recipe, card, decoding=start.decoding)
+    starting_weights = stager.model.get_weights()
+    before = measure(stager, holdout.validation) if holdout.validation else {}
+    with only_training(stager.model, layers, replaced):
+        after = fit(stager, holdout, settings, run, f"Fine-tuning {parent.name}")
+
+    figures: dict[str, Any] = {}
+    if before:
+        improved = merit(after, settings.metric)[0] > merit(before, settings.metric)[0]
+        summary = f"Validation kappa: {before['kappa']:.3f} before, {after['kappa']:.3f} after"
+        if replaced:
+            summary += ' ("before" has the replaced layers, not yet trained)'
+        if not improved:
+            stager.model.set_weights(starting_weights)
+            stager.decoding, stager.history.kept = start.decoding, None
+            notify(
+                f"Fine-tuning {parent.name} did not improve the validation {settings.metric}, so "
+                f"the result has the starting weights. {summary}. More nights or another "
+                "learning rate may help."
+            )
+        elif source.progress:
+            print(f"{summary}.", file=sys.stderr)
+        kept = after if improved else before
+        figures = {**kept, "kappa_before": before["kappa"], "improved": improved}
+    stager.card = dataclasses.replace(stager.card, **describe_run(holdout, figures, parent))
+    return stager
+
+
+def _default(parent: Card) -> TrainingSettings:
+    """Take a third of the rate that made the weights: one fixed rate suits no two networks."""
+    rate = parent.settings.get("learning_rate")
+    if not isinstance(rate, float) or rate <= 0 or parent.settings.get("optimizer") == "sgd":
+        return FINE_TUNING
+    return FINE_TUNING.replace(learning_rate=rate if parent.origin == "fine-tuned" else rate / 3)
+
+
+def _paper_settings(architecture: str) -> TrainingSettings | None:
+    if architecture == "robust_sleep_net":  # The one paper with a rate of its own for fine-tuning.
+        return _ROBUST_SLEEP_NET_TUNING
+    return get_spec(architecture).settings if architecture in list_models() else None
+
+
+def _tuned_name(parent: Card) -> str:
+    return f"{parent.name.removesuffix('+tuned')}+tuned"
+
+
+def _notice_seen_nights(holdout: Holdout, parent: Card) -> None:
+    known = set(parent.training_hashes)
+    seen = sum(example.night.content_hash() in known for example in holdout.validation)
+    if seen:
+        notify(
+            f"{parent.name} was trained or validated on {seen} of the validation nights, so the "
+            "figures before and after flatter it. Pass other nights as validation=."
+        )

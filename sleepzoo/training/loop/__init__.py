@@ -1,0 +1,1 @@
+"""Steps, validation and checkpoints."""

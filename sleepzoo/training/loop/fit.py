@@ -1,0 +1,167 @@
+"""What training from scratch and fine-tuning share: settings in, fitted weights and a card out."""
+
+import dataclasses
+import functools
+import math
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import keras
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.support.validation import PathLike, check_choice, check_count
+from sleepzoo.inference.card import Card
+from sleepzoo.inference.stager import Stager
+from sleepzoo.models.settings import TrainingSettings
+from sleepzoo.training.data.batches import Batches
+from sleepzoo.training.data.holdout import Holdout
+from sleepzoo.training.data.windowing import Windowing
+from sleepzoo.training.loop.checkpoints import Checkpoint, digest
+from sleepzoo.training.loop.seeds import seed_dropout
+from sleepzoo.training.loop.steps import Loop
+from sleepzoo.training.loop.trainer import Trainer, replica_count
+from sleepzoo.training.loop.validation import Figures, calibrate, measure
+
+SettingsChoice = TrainingSettings | Mapping[str, Any] | str | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """The arguments of a run that are not settings. They are checked before any night is read."""
+
+    seed: int
+    checkpoint_dir: PathLike | None
+    callbacks: Sequence[keras.callbacks.Callback]
+    progress: bool
+
+    def __post_init__(self) -> None:
+        check_count("seed", self.seed, minimum=0)
+        if not isinstance(self.checkpoint_dir, str | os.PathLike | None):
+            raise SleepzooError(f"checkpoint_dir must be a folder, not {self.checkpoint_dir!r}.")
+        given = self.callbacks or ()
+        listed = list(given) if isinstance(given, Sequence) else [given]
+        if not all(isinstance(each, keras.callbacks.Callback) for each in listed):
+            raise SleepzooError(f"callbacks must be a list of Keras callbacks, not {given!r}.")
+        object.__setattr__(self, "callbacks", listed)
+
+
+def choose_settings(
+    choice: SettingsChoice,
+    epochs: int | None,
+    *,
+    default: TrainingSettings,
+    paper: TrainingSettings | None,
+) -> TrainingSettings:
+    """Return the settings that ``settings=`` and ``epochs=`` ask for."""
+    if choice is None or isinstance(choice, Mapping):
+        settings = default.replace(**(choice or {}))
+    elif isinstance(choice, TrainingSettings):
+        settings = choice
+    else:
+        check_choice("settings, as a name,", choice, ["paper"])
+        if paper is None:
+            raise SleepzooError(
+                "This network is not a registered architecture, so it has no paper's settings. "
+                "Pass TrainingSettings, or leave settings out."
+            )
+        settings = paper
+    return settings if epochs is None else settings.replace(epochs=epochs)
+
+
+def fit(
+    stager: Stager, holdout: Holdout, settings: TrainingSettings, run: Run, description: str
+) -> Figures:
+    """Train the Stager in place, give it its history, and return its validation figures."""
+    if settings.calibrate and not holdout.validation:
+        raise SleepzooError("calibrate needs validation nights. Give validation a share or nights.")
+    if not stager.model.trainable_variables:
+        raise SleepzooError(f"{stager.model.name} has no trainable weights. Unfreeze a layer.")
+    stager.decoding = dataclasses.replace(stager.decoding, temperature=1.0)
+    seed_dropout(stager.model, run.seed)
+    trainer, batches = prepare_steps(stager, holdout, settings, run.seed)
+    checkpoint = None
+    if run.checkpoint_dir is not None:
+        checkpoint = Checkpoint(run.checkpoint_dir, _identity(stager, holdout, settings, run.seed))
+    validate = functools.partial(measure, stager, holdout.validation, settings.validation_stride)
+    stager.history = Loop(
+        trainer,
+        batches,
+        settings,
+        validate=validate if holdout.validation else None,
+        checkpoint=checkpoint,
+        callbacks=run.callbacks,
+    ).run(description, run.progress)
+    if not holdout.validation:
+        return {}
+    return (calibrate if settings.calibrate else measure)(stager, holdout.validation)
+
+
+def prepare_steps(
+    stager: Stager, holdout: Holdout, settings: TrainingSettings, seed: int
+) -> tuple[Trainer, Batches]:
+    """Return what takes a run's steps, and the batches that it takes them on."""
+    network, recipe = stager.model, stager.recipe
+    longest = max(int(example.prepared.usable.sum()) for example in holdout.training)
+    windowing = Windowing.choose(network, recipe, settings, longest)
+    batches = Batches(
+        holdout.training,
+        recipe,
+        windowing,
+        settings,
+        classes=stager.classes,
+        seed=seed,
+        replicas=replica_count(),
+    )
+    flexible = recipe.montage.flexible
+    return Trainer(network, settings, windowing, batches[0], flexible=flexible), batches
+
+
+def describe_run(holdout: Holdout, figures: Figures, parent: Card | None = None) -> dict[str, Any]:
+    """Return a card's fields about the nights: hashes and figures, never a name or a path."""
+    nights = [example.night for example in holdout.training + holdout.validation]
+    hashes = {night.content_hash() for night in nights}
+    databases = {night.database for night in nights if night.database}
+    if parent:
+        hashes.update(parent.training_hashes)
+        databases.update(parent.training_databases)
+    validation: dict[str, Any] = {}
+    if holdout.validation:
+        validation = {
+            **{name: value if math.isfinite(value) else None for name, value in figures.items()},
+            "held_out": holdout.method,
+            "nights": len(holdout.validation),
+            "epochs": sum(int(example.counted.sum()) for example in holdout.validation),
+        }
+    return {
+        "validation": validation,
+        "training_hashes": tuple(sorted(hashes)),
+        "training_databases": tuple(sorted(databases)),
+    }
+
+
+def _identity(
+    stager: Stager, holdout: Holdout, settings: TrainingSettings, seed: int
+) -> dict[str, object]:
+    """Return all that decides a run's course, under the names that a message gives them."""
+    network, sides = stager.model, (holdout.training, holdout.validation)
+    shapes = [[variable.shape, variable.trainable] for variable in network.variables]
+    nights = {
+        f"{side} nights": digest(
+            part
+            for each in examples
+            for part in (each.night.content_hash(), each.night.votes, each.labels)
+        )
+        for side, examples in zip(("training", "validation"), sides, strict=True)
+    }
+    chosen = settings.to_dict()
+    origin = {name: value for name, value in stager.card.settings.items() if name not in chosen}
+    return {
+        "network": digest([shapes, [type(layer).__name__ for layer in network.layers]]),
+        "recipe": stager.recipe.key(),
+        "channels": digest(each.prepared.channels for side in sides for each in side),
+        "seed": int(seed),
+        "model and options": digest([stager.card.architecture, origin]),
+        **nights,
+        **chosen,
+    }

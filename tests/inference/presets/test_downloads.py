@@ -1,0 +1,151 @@
+import dataclasses
+import hashlib
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from sleepzoo import SleepzooError, SleepzooWarning, load_pretrained
+from sleepzoo.cli.main import main
+from sleepzoo.inference import add_weights
+from sleepzoo.inference.presets.downloads import cache_path, fetch, is_cached
+from sleepzoo.inference.presets.published import PUBLISHED
+
+NAME = "simple_sleep_net.dodo"
+CONTENT = bytes(range(256)) * 1000
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests += 1
+        self.send_response(self.server.status)
+        if self.server.length:
+            self.send_header("Content-Length", self.server.length)
+        self.end_headers()
+        self.wfile.write(self.server.body)
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    monkeypatch.setenv("SLEEPZOO_HOME", str(tmp_path / "home"))
+    return tmp_path / "home"
+
+
+def move_to(port, monkeypatch):
+    """Point the preset at a port of this test's, and only then allow downloads."""
+    moved = dataclasses.replace(
+        PUBLISHED[NAME],
+        url=f"http://127.0.0.1:{port}/best_model.gz",
+        sha256=hashlib.sha256(CONTENT).hexdigest(),
+    )
+    monkeypatch.setitem(PUBLISHED, NAME, moved)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("SLEEPZOO_OFFLINE", "0")
+
+
+@pytest.fixture
+def server(monkeypatch):
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.requests, server.status, server.body, server.length = 0, 200, CONTENT, len(CONTENT)
+        move_to(server.server_port, monkeypatch)
+        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
+        thread.start()
+        yield server
+        server.shutdown()
+        thread.join()
+
+
+def files(folder):
+    return [path for path in folder.rglob("*") if path.is_file()]
+
+
+def assert_refused(cause):
+    with pytest.raises(SleepzooError, match=cause) as caught:
+        load_pretrained(NAME)
+    assert PUBLISHED[NAME].url in str(caught.value)
+    assert "sleepzoo weights add" in str(caught.value)
+
+
+def test_a_preset_is_downloaded_once_with_progress(server, home, capsys):
+    assert fetch(NAME) == fetch(NAME) == CONTENT
+    assert (server.requests, files(home)) == (1, [cache_path(NAME)])
+    output = capsys.readouterr()
+    assert f"Downloading {NAME}: 100%" in output.err and not output.out
+
+
+def test_a_reply_of_unknown_length_is_read(server):
+    server.length = None
+    assert fetch(NAME) == CONTENT
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause"),
+    [
+        ({"body": CONTENT[:100_000]}, "cut short or altered"),
+        ({"body": CONTENT[:-1] + b"x"}, "cut short or altered"),
+        ({"status": 404, "body": b"", "length": None}, "404"),
+    ],
+)
+def test_a_bad_download_leaves_nothing_behind(server, home, reply, cause):
+    vars(server).update(reply)
+    assert_refused(cause)
+    assert not files(home)
+
+
+def test_no_network(monkeypatch, home):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        move_to(deaf.getsockname()[1], monkeypatch)
+        assert_refused("could not be downloaded")
+    assert not files(home)
+
+
+def test_offline_forbids_the_request(server, monkeypatch):
+    monkeypatch.setenv("SLEEPZOO_OFFLINE", "1")
+    assert_refused("SLEEPZOO_OFFLINE forbids")
+    assert server.requests == 0
+
+
+def test_a_damaged_cache_entry_is_replaced(server):
+    fetch(NAME)
+    cache_path(NAME).write_bytes(CONTENT[:-1])
+    assert not is_cached(NAME)
+    with pytest.warns(SleepzooWarning, match="damaged"):
+        assert fetch(NAME) == CONTENT
+    assert is_cached(NAME)
+
+
+def test_a_cache_that_cannot_be_written_does_not_stop_the_work(server, home):
+    home.write_text("a file in the folder's place")
+    with pytest.warns(SleepzooWarning, match="were not cached"):
+        assert fetch(NAME) == CONTENT
+
+
+def test_a_local_file_is_known_by_its_hash(server, tmp_path):
+    (tmp_path / "stick/deep").mkdir(parents=True)
+    (tmp_path / "stick/notes.txt").write_text("notes")
+    with pytest.raises(SleepzooError, match="holds no published checkpoint"):
+        add_weights(tmp_path / "stick")
+    (tmp_path / "stick/deep/renamed").write_bytes(CONTENT)
+    assert add_weights(tmp_path / "stick") == [NAME]
+    assert (fetch(NAME), server.requests) == (CONTENT, 0)
+
+
+def test_the_command_adds_and_lists(shared, capsys):
+    def cached():
+        assert main(["weights"]) == 0
+        rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+        return {row[0] for row in rows if row[1:2] == ["yes"]}
+
+    assert not cached()
+    good, foreign = shared / "checkpoints/simple_sleep_net/dodo.tar", shared / "README.md"
+    assert main(["weights", "add", "absent.tar", str(foreign), str(good)]) == 1
+    output = capsys.readouterr()
+    assert "no such file" in output.err and "is not a published checkpoint" in output.err
+    assert (output.out, cached()) == (f"Added {NAME}\n", {NAME})
+    assert main(["weights", "add", str(shared / "checkpoints")]) == 0
+    assert cached() == {*PUBLISHED, "robust_sleep_net.dreem_ensemble"}
