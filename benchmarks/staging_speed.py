@@ -102,9 +102,9 @@ def user_seconds(night: Path, model: str, runs: int) -> float:
 
 
 def breakdown(night: Path, model: str) -> None:
-    from sleepzoo.core.channels.selection import Channel
+    from sleepzoo.core.channels.derivations import Channel
     from sleepzoo.inference import predict as base
-    from sleepzoo.preprocessing import pipeline
+    from sleepzoo.preprocessing import recipe as pipeline
 
     seconds = Counter(dict.fromkeys(("read", "quality", "filter", "resample", "features"), 0.0))
 

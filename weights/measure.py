@@ -14,7 +14,7 @@ import sleepzoo as sz
 from sleepzoo.core.stages import REM
 from sleepzoo.inference.presets.catalog import describe
 from sleepzoo.inference.stager import Stager
-from sleepzoo.io.csv_writer import write_csv
+from sleepzoo.io.tables import write_csv
 
 METHOD = (
     "Against human scorers, from one EEG channel, with the default settings. Kappa and the 20-bin "

@@ -8,8 +8,8 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.display import printable, text_table
 
 if TYPE_CHECKING:
+    from sleepzoo.core.channels.derivations import Channel
     from sleepzoo.core.channels.labels import Trace
-    from sleepzoo.core.channels.selection import Channel
     from sleepzoo.core.recording import Signal
 
 
@@ -27,8 +27,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sleepzoo.core.channels.derivations import stored_traces
-    from sleepzoo.core.channels.selection import find_channels, select_channels
+    from sleepzoo.core.channels.derivations import find_channels, stored_traces
+    from sleepzoo.core.channels.selection import select_channels
     from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
     from sleepzoo.io.recordings import read_recording
 

@@ -10,7 +10,7 @@ from sleepzoo.cli import options
 from sleepzoo.core.errors import SleepzooError
 
 if TYPE_CHECKING:
-    from sleepzoo.core.channels.selection import Montage
+    from sleepzoo.core.channels.montage import Montage
 
 
 def add_training_options(parser: argparse.ArgumentParser) -> None:

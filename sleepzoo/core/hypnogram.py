@@ -2,13 +2,22 @@
 
 import math
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import UNKNOWN_DATE
-from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, UNSCORED_NAME, as_stages, class_names
+from sleepzoo.core.stages import (
+    EPOCH_SECONDS,
+    STAGE_NAMES,
+    UNSCORED,
+    UNSCORED_NAME,
+    as_stages,
+    class_names,
+    merge_stages,
+)
 from sleepzoo.core.support.display import html_table
 from sleepzoo.core.support.validation import check_count
 
@@ -164,3 +173,35 @@ def _epochs_between(origin: datetime | None, moment: datetime | None) -> int:
     if apart >= 1:
         notify(f"The two grids of epochs are {apart:g} s apart. Each takes its nearest epoch.")
     return epochs
+
+
+def hypnogram_of(scoring: Any) -> Hypnogram | None:
+    """Return a Hypnogram itself, that of a Staging or Night, and None for anything else."""
+    hypnogram = getattr(scoring, "hypnogram", scoring)
+    return hypnogram if isinstance(hypnogram, Hypnogram) else None
+
+
+def on_classes(hypnogram: Hypnogram, classes: int) -> Hypnogram:
+    """Merge a hypnogram's stages into a set of ``classes``, which cannot be larger than its own."""
+    own = hypnogram.classes
+    if own < len(class_names(classes)):
+        raise SleepzooError(
+            f"The hypnogram has {own} classes ({', '.join(class_names(own))}), so its codes "
+            f"cannot be read as {classes}. Pass classes={own}."
+        )
+    stages = np.array([*range(len(STAGE_NAMES)), UNSCORED])
+    merged = np.empty(own + 1, dtype=np.int8)
+    merged[merge_stages(stages, own)] = merge_stages(stages, classes)
+    return Hypnogram(
+        merged[hypnogram.stages], start=hypnogram.start, classes=classes, scorer=hypnogram.scorer
+    )
+
+
+def check_same_start(reference: Any, other: Any) -> None:
+    """Refuse to compare, epoch by epoch, two scorings that are known to begin at other epochs."""
+    first, second = (getattr(hypnogram_of(each), "start", None) for each in (reference, other))
+    if first and second and abs(seconds_between(first, second)) > EPOCH_SECONDS / 2:
+        raise SleepzooError(
+            f"The reference starts at {first} and the other hypnogram at {second}. Align them "
+            "with Hypnogram.aligned_to, or pass their .stages to compare them as they are."
+        )

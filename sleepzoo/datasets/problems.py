@@ -1,7 +1,8 @@
 """Reporting everything that is wrong with a dataset in one go."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -67,3 +68,20 @@ def settle(where: object, problems: Sequence[str], *, sound: int, skip_bad: bool
             f"{count}:{listing}\nMend that, or go on with {rest}: skip_bad=True (--skip-bad)."
         )
     notify(f"{count}. Going on with {rest}, without:{listing}")
+
+
+def nameless(notices: Iterable[str], recording: str) -> list[str]:
+    """Take a recording's name out of its notices, so that those of several nights are equal."""
+    return [
+        notice.removeprefix(f"{recording}: ").replace(recording, "the recording")
+        for notice in notices
+    ]
+
+
+def grouped(nights: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
+    """Given each night's name and notices, return each notice once, after its nights' names."""
+    concerned = defaultdict(list)
+    for name, notices in nights:
+        for notice in dict.fromkeys(notices):  # A step repeats itself for each channel.
+            concerned[notice].append(name)
+    return [f"{some_of(names)}: {notice}" for notice, names in concerned.items()]

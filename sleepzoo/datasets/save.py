@@ -10,12 +10,11 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import PathLike
-from sleepzoo.datasets.discovery.manifests import spell_aliases
-from sleepzoo.datasets.manifest_header import COLUMNS
+from sleepzoo.datasets.discovery.manifests import COLUMNS, spell_aliases
 from sleepzoo.datasets.night import Night
-from sleepzoo.io.csv_writer import write_csv
 from sleepzoo.io.edf.write import write_recording
 from sleepzoo.io.hypnograms import write_hypnogram
+from sleepzoo.io.tables import write_csv
 
 _MAX_STEM = 40
 

@@ -5,13 +5,11 @@ from typing import Any
 
 from sleepzoo.core.errors import notify
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.evaluation.contenders import plan_all
+from sleepzoo.evaluation.contenders import BASELINE, Plan, plan_all
 from sleepzoo.evaluation.folds.running import Run, RunResult, Store, require_success, run_all
-from sleepzoo.evaluation.plans import BASELINE, Plan
-from sleepzoo.evaluation.predicting import usable_nights
 from sleepzoo.evaluation.reports.leaderboard import COSTS, BenchmarkResults, Entry
 from sleepzoo.evaluation.reports.overlap import overlap_notes, seen_nights, some_nights
-from sleepzoo.evaluation.reports.predictions import Reference, references
+from sleepzoo.evaluation.reports.predictions import Reference, references, usable_nights
 
 Splits = Sequence[tuple[Dataset, Dataset]]
 

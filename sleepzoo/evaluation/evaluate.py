@@ -13,11 +13,18 @@ from sleepzoo.core.support.workers import pickled, unpickled
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import as_dataset
 from sleepzoo.datasets.night import Night
-from sleepzoo.datasets.notices import grouped
-from sleepzoo.datasets.problems import describe, settle
-from sleepzoo.evaluation.predicting import Needs, notices_of, predict_night, usable_nights
+from sleepzoo.datasets.problems import describe, grouped, settle
 from sleepzoo.evaluation.reports.overlap import overlap_notes
-from sleepzoo.evaluation.reports.predictions import Outcome, Prediction, check_classes, references
+from sleepzoo.evaluation.reports.predictions import (
+    Needs,
+    Outcome,
+    Prediction,
+    check_classes,
+    notices_of,
+    predict_night,
+    references,
+    usable_nights,
+)
 from sleepzoo.evaluation.reports.report import Report
 from sleepzoo.evaluation.reports.tables import counted
 from sleepzoo.inference.predict import BaseStager

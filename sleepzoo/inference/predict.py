@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepzoo.core.channels.selection import ChannelChoice, find_channels, select_channels
+from sleepzoo.core.channels.derivations import find_channels
+from sleepzoo.core.channels.selection import ChannelChoice, select_channels
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.display import html_table, printable
 from sleepzoo.core.support.validation import check_count

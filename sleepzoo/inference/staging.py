@@ -1,5 +1,6 @@
 """A staged night: its stages, probabilities and flags, and what can be made of them."""
 
+import math
 from dataclasses import KW_ONLY, dataclass
 from datetime import datetime
 from pathlib import Path
@@ -13,7 +14,6 @@ from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, class_names
 from sleepzoo.core.support.display import html_table, printable, text_table
 from sleepzoo.core.support.validation import PathLike, check_choice
-from sleepzoo.inference.summary import model_line, summary_rows
 from sleepzoo.io.recordings import is_recording
 from sleepzoo.metrics.doubt import doubtful_epochs
 from sleepzoo.metrics.night_summary import sleep_statistics
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from sleepzoo.core.channels.selection import Channel
+    from sleepzoo.core.channels.derivations import Channel
     from sleepzoo.core.recording import Recording
 
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
@@ -171,8 +171,8 @@ class Staging:
         ``.csv`` is the table of ``to_frame``, ``.edf`` EDF+ annotations, ``.txt`` one stage a
         line, and ``.png``, ``.pdf`` or ``.svg`` the figure.
         """
-        from sleepzoo.io.csv_writer import write_csv
         from sleepzoo.io.hypnograms import write_hypnogram
+        from sleepzoo.io.tables import write_csv
 
         file = check_target(path)
         suffix = file.suffix.lower()
@@ -212,3 +212,29 @@ def likeliest(probabilities: NDArray) -> NDArray[np.int8]:
     """Return the likeliest class along the last axis, and -1 where the probabilities are NaN."""
     unscored = np.isnan(probabilities[..., 0])
     return np.where(unscored, UNSCORED, probabilities.argmax(axis=-1)).astype(np.int8)
+
+
+def model_line(staging: "Staging") -> str:
+    """Name the model, and what its weights were trained on."""
+    return printable(f"{staging.model} ({staging.kind})")
+
+
+def summary_rows(staging: "Staging") -> list[tuple[str, str]]:
+    """Return a label and a value for the model, the channels and each main sleep statistic."""
+    figures, names = staging.statistics(), class_names(staging.classes)
+    shown = {key: "none" if math.isnan(x) else f"{x:g} min" for key, x in figures.items()}
+    efficiency = figures["sleep_efficiency"]
+    start = f" from {staging.start:%Y-%m-%d %H:%M:%S}" if staging.start else ""
+    unscored, flagged = np.sum(staging.stages == UNSCORED), np.sum(staging.flags != "")
+    return [
+        ("model", model_line(staging)),
+        ("channels", ", ".join(staging.channels)),
+        *([("missing", ", ".join(staging.missing))] if staging.missing else []),
+        ("epochs", f"{len(staging)}{start}; {flagged} flagged, {unscored} unscored"),
+        ("total sleep", shown["total_sleep_time"]),
+        ("sleep efficiency", "none" if math.isnan(efficiency) else f"{efficiency:.1f}%"),
+        ("sleep latency", shown["sleep_onset_latency"]),
+        *([("REM latency", shown["rem_latency"])] if "REM" in names else []),
+        ("wake after onset", shown["wake_after_sleep_onset"]),
+        *((name, shown[f"{name}_minutes"]) for name in names),
+    ]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.scorings import check_same_start
+from sleepzoo.core.hypnogram import check_same_start
 from sleepzoo.core.stages import UNSCORED, class_names
 from sleepzoo.metrics.pairs import check_same_length, ratio, stage_sequence
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sleepzoo.core.scorings import check_same_start
+from sleepzoo.core.hypnogram import check_same_start
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, W, class_names
 from sleepzoo.metrics.pairs import check_same_length, ratio, stage_sequence
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.scorings import hypnogram_of, on_classes
+from sleepzoo.core.hypnogram import hypnogram_of, on_classes
 from sleepzoo.core.stages import UNSCORED, as_stages
 
 

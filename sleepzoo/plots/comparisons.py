@@ -10,8 +10,7 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.hypnogram import Hypnogram, align_pair
-from sleepzoo.core.scorings import on_classes
+from sleepzoo.core.hypnogram import Hypnogram, align_pair, on_classes
 from sleepzoo.core.stages import UNSCORED
 from sleepzoo.plots import panels
 from sleepzoo.plots.inputs import as_hypnogram, as_probabilities

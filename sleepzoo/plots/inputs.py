@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.hypnogram import Hypnogram
-from sleepzoo.core.scorings import hypnogram_of
+from sleepzoo.core.hypnogram import Hypnogram, hypnogram_of
 from sleepzoo.core.stages import class_names
 
 Floats = NDArray[np.float64]

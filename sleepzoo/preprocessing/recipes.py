@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from functools import partial
 
-from sleepzoo.core.channels.selection import Montage, Slot
+from sleepzoo.core.channels.montage import Montage, Slot
 from sleepzoo.core.support.validation import check_choice
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step

@@ -3,14 +3,6 @@
 Accuracy on simulated nights is no evidence of accuracy on real ones.
 """
 
-from sleepzoo.core.lazy import lazy_exports
+import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_exports(
-    __name__,
-    {
-        "nights": ["simulate_cohort", "simulate_night"],
-        "person": ["Person"],
-        "site": ["Site"],
-        "varied": ["simulate_varied_cohort"],
-    },
-)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,14 +1,7 @@
 """Training a network on scored nights, and fine-tuning a pretrained one."""
 
-import sleepzoo.models  # noqa: F401 (it keeps TensorFlow's start quiet)
-from sleepzoo.core.lazy import lazy_exports
+import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_exports(
-    __name__,
-    {
-        "fine_tune": ["fine_tune"],
-        "train": ["train"],
-        "history": ["History"],
-        "data.targets": ["soft_targets"],
-    },
-)
+import sleepzoo.models  # noqa: F401 (it keeps TensorFlow's start quiet)
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sleepzoo import Recording, SleepzooError
-from sleepzoo.core.channels.selection import find_channels
+from sleepzoo.core.channels.derivations import find_channels
 from sleepzoo.io import as_recording
 
 VALUES = np.random.default_rng(0).normal(0, 30, 6000)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from sleepzoo import Layout, SleepzooError, SleepzooWarning, load_dataset, register_layout
-from sleepzoo.core.channels.selection import Montage, Slot, select_channels
+from sleepzoo.core.channels.montage import Montage, Slot
+from sleepzoo.core.channels.selection import select_channels
 from sleepzoo.datasets import databases, list_layouts
 from tests.datasets.builders import (
     stages_of,

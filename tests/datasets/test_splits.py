@@ -3,8 +3,7 @@ import shutil
 import edfio
 import numpy as np
 import pytest
-from hypothesis import assume, given
-from hypothesis import strategies as st
+from hypothesis import assume, given, strategies as st
 from scipy.sparse.csgraph import connected_components
 
 from sleepzoo import Dataset, SleepzooError, load_dataset

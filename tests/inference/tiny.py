@@ -6,7 +6,7 @@ import numpy as np
 
 import sleepzoo as sz
 from sleepzoo.models.layers.per_epoch import PerEpoch
-from sleepzoo.preprocessing.prepared import Prepared
+from sleepzoo.preprocessing.recipe import Prepared
 
 import keras  # isort: skip (after sleepzoo, which quietens it)
 

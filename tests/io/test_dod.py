@@ -6,11 +6,10 @@ from datetime import datetime
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from sleepzoo import SleepzooError, read_recording
-from sleepzoo.core.channels.selection import find_channels
+from sleepzoo.core.channels.derivations import find_channels
 from sleepzoo.io import is_recording
 
 VALUES = np.random.default_rng(0).normal(size=500)

@@ -8,7 +8,7 @@ import pyedflib
 import pytest
 
 from sleepzoo import SleepzooError, read_recording
-from sleepzoo.core.channels.selection import find_channels
+from sleepzoo.core.channels.derivations import find_channels
 from sleepzoo.core.units import microvolts_per
 from sleepzoo.io import as_recording, is_recording
 from tests.io.edf_bytes import patched, saved

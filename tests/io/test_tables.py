@@ -5,14 +5,12 @@ from datetime import time
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from sleepzoo import SleepzooError
 from sleepzoo.core.support.limits import MAX_TEXT_BYTES
 from sleepzoo.io import tables
-from sleepzoo.io.csv_writer import write_csv
-from sleepzoo.io.tables import read_rows
+from sleepzoo.io.tables import read_rows, write_csv
 
 ROWS = [["file", "subject", "age"], ["nuit é.edf", "Zoë, B", "1,5"], ["b.edf", "C", "2,5"]]
 

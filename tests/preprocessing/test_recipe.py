@@ -6,8 +6,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sleepzoo import Montage, Recipe, SleepzooError, SleepzooWarning, Slot, Step
-from sleepzoo import preprocessing as pre
+from sleepzoo import (
+    Montage,
+    Recipe,
+    SleepzooError,
+    SleepzooWarning,
+    Slot,
+    Step,
+    preprocessing as pre,
+)
 from tests.preprocessing.signals import noise, recording, tone
 
 FITTED = Step("standardize_training_set")

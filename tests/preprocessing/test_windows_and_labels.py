@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from sleepzoo import SleepzooError
 from sleepzoo.preprocessing import context_windows, rk_to_aasm, split_epochs, trim_wake

@@ -19,8 +19,6 @@ from sleepzoo.core.recording import Recording
 from sleepzoo.core.support.validation import check_choice
 from sleepzoo.core.units import is_other_quantity
 
-__all__ = ["Channel", "ChannelChoice", "Montage", "Slot", "find_channels", "select_channels"]
-
 ChannelChoice = str | Sequence[str] | Mapping[str, str | None] | None
 
 _LABELS_SHOWN = 100

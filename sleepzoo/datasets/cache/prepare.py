@@ -16,10 +16,8 @@ from sleepzoo.core.version import VERSION
 from sleepzoo.datasets.cache.file_hashes import NOTE_SUFFIX, cache_folder, hash_ahead
 from sleepzoo.datasets.cache.storage import FORMAT_VERSION, CacheEntry, read_entry, write_entry
 from sleepzoo.datasets.night import Night
-from sleepzoo.datasets.notices import grouped, nameless
-from sleepzoo.datasets.problems import describe, held_notices, settle, silenced
-from sleepzoo.preprocessing.prepared import Prepared
-from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.datasets.problems import describe, grouped, held_notices, nameless, settle, silenced
+from sleepzoo.preprocessing.recipe import Prepared, Recipe
 
 _SUFFIX = ".night"
 

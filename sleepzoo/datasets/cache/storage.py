@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.files import atomic_write
-from sleepzoo.preprocessing.prepared import Prepared
+from sleepzoo.preprocessing.recipe import Prepared
 
 FORMAT_VERSION = 1
 _ALIGNMENT = 64

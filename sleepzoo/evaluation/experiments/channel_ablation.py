@@ -4,13 +4,14 @@ import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from sleepzoo.core.channels.selection import ChannelChoice, find_channels, named_kinds
+from sleepzoo.core.channels.derivations import find_channels
+from sleepzoo.core.channels.selection import ChannelChoice, named_kinds
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.evaluation.benchmark import benchmark
 from sleepzoo.evaluation.contenders import with_options
-from sleepzoo.evaluation.predicting import usable_nights
 from sleepzoo.evaluation.reports.leaderboard import BenchmarkResults
+from sleepzoo.evaluation.reports.predictions import usable_nights
 
 
 def channel_ablation(

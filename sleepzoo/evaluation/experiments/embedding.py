@@ -18,7 +18,7 @@ from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.datasets.load import as_dataset
 from sleepzoo.inference.stage import ModelChoice, as_stager
 from sleepzoo.models.layers.per_epoch import PerEpoch
-from sleepzoo.preprocessing.prepared import Prepared
+from sleepzoo.preprocessing.recipe import Prepared
 from sleepzoo.preprocessing.windows import window_indices
 
 if TYPE_CHECKING:

@@ -14,8 +14,8 @@ from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.evaluation.benchmark import collect, plan_notes
 from sleepzoo.evaluation.contenders import learning_plan
 from sleepzoo.evaluation.folds.running import Run, Store, require_success, run_all
-from sleepzoo.evaluation.predicting import usable_nights
 from sleepzoo.evaluation.reports.leaderboard import BenchmarkResults
+from sleepzoo.evaluation.reports.predictions import usable_nights
 from sleepzoo.evaluation.reports.report import Report
 from sleepzoo.evaluation.reports.tables import Sheet, counted
 from sleepzoo.metrics.agreement import METRICS

@@ -6,7 +6,14 @@ from typing import Any
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.evaluation.benchmark import collect, plan_notes
-from sleepzoo.evaluation.contenders import Contender, learning_plan, make_plan, with_options
+from sleepzoo.evaluation.contenders import (
+    TRAINED,
+    Contender,
+    Plan,
+    learning_plan,
+    make_plan,
+    with_options,
+)
 from sleepzoo.evaluation.experiments.search_results import SCORES, SearchResults, Trial, best_trial
 from sleepzoo.evaluation.experiments.search_spaces import (
     SAMPLERS,
@@ -16,10 +23,8 @@ from sleepzoo.evaluation.experiments.search_spaces import (
     read_space,
 )
 from sleepzoo.evaluation.folds.running import Run, Store, run_all
-from sleepzoo.evaluation.plans import TRAINED, Plan
-from sleepzoo.evaluation.predicting import usable_nights
 from sleepzoo.evaluation.reports.leaderboard import BenchmarkResults
-from sleepzoo.evaluation.reports.predictions import Outcome, references
+from sleepzoo.evaluation.reports.predictions import Outcome, references, usable_nights
 from sleepzoo.evaluation.reports.report import Report
 from sleepzoo.models.registry import get_spec
 from sleepzoo.models.settings import TrainingSettings

@@ -19,12 +19,12 @@ from sleepzoo.core.support.files import atomic_write, home
 from sleepzoo.core.support.parallel import parallel_map
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.datasets.notices import grouped
+from sleepzoo.datasets.problems import grouped
+from sleepzoo.evaluation.contenders import AS_IT_IS, BASELINE, Plan
 from sleepzoo.evaluation.folds.fingerprints import fingerprint, signals_of
 from sleepzoo.evaluation.folds.storage import open_arrays, write_arrays
-from sleepzoo.evaluation.plans import AS_IT_IS, BASELINE, Plan
-from sleepzoo.evaluation.predicting import notices_of, predict_night
 from sleepzoo.evaluation.reports.leaderboard import COSTS
+from sleepzoo.evaluation.reports.predictions import notices_of, predict_night
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.metrics.transitions import markov_baseline
 

@@ -7,15 +7,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sleepzoo import plots
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import class_names
-from sleepzoo.evaluation.report_figures import draw_report
+from sleepzoo.core.support.validation import check_choice
 from sleepzoo.evaluation.reports import breakdowns
+from sleepzoo.evaluation.reports.breakdowns import pooled_probabilities
 from sleepzoo.evaluation.reports.predictions import Outcome, subject_confusions
 from sleepzoo.evaluation.reports.tables import Sheet, counted
 from sleepzoo.metrics.agreement import METRICS, Agreement
 from sleepzoo.metrics.intervals import Interval, bootstrap_intervals
 from sleepzoo.metrics.protocols import scorer_table
+from sleepzoo.metrics.scorers import soft_consensus
 from sleepzoo.metrics.transitions import transition_epochs
 
 if TYPE_CHECKING:
@@ -233,3 +236,26 @@ class Report(Sheet):
             "review": self._reviews(),
             "scorers": self.scorers() if self._panels() else None,
         }
+
+
+def draw_report(report: "Report", kind: str, night: int | str) -> "Figure":
+    """Draw one kind of figure, of all nights or of the one that is named."""
+    check_choice("kind", kind, ("confusion", "reliability", "hypnograms", "hypnodensities"))
+    if kind == "confusion":
+        return plots.plot_confusion(report.confusion, title=report.model)
+    if kind == "reliability":
+        return plots.plot_reliability(*pooled_probabilities(report.outcomes), title=report.model)
+
+    names = [outcome.reference.name for outcome in report.outcomes]
+    check_choice("night", night, names if isinstance(night, str) else range(len(names)))
+    outcome = report.outcomes[names.index(night) if isinstance(night, str) else night]
+    reference = outcome.reference
+    panel = "scorers" if len(reference.scorers) > 1 else "scorer"
+    options: dict[str, Any] = {"start": reference.start, "title": reference.name}
+    if kind == "hypnograms":
+        stages_of = {panel: reference.stages, report.model: outcome.predicted}
+        return plots.plot_hypnograms(stages_of, classes=report.classes, **options)
+    shares = soft_consensus(list(reference.scorers.values()) or [reference.stages], report.classes)
+    return plots.plot_hypnodensities(
+        {panel: shares, report.model: outcome.probabilities}, **options
+    )

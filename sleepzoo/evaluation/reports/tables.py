@@ -16,7 +16,7 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.display import html_table, printable, text_table
 from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.validation import PathLike
-from sleepzoo.io.csv_writer import write_csv
+from sleepzoo.io.tables import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -21,7 +21,7 @@ from sleepzoo.inference.cohort.receipts import ENDINGS, RECEIPTS, Job
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
 from sleepzoo.inference.stage import ModelChoice
-from sleepzoo.io.csv_writer import write_csv
+from sleepzoo.io.tables import write_csv
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sleepzoo.core.channels.selection import Channel, ChannelChoice, Montage
+from sleepzoo.core.channels.derivations import Channel
+from sleepzoo.core.channels.montage import Montage
+from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS

@@ -5,8 +5,8 @@ import numbers
 from contextlib import suppress
 from typing import cast
 
-from sleepzoo.core.channels.montage import ANY_CHANNELS
-from sleepzoo.core.channels.selection import ChannelChoice, Montage, Slot, select_channels
+from sleepzoo.core.channels.montage import ANY_CHANNELS, Montage, Slot
+from sleepzoo.core.channels.selection import ChannelChoice, select_channels
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.support.validation import PathLike

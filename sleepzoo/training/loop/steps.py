@@ -14,9 +14,8 @@ from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.training.data.batches import Batch, Batches
 from sleepzoo.training.history import History
 from sleepzoo.training.loop.checkpoints import Checkpoint, RunState
-from sleepzoo.training.loop.trainer import Trainer
+from sleepzoo.training.loop.trainer import Trainer, learning_rate
 from sleepzoo.training.loop.validation import Figures, merit
-from sleepzoo.training.optimizers import learning_rate
 
 _SECONDS_BETWEEN_CHECKPOINTS = 300
 _BATCH_NORM_BATCHES = 16

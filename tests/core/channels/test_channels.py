@@ -3,12 +3,12 @@ import zlib
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from sleepzoo import Montage, Recording, SleepzooError, SleepzooWarning, Slot
+from sleepzoo.core.channels.derivations import find_channels
 from sleepzoo.core.channels.labels import parse_label
-from sleepzoo.core.channels.selection import find_channels, select_channels
+from sleepzoo.core.channels.selection import select_channels
 
 FOUR = Montage(
     [

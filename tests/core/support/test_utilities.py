@@ -1,11 +1,10 @@
-"""Stages, validation, files, display, progress, extras and lazy exports."""
+"""Stages, validation, files, display, progress and extras."""
 
 import numpy as np
 import pytest
 
 import sleepzoo
 from sleepzoo import SleepzooError
-from sleepzoo.core.lazy import lazy_exports
 from sleepzoo.core.stages import as_stages, class_names, merge_stages
 from sleepzoo.core.support.display import html_table, printable, text_table
 from sleepzoo.core.support.extras import import_extra
@@ -150,12 +149,3 @@ def test_a_missing_extra_is_named():
     assert import_extra("numpy", extra="none", purpose="This") is np
     with pytest.raises(SleepzooError, match=r"Flying needs no_such_module.*\[wings\]"):
         import_extra("no_such_module", extra="wings", purpose="Flying")
-
-
-def test_lazy_exports_import_only_what_is_asked_for():
-    exports = {"core.errors": ["SleepzooError"], "no_such_module": ["never"]}
-    get, listing, public = lazy_exports("sleepzoo", exports, ["io"])
-    assert listing() == public == ["SleepzooError", "io", "never"]
-    assert (get("SleepzooError"), get("io")) == (SleepzooError, sleepzoo.io)
-    with pytest.raises(AttributeError, match="no attribute 'other'"):
-        get("other")

@@ -9,15 +9,14 @@ import numpy as np
 import pytest
 
 from sleepzoo import Recipe, Recording, SleepzooError, SleepzooWarning, Step, load_dataset
-from sleepzoo.core.channels.selection import Montage, Slot
+from sleepzoo.core.channels.montage import Montage, Slot
 from sleepzoo.datasets import (
-    cache_entry,
     cache_folder,
     cache_size,
     clear_cache,
-    file_hashes,
     prepare_nights,
 )
+from sleepzoo.datasets.cache import file_hashes, storage
 from tests.datasets.builders import RATE, make_night, noise, noise_recording, write_night
 
 RECIPE = Recipe()
@@ -140,9 +139,9 @@ def test_racing_writers_never_show_half_an_entry(tmp_path):
     direct = RECIPE.prepare(noise_recording("a", epochs=40))
 
     def write_and_read(_):
-        cache_entry.write_entry(tmp_path / "one.night", direct)
+        storage.write_entry(tmp_path / "one.night", direct)
         return np.array_equal(
-            cache_entry.read_entry(tmp_path / "one.night").prepared.features, direct.features
+            storage.read_entry(tmp_path / "one.night").prepared.features, direct.features
         )
 
     with ThreadPoolExecutor(4) as pool:
@@ -231,7 +230,7 @@ def test_a_notice_about_several_channels_names_each_night_once():
 
 
 def test_an_entry_of_format_1_is_read():
-    prepared, notices = cache_entry.read_entry(Path(__file__).with_name("format_1.night"))
+    prepared, notices = storage.read_entry(Path(__file__).with_name("format_1.night"))
     assert prepared.features[:].tolist() == [[[0, 1, 2], [3, 4, 5]], [[6, 7, 8], [9, 10, 11]]]
     assert (prepared.channels, prepared.kinds) == (("C4-M1", None), ("eeg", "eog"))
     assert (prepared.flags.tolist(), prepared.usable.tolist()) == ([0, 1], [True, False])

@@ -1,8 +1,7 @@
 import warnings
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from sleepzoo import SleepzooError, SleepzooWarning, load_dataset
 from tests.datasets.builders import (

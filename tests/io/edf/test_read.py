@@ -6,11 +6,12 @@ from datetime import datetime, time
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from sleepzoo import SleepzooError, SleepzooWarning, read_recording
-from sleepzoo.core.channels.selection import Montage, Slot, find_channels, select_channels
+from sleepzoo.core.channels.derivations import find_channels
+from sleepzoo.core.channels.montage import Montage, Slot
+from sleepzoo.core.channels.selection import select_channels
 from sleepzoo.io import as_recording, is_recording
 from tests.io.edf_bytes import GAIN, HEADER, SIGNAL, digital, edf, patched, saved
 

@@ -3,8 +3,7 @@ from datetime import datetime
 import numpy as np
 import pyedflib
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from sleepzoo import Recording, SleepzooError, SleepzooWarning, read_recording
 from sleepzoo.io import write_recording

@@ -10,8 +10,7 @@ import numpy as np
 import openpyxl
 import pyedflib
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from sleepzoo import Hypnogram, SleepzooError, read_hypnogram
 from sleepzoo.io import is_hypnogram, write_hypnogram

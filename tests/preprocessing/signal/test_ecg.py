@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sleepzoo import SleepzooError, read_recording
-from sleepzoo.core.channels.selection import find_channels
+from sleepzoo.core.channels.derivations import find_channels
 from sleepzoo.preprocessing import remove_ecg_artefact
 from sleepzoo.preprocessing.signal.ecg import find_heartbeats
 from tests.preprocessing.signals import decibels, heart, noise, tone

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal as scipy_signal
 
-from sleepzoo import SleepzooError, SleepzooWarning
-from sleepzoo import preprocessing as pre
+from sleepzoo import SleepzooError, SleepzooWarning, preprocessing as pre
 from sleepzoo.preprocessing.signal.gaps import CHUNK
 from sleepzoo.preprocessing.signal.simple_sleep_filter import simple_sleep_filter
 from tests.preprocessing.signals import decibels, noise, tone

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sleepzoo import SleepzooError
-from sleepzoo import preprocessing as pre
+from sleepzoo import SleepzooError, preprocessing as pre
 
 ROWS = np.random.default_rng(0).gamma(2, 10, (3, 4, 500)) + 1000
 STANDARDISATIONS = [pre.standardize_pattern, pre.standardize_recording, pre.standardize_iqr]

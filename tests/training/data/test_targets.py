@@ -9,7 +9,7 @@ import sleepzoo as sz
 from sleepzoo.models import paper_settings
 from sleepzoo.training import soft_targets
 from sleepzoo.training.data.targets import class_weights
-from sleepzoo.training.optimizers import build_optimizer, learning_rate
+from sleepzoo.training.loop.trainer import build_optimizer, learning_rate
 
 VOTES = np.array([[0], [0], [0], [1], [2]])
 
