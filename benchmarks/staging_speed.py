@@ -167,7 +167,7 @@ def main() -> None:
         print("One warm night:")
         breakdown(night, model)
 
-        from sleepzoo.inference.stage import as_stager
+        from sleepzoo.inference.load import as_stager
 
         monte_carlo(night, Path(model).name, as_stager(model), repeats)
         cnn = sz.models.get_spec("cnn_1")  # Its dropout comes last. Weights don't affect the time.

@@ -18,11 +18,7 @@ def add_parser(subparsers: Any) -> None:
     add_outputs(parser, ".csv (a row for each night), .json, .html, or a .png, .pdf or .svg figure")
     parser.add_argument("--classes", type=int, choices=(2, 3, 4, 5), help="judge on fewer stages")
     parser.add_argument("--by", metavar="COLUMN", help="add the figures of each subgroup")
-    parser.add_argument("--stride", type=int, metavar="N", help="epochs between windows")
-    parser.add_argument(
-        "--mc-passes", type=int, default=0, metavar="N", help="passes of Monte Carlo dropout"
-    )
-    parser.add_argument("--seed", type=int, default=0, help="seeds the dropout (default: 0)")
+    options.add_staging(parser)
     options.add_channels(parser)
     options.add_jobs(parser)
     parser.set_defaults(run=run)

@@ -37,6 +37,17 @@ def add_channels(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_staging(parser: argparse.ArgumentParser) -> None:
+    """Add ``--stride``, ``--mc-passes`` and ``--seed``."""
+    parser.add_argument(
+        "--stride", type=int, metavar="N", help="epochs between windows; larger is faster"
+    )
+    parser.add_argument(
+        "--mc-passes", type=int, default=0, metavar="N", help="passes of Monte Carlo dropout"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="seeds the dropout (default: 0)")
+
+
 def add_jobs(parser: argparse.ArgumentParser) -> None:
     """Add ``--jobs`` and ``--scheduler``. Pass ``args.jobs`` on, inside ``with cluster(args)``."""
     parser.add_argument(

@@ -9,7 +9,7 @@ from typing import Any
 from sleepzoo.cli import options
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.display import printable, text_table
-from sleepzoo.core.support.validation import check_choice
+from sleepzoo.core.support.validation import check_choice, is_folder
 
 _DEFAULT_FOLDER = "sleepzoo_results"
 _FIGURE_FORMATS = ("png", "pdf", "svg")
@@ -50,14 +50,10 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--edf", action="store_true", help="also write EDF+ annotations, as NAME-hypnogram.edf"
     )
-    parser.add_argument("--stride", type=int, help="epochs between windows; larger is faster")
+    options.add_staging(parser)
     parser.add_argument(
         "--padded", action="store_true", help="pad the ends, as the published models' authors do"
     )
-    parser.add_argument(
-        "--mc-passes", type=int, default=0, metavar="N", help="passes of Monte Carlo dropout"
-    )
-    parser.add_argument("--seed", type=int, default=0, help="seeds the dropout (default: 0)")
     parser.add_argument(
         "--overwrite",
         action="store_true",
@@ -74,8 +70,8 @@ def run(args: argparse.Namespace) -> int:
     args.model = args.model or DEFAULT_MODEL
     names = ("channels", "stride", "padded", "mc_passes", "seed")
     settings = {name: getattr(args, name) for name in names}
-    one_input = len(args.paths) == 1 and not _is_folder(args.paths[0])
-    suffix = "" if args.output is None or _is_folder(args.output) else Path(args.output).suffix
+    one_input = len(args.paths) == 1 and not _means_folder(args.paths[0])
+    suffix = "" if args.output is None or _means_folder(args.output) else Path(args.output).suffix
     if one_input and (suffix or args.output is None):
         if args.scheduler:
             raise SleepzooError("--scheduler needs an output folder. Give one with -o.")
@@ -159,6 +155,5 @@ def _stage_many(args: argparse.Namespace, settings: dict[str, Any]) -> int:
     return 1 if result.failures else 0
 
 
-def _is_folder(path: str) -> bool:
-    # Path.is_dir raises on an overlong name.
-    return path.endswith(("/", os.sep)) or os.path.isdir(os.path.expanduser(path))  # noqa: PTH111, PTH112
+def _means_folder(path: str) -> bool:
+    return path.endswith(("/", os.sep)) or is_folder(path)

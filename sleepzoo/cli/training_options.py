@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from sleepzoo.cli import options
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.support.validation import is_folder
 
 if TYPE_CHECKING:
     from sleepzoo.core.channels.montage import Montage
@@ -82,7 +83,7 @@ def _assignment(text: str) -> tuple[str, Any]:
 
 def _check_output(path: Path) -> None:
     """Refuse now what could not be written after hours of training."""
-    if path.suffix != ".keras" or os.path.isdir(path):  # noqa: PTH112
+    if path.suffix != ".keras" or is_folder(path):
         raise SleepzooError(f"{path}: a model is saved as one .keras file. Try -o model.keras.")
     folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))  # noqa: PTH110
     if not folder.is_dir() or not os.access(folder, os.W_OK):

@@ -16,9 +16,9 @@ from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.evaluation.folds.fingerprints import code_of, fingerprint, library_fingerprint
 from sleepzoo.evaluation.reports.predictions import Needs, check_classes
+from sleepzoo.inference.load import as_stager
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.catalog import list_pretrained, model_file
-from sleepzoo.inference.stage import as_stager
 from sleepzoo.models.registry import get_spec, list_models
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.spec import ModelSpec

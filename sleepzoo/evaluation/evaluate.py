@@ -27,9 +27,9 @@ from sleepzoo.evaluation.reports.predictions import (
 )
 from sleepzoo.evaluation.reports.report import Report
 from sleepzoo.evaluation.reports.tables import counted
+from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.catalog import model_file
-from sleepzoo.inference.stage import ModelChoice, as_stager
 
 
 def evaluate(

@@ -2,6 +2,4 @@
 
 import lazy_loader
 
-import sleepzoo.models  # noqa: F401 (makes TensorFlow start quietly)
-
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

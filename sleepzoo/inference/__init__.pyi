@@ -1,11 +1,10 @@
 from .card import Card as Card
 from .cohort.stage_cohort import stage_cohort as stage_cohort
 from .ensemble.ensemble import Ensemble as Ensemble
-from .load import load_stager as load_stager
+from .load import load_pretrained as load_pretrained, load_stager as load_stager
 from .presets.catalog import (
     describe as describe,
     list_pretrained as list_pretrained,
-    load_pretrained as load_pretrained,
 )
 from .presets.downloads import add_weights as add_weights
 from .runtime.decoding import Decoding as Decoding

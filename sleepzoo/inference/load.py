@@ -1,18 +1,23 @@
-"""Opens saved Stagers and Ensembles."""
+"""Opens models: saved files, presets, and whatever ``model=`` was given."""
 
-import zipfile
-from typing import TYPE_CHECKING, Any
+import functools
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.support.validation import PathLike
-from sleepzoo.inference.card import Card
-from sleepzoo.inference.runtime.decoding import Decoding
-from sleepzoo.inference.storage.archive import open_archive, read_member
-from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.core.support.validation import PathLike, check_choice
+from sleepzoo.inference.load_network import load_network, read_stager
+from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.presets.catalog import describe, list_pretrained, model_file
+from sleepzoo.inference.presets.published import ENSEMBLES
+from sleepzoo.inference.storage.archive import open_archive
 
 if TYPE_CHECKING:
     from sleepzoo.inference.ensemble.ensemble import Ensemble
     from sleepzoo.inference.stager import Stager
+
+ModelChoice = PathLike | BaseStager
 
 
 def load_stager(path: PathLike) -> "Stager | Ensemble":
@@ -31,28 +36,74 @@ def load_stager(path: PathLike) -> "Stager | Ensemble":
     Stager or Ensemble
         Whichever was saved.
     """
-    from sleepzoo.inference.presets.catalog import list_pretrained  # That module imports this one.
-
     if isinstance(path, str) and path in list_pretrained():
         raise SleepzooError(f"{path} is a preset's name, not a file. Open it with load_pretrained.")
     with open_archive(path) as (manifest, archive):
         if manifest["type"] == "stager":
-            return _read_stager(manifest, archive, "")
+            return read_stager(manifest, archive)
         from sleepzoo.inference.ensemble.ensemble import Ensemble
 
         members = [
-            _read_stager(member, archive, f"members/{index}/")
+            read_stager(member, archive, f"members/{index}/")
             for index, member in enumerate(manifest["members"])
         ]
         return Ensemble._restore(members, manifest)
 
 
-def _read_stager(manifest: dict[str, Any], archive: zipfile.ZipFile, folder: str) -> "Stager":
-    recipe, card = Recipe.from_dict(manifest["recipe"]), Card.from_dict(manifest["card"])
-    decoding = Decoding(**manifest["decoding"])
+def load_pretrained(name: str) -> "Stager | Ensemble":
+    """Return a fresh copy of a preset. A published one is downloaded on first use.
 
-    from sleepzoo.inference.stager import Stager
-    from sleepzoo.inference.storage.keras_files import from_files
+    Parameters
+    ----------
+    name : str
+        One of ``list_pretrained()``. Names that end in ``.sim`` were trained on simulated nights.
 
-    network = from_files(lambda name: read_member(archive, folder + name))
-    return Stager(network, recipe, card, decoding=decoding)
+    Returns
+    -------
+    Stager, or Ensemble for ``robust_sleep_net.dreem_ensemble``
+    """
+    if isinstance(name, str | os.PathLike) and model_file(name):
+        raise SleepzooError(f"{name} is a file, not a preset's name. Open it with load_stager.")
+    check_choice("The preset", name, list_pretrained())
+    if name not in ENSEMBLES:
+        return load_network(name)
+    members = [load_network(member) for member in ENSEMBLES[name].members]
+
+    from sleepzoo.inference.ensemble.ensemble import Ensemble
+
+    ensemble = Ensemble(members, "mean")
+    ensemble.card = describe(name).card
+    return ensemble
+
+
+def as_stager(model: ModelChoice) -> BaseStager:
+    """Return a model itself, or else the preset or file that it names.
+
+    What is loaded here is shared by later calls: copy it before you change it or hand it out.
+    """
+    if isinstance(model, BaseStager):
+        return model
+    if not isinstance(model, str | os.PathLike):
+        raise SleepzooError(
+            f"A model is a preset's name, a saved file, a Stager or an Ensemble, not "
+            f"{type(model).__name__}. A Keras network needs its recipe: sz.Stager(network, recipe)."
+        )
+    file = model_file(model)
+    if file is None:
+        return _shared_preset(str(model))
+    status = file.stat()
+    return _shared_file(file.resolve(), (status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@functools.lru_cache(maxsize=8)
+def _shared_preset(name: str) -> BaseStager:
+    return load_pretrained(name)
+
+
+@functools.lru_cache(maxsize=8)
+def _shared_file(file: Path, version: tuple[int, ...]) -> BaseStager:
+    if file.suffix.lower() == ".onnx":
+        from sleepzoo.inference.runtime.onnx_stager import OnnxStager
+
+        return OnnxStager(file)
+    return load_stager(file)

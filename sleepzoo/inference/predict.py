@@ -2,16 +2,16 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepzoo.core.channels.derivations import find_channels
-from sleepzoo.core.channels.selection import ChannelChoice, select_channels
+from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.recording import Recording
 from sleepzoo.core.support.display import html_table, printable
-from sleepzoo.core.support.validation import check_count
+from sleepzoo.core.support.validation import PathLike, check_count
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.runtime.decoding import Decoding
 from sleepzoo.inference.runtime.windows import Runner, slide
@@ -19,6 +19,9 @@ from sleepzoo.inference.staging import Staging
 from sleepzoo.io.recordings import as_recording
 from sleepzoo.preprocessing.quality.flags import flag_names
 from sleepzoo.preprocessing.recipe import Prepared, Recipe
+
+if TYPE_CHECKING:
+    import mne
 
 
 class BaseStager(ABC):
@@ -47,7 +50,7 @@ class BaseStager(ABC):
 
     def stage(
         self,
-        recording: Any,
+        recording: "PathLike | Recording | mne.io.BaseRaw",
         *,
         channels: ChannelChoice = None,
         stride: int | None = None,
@@ -88,10 +91,7 @@ class BaseStager(ABC):
             name = printable(self.card.name)
             raise SleepzooError(f"{name} cannot stage {recording.name}. {error}") from error
         used = [name for night in prepared for name in night.channels if name is not None]
-        # A stand-in for a dead channel is among those found, and a named one among those chosen.
-        known = select_channels(recording, self.recipes[0].montage, channels)
-        known += find_channels(recording)
-        shown = next(channel for channel in known if channel and channel.name == used[0])
+        shown = next(filter(None, prepared[0]._sources))
         return Staging(
             draws.mean(axis=0),
             flags=flag_names(np.bitwise_or.reduce([night.flags for night in prepared])),

@@ -1,26 +1,24 @@
-"""Turns whatever ``model=`` was given into something that stages."""
+"""Stage one night. ``predict.py`` has the way that it then takes."""
 
-import functools
-import os
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.support.validation import PathLike
+from sleepzoo.core.recording import Recording
+from sleepzoo.core.support.validation import PathLike, is_folder
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.night import Night
-from sleepzoo.inference.load import load_stager
-from sleepzoo.inference.predict import BaseStager
-from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, load_pretrained, model_file
+from sleepzoo.inference.load import ModelChoice, as_stager
+from sleepzoo.inference.presets.catalog import DEFAULT_MODEL
 from sleepzoo.inference.staging import Staging
 from sleepzoo.io.recordings import as_recording
 
-ModelChoice = PathLike | BaseStager
+if TYPE_CHECKING:
+    import mne
 
 
 def stage(
-    recording: Any,
+    recording: "PathLike | Recording | Night | mne.io.BaseRaw",
     model: ModelChoice = DEFAULT_MODEL,
     *,
     channels: ChannelChoice = None,
@@ -44,8 +42,7 @@ def stage(
     -------
     Staging
     """
-    folder = isinstance(recording, str | os.PathLike) and os.path.isdir(recording)  # noqa: PTH112
-    if folder or isinstance(recording, Dataset | list | tuple):
+    if is_folder(recording) or isinstance(recording, Dataset | list | tuple):
         raise SleepzooError(
             "stage takes one recording. For a folder, a list or a Dataset of them, use "
             "sz.stage_cohort(recordings, 'results/')."
@@ -56,36 +53,3 @@ def stage(
     return as_stager(model).stage(
         recording, channels=channels, stride=stride, padded=padded, mc_passes=mc_passes, seed=seed
     )
-
-
-def as_stager(model: ModelChoice) -> BaseStager:
-    """Return a model itself, or else the preset or file that it names.
-
-    What is loaded here is shared by later calls: copy it before you change it or hand it out.
-    """
-    if isinstance(model, BaseStager):
-        return model
-    if not isinstance(model, str | os.PathLike):
-        raise SleepzooError(
-            f"A model is a preset's name, a saved file, a Stager or an Ensemble, not "
-            f"{type(model).__name__}. A Keras network needs its recipe: sz.Stager(network, recipe)."
-        )
-    file = model_file(model)
-    if file is None:
-        return _shared_preset(str(model))
-    status = file.stat()
-    return _shared_file(file.resolve(), (status.st_ino, status.st_mtime_ns, status.st_size))
-
-
-@functools.lru_cache(maxsize=8)
-def _shared_preset(name: str) -> BaseStager:
-    return load_pretrained(name)
-
-
-@functools.lru_cache(maxsize=8)
-def _shared_file(file: Path, version: tuple[int, ...]) -> BaseStager:
-    if file.suffix.lower() == ".onnx":
-        from sleepzoo.inference.runtime.onnx_stager import OnnxStager
-
-        return OnnxStager(file)
-    return load_stager(file)

@@ -60,6 +60,7 @@ class Prepared:
     kinds: tuple[str, ...]
     flags: NDArray[np.uint8]
     usable: NDArray[np.bool_]
+    _sources: tuple[Channel | None, ...] = ()
 
     def __repr__(self) -> str:
         return (
@@ -309,7 +310,7 @@ def prepare(recipe: "Recipe", recording: Recording, choice: ChannelChoice) -> Pr
         features = features.take(rows, axis=1)
         channels, kinds = [channels[row] for row in rows], [kinds[row] for row in rows]
     names = tuple(channel.name if channel else None for channel in channels)
-    return Prepared(features, names, tuple(kinds), flags, usable)
+    return Prepared(features, names, tuple(kinds), flags, usable, tuple(channels))
 
 
 def features_of_epochs(epochs: Floats, steps: Sequence[Step], facts: Mapping[str, Any]) -> Floats:

@@ -14,7 +14,7 @@ from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.validation import PathLike, check_choice
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.ensemble.ensemble import Ensemble
-from sleepzoo.inference.stage import ModelChoice, as_stager
+from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.stager import Stager
 from sleepzoo.models.paper_settings import DEFAULT, ROBUST_SLEEP_NET
 from sleepzoo.models.registry import get_spec, list_models

@@ -35,6 +35,11 @@ def check_range(name: str, value: object, low: float, high: float) -> None:
         raise SleepzooError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}.")
 
 
+def is_folder(path: object) -> bool:
+    """Tell whether something is the path of a folder. Path.is_dir raises on an overlong name."""
+    return isinstance(path, str | os.PathLike) and os.path.isdir(os.path.expanduser(path))  # noqa: PTH111, PTH112
+
+
 def existing_file(path: PathLike) -> Path:
     """Return the path of a readable file that holds something, or say what is wrong with it."""
     if not isinstance(path, str | os.PathLike):
@@ -46,7 +51,7 @@ def existing_file(path: PathLike) -> Path:
     except FileNotFoundError:
         raise SleepzooError(f"{file}: there is no such file. Check the path.") from None
     except (OSError, ValueError) as error:
-        if os.path.isdir(file):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
+        if is_folder(file):
             raise SleepzooError(f"{file} is a folder. Name a file in it.") from None
         raise SleepzooError(f"{file} cannot be read: {error}.") from None
     if empty:

@@ -16,7 +16,7 @@ from sleepzoo.core.stages import UNSCORED, merge_stages
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.datasets.load import as_dataset
-from sleepzoo.inference.stage import ModelChoice, as_stager
+from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.preprocessing.recipe import Prepared
 from sleepzoo.preprocessing.windows import window_indices

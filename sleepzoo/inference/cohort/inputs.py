@@ -14,9 +14,9 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.workers import pickled, unpickled
 from sleepzoo.datasets.night import Night
+from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.catalog import _embedded, describe, model_file
-from sleepzoo.inference.stage import ModelChoice, as_stager
 from sleepzoo.io.recordings import RECORDING_SUFFIXES, is_recording
 
 SUMMARY_NAME = "summary"

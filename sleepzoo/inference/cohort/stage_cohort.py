@@ -1,6 +1,6 @@
 """Stage many nights into a folder: one result for each, and one summary table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,13 +18,18 @@ from sleepzoo.inference.cohort.inputs import (
     named_nights,
 )
 from sleepzoo.inference.cohort.receipts import ENDINGS, RECEIPTS, Job
+from sleepzoo.inference.load import ModelChoice
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
-from sleepzoo.inference.stage import ModelChoice
 from sleepzoo.io.tables import write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from sleepzoo.core.recording import Recording
+    from sleepzoo.datasets.night import Night
+
+    Source = PathLike | Recording | Night
 
 _COUNTS = ("epochs", "unscored_epochs", "flagged_epochs")
 
@@ -71,7 +76,7 @@ class CohortResult:
 
 
 def stage_cohort(
-    recordings: Any,
+    recordings: "Source | Iterable[Source] | Mapping[str, Source]",
     output: PathLike,
     *,
     model: ModelChoice = DEFAULT_MODEL,

@@ -20,6 +20,7 @@ from sleepzoo.inference.ensemble.combiners import (
 )
 from sleepzoo.inference.ensemble.members import joint_card, named_members, predict_members
 from sleepzoo.inference.predict import BaseStager, describe_input
+from sleepzoo.inference.presets.catalog import list_pretrained
 from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.staging import likeliest
 from sleepzoo.inference.storage.archive import write_archive
@@ -191,8 +192,6 @@ class Ensemble(BaseStager):
 
     def _derived_name(self) -> str:
         """Return a name for a changed ensemble, which must not pass for the preset it came from."""
-        from sleepzoo.inference.presets.catalog import list_pretrained
-
         return "ensemble" if self.card.name in list_pretrained() else self.card.name
 
     def _remember(self, hashes: Iterable[str], databases: Iterable[str]) -> None:

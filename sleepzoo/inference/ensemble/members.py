@@ -12,7 +12,8 @@ from sleepzoo.core.stages import merge_stages
 from sleepzoo.core.support.progress import track
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.ensemble.combiners import MemberPredictions
-from sleepzoo.inference.stage import as_stager
+from sleepzoo.inference.load_network import load_network
+from sleepzoo.inference.presets.catalog import describe
 from sleepzoo.inference.stager import Stager
 
 
@@ -40,14 +41,19 @@ def named_members(
     return named
 
 
-def _as_member(model: Any) -> Stager:
-    member = as_stager(model)
-    if not isinstance(member, Stager):
-        raise SleepzooError(
-            f"A member must be a Stager, and {member.card.name!r} is an {type(member).__name__}. "
-            "To join an Ensemble's members, pass *ensemble.members."
-        )
-    return member if member is model else member.copy()
+def _as_member(model: object) -> Stager:
+    if isinstance(model, Stager):
+        return model
+    if isinstance(model, str | os.PathLike):
+        card, recipes, _ = describe(model)
+        is_ensemble = card.architecture == "ensemble" or len(recipes) > 1
+        if not is_ensemble and not os.fspath(model).lower().endswith(".onnx"):
+            return load_network(model)
+    raise SleepzooError(
+        f"A member must be a Stager, a preset's name or a .keras file, of one network, not "
+        f"{model!r}. To join an Ensemble's members, pass *ensemble.members. A Keras network "
+        "needs its recipe: sz.Stager(network, recipe)."
+    )
 
 
 def joint_card(name: str, combine: str, members: Mapping[str, Stager]) -> Card:

@@ -3,20 +3,14 @@
 import importlib.resources
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import PathLike, check_choice, existing_file
 from sleepzoo.inference.card import Card
-from sleepzoo.inference.load import load_stager
 from sleepzoo.inference.presets.published import ENSEMBLES, PUBLISHED
 from sleepzoo.inference.storage.archive import open_archive
-from sleepzoo.models.registry import list_models
 from sleepzoo.preprocessing.recipe import Recipe
-
-if TYPE_CHECKING:
-    from sleepzoo.inference.ensemble.ensemble import Ensemble
-    from sleepzoo.inference.stager import Stager
 
 DEFAULT_MODEL = "any_montage_net.sim"
 
@@ -39,40 +33,9 @@ def list_pretrained() -> list[str]:
     return [*_embedded(), *sorted([*PUBLISHED, *ENSEMBLES])]
 
 
-def load_pretrained(name: str) -> "Stager | Ensemble":
-    """Return a fresh copy of a preset. A published one is downloaded on first use.
-
-    Parameters
-    ----------
-    name : str
-        One of ``list_pretrained()``. Names that end in ``.sim`` were trained on simulated nights.
-
-    Returns
-    -------
-    Stager, or Ensemble for ``robust_sleep_net.dreem_ensemble``
-    """
-    if isinstance(name, str | os.PathLike) and model_file(name):
-        raise SleepzooError(f"{name} is a file, not a preset's name. Open it with load_stager.")
-    check_choice("The preset", name, list_pretrained())
-    if name in _embedded():
-        return load_stager(_embedded()[name])
-    if name in ENSEMBLES:
-        members = [load_pretrained(member) for member in ENSEMBLES[name].members]
-
-        from sleepzoo.inference.ensemble.ensemble import Ensemble
-
-        ensemble = Ensemble(members, "mean")
-        ensemble.card = Card.from_dict(ENSEMBLES[name].card.to_dict())
-        return ensemble
-
-    from sleepzoo.inference.presets.dreem_checkpoints import load_published
-
-    return load_published(name)
-
-
 def describe(model: PathLike) -> Description:
     """Return the card, recipes and size of a preset or saved file, without loading its weights."""
-    file = model_file(model) or _embedded().get(str(model))
+    file = weights_file(model)
     if file is not None and file.suffix.lower() == ".onnx":
         from sleepzoo.inference.runtime.onnx_stager import OnnxStager
 
@@ -102,6 +65,9 @@ def model_file(model: PathLike) -> Path | None:
     if text.lower().endswith((".keras", ".onnx")) or os.path.lexists(path) or os.sep in text:
         return existing_file(model)
     presets = [name for name in names if name.startswith(f"{text}.")]
+    if not presets:
+        from sleepzoo.models.registry import list_models
+
     if presets or text in list_models():
         raise SleepzooError(
             f"{text!r} is an architecture, which has no weights. "
@@ -109,6 +75,11 @@ def model_file(model: PathLike) -> Path | None:
         )
     check_choice("model", text, names)
     return None
+
+
+def weights_file(model: PathLike) -> Path | None:
+    """Return a saved model's file or an embedded preset's, and None for a published preset."""
+    return model_file(model) or _embedded().get(str(model))
 
 
 def _described(manifest: dict[str, Any]) -> Description:

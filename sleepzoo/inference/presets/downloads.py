@@ -7,7 +7,7 @@ from pathlib import Path
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.files import atomic_write, home
 from sleepzoo.core.support.progress import progress_bar
-from sleepzoo.core.support.validation import PathLike, existing_file
+from sleepzoo.core.support.validation import PathLike, existing_file, is_folder
 from sleepzoo.inference.presets.published import PUBLISHED
 
 # Every checkpoint is under 1 MB. The limit spares hashing recordings, and ends an endless reply.
@@ -30,8 +30,7 @@ def add_weights(path: PathLike) -> list[str]:
     list of str
         The presets whose weights were found.
     """
-    is_folder = isinstance(path, str | os.PathLike) and os.path.isdir(os.path.expanduser(path))  # noqa: PTH111, PTH112 (pathlib raises on overlong names)
-    files = Path(path).expanduser().rglob("*") if is_folder else [existing_file(path)]
+    files = Path(path).expanduser().rglob("*") if is_folder(path) else [existing_file(path)]
     found: set[str] = set()
     for file in files:
         content = _read_small(file)
@@ -40,8 +39,9 @@ def add_weights(path: PathLike) -> list[str]:
             _store(names[0], content)
             found.update(names)
     if not found:
+        verb = "holds no" if is_folder(path) else "is not a"
         raise SleepzooError(
-            f"{path} {'holds no' if is_folder else 'is not a'} published checkpoint: no preset has "
+            f"{path} {verb} published checkpoint: no preset has "
             "that SHA-256. A download may have been cut, or unpacked. `sleepzoo weights list` "
             "gives the addresses. A model of your own needs no adding: pass its path as the model."
         )

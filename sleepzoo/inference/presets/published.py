@@ -6,7 +6,7 @@ from typing import Any
 from sleepzoo.core.channels.montage import Montage, Slot
 from sleepzoo.inference.card import Card
 from sleepzoo.preprocessing.recipe import Recipe
-from sleepzoo.preprocessing.recipes import SIMPLE_SLEEP_STEPS, recipe_for
+from sleepzoo.preprocessing.steps import Step
 
 _SOURCE = "https://raw.githubusercontent.com/Dreem-Organization"
 _ROBUST_SOURCE = f"{_SOURCE}/RobustSleepNet/c8ff3f6f857299eb2bf2e9400483084d5ecd4106"
@@ -86,7 +86,7 @@ def _simple(database: str, eeg: str, parameters: int, sha256: str) -> Published:
     # were trained with channels silenced at random, so silence is what a missing one gets.
     slots = [Slot("eeg", (name,), exact=True) for name in eeg.split()]
     slots += [Slot("emg"), Slot("ecg"), Slot("eog", ("E1-M2",)), Slot("eog", ("E2-M1",))]
-    recipe = Recipe(Montage(tuple(slots)), 100, SIMPLE_SLEEP_STEPS, context=21)
+    recipe = Recipe(Montage(tuple(slots)), 100, _SIMPLE_STEPS, context=21)
     card = Card(
         name=f"simple_sleep_net.{database}",
         architecture="simple_sleep_net",
@@ -101,7 +101,22 @@ def _simple(database: str, eeg: str, parameters: int, sha256: str) -> Published:
     return Published(url, sha256, recipe, card, parameters)
 
 
-_ROBUST_RECIPE = recipe_for("robust_sleep_net")
+# A preset's recipe never changes, whatever becomes of its architecture's.
+_SIMPLE_STEPS = (
+    Step("simple_sleep_filter"),
+    Step("clip", limit=500, rescale=True),
+    Step("hann_spectrogram", window=256, hop=100),
+)
+_ROBUST_SLOTS = [Slot("eeg", ("C4-M1",)), Slot("eeg", ("C3-M2",))]
+_ROBUST_SLOTS += [Slot("eog", ("E1-M2",)), Slot("eog", ("E2-M1",)), Slot("emg")]
+_ROBUST_STEPS = (
+    Step("butterworth_band_pass", low=0.2, high=30),
+    Step("resample"),
+    Step("standardize_iqr", outlier_limit=40),
+    Step("clip", limit=20, rescale=True),
+    Step("hann_spectrogram", window=128, hop=60),
+)
+_ROBUST_RECIPE = Recipe(Montage(tuple(_ROBUST_SLOTS), flexible=True), 60, _ROBUST_STEPS, context=21)
 _ROBUST = [
     _robust(
         "dodh",

@@ -11,8 +11,8 @@ from sleepzoo.core.support.display import printable
 from sleepzoo.core.support.extras import import_extra
 from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.validation import PathLike
+from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.runtime.onnx_stager import METADATA_KEY, OUTPUT, OnnxStager
-from sleepzoo.inference.stage import ModelChoice, as_stager
 from sleepzoo.inference.storage.archive import encode_manifest
 
 _OPSET = 17

@@ -7,8 +7,8 @@ import pytest
 import sleepzoo as sz
 from sleepzoo.cli.main import main
 from sleepzoo.inference import Card, describe
+from sleepzoo.inference.load import as_stager
 from sleepzoo.inference.presets import catalog as presets
-from sleepzoo.inference.stage import as_stager
 from tests.inference import tiny
 
 MEASURED = {"method": "a test", "pooled_kappa": 0.654, "kappa": {"first": 0.6, "second": 0.7}}
