@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.discovery.folders import find_entries
 from sleepzoo.datasets.discovery.hypnograms import has_stages, lined_up, read_scoring
 from sleepzoo.datasets.discovery.manifests import read_manifest
-from sleepzoo.datasets.discovery.night_files import Entry, Scoring
+from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles
 from sleepzoo.datasets.layout import Layout
 from sleepzoo.datasets.night import Night
 from sleepzoo.datasets.problems import describe, settle, silenced
@@ -29,6 +29,7 @@ from sleepzoo.io.recordings import is_recording, read_recording
 
 _NIGHTS_WORTH_A_BAR = 50
 UNNAMED_SCORER = "scorer"
+Nights = Dataset | Night | Sequence[Night] | PathLike
 
 
 def load_dataset(
@@ -109,7 +110,7 @@ def load_dataset(
 
 
 def as_dataset(
-    source: Dataset | Night | PathLike,
+    source: Nights,
     *,
     skip_bad: bool = False,
     montage: Montage | None = None,
@@ -126,7 +127,7 @@ def as_dataset(
     )
 
 
-def _entries(path: Path, layout: str | Layout | None) -> tuple[list[Entry], list[str]]:
+def _entries(path: Path, layout: str | Layout | None) -> tuple[list[NightFiles], list[str]]:
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on an overlong name)
         raise SleepzooError(f"{path}: there is no such folder or manifest. Check the path.")
     if path.is_dir():
@@ -138,7 +139,7 @@ def _entries(path: Path, layout: str | Layout | None) -> tuple[list[Entry], list
     return read_manifest(path)
 
 
-def _without_model_labels(entries: list[Entry]) -> list[Entry]:
+def _without_model_labels(entries: list[NightFiles]) -> list[NightFiles]:
     if left_out := [entry for entry in entries if entry.model_labelled]:
         notify(
             f"{len(left_out)} of the recordings, such as {left_out[0].recording}, have only a "
@@ -147,7 +148,7 @@ def _without_model_labels(entries: list[Entry]) -> list[Entry]:
     return [entry for entry in entries if not entry.model_labelled]
 
 
-def _name_apart(entries: list[Entry], root: Path) -> None:
+def _name_apart(entries: list[NightFiles], root: Path) -> None:
     """Put the folder before the name of nights whose files have one name."""
     uses = Counter(entry.name for entry in entries)
     for entry in entries:
@@ -190,7 +191,7 @@ class NightReader:
     montage: Montage | None = None
     channels: ChannelChoice = None
 
-    def read(self, entry: Entry) -> tuple[Night | None, list[str]]:
+    def read(self, entry: NightFiles) -> tuple[Night | None, list[str]]:
         """Return the night, or else all of its problems."""
         try:
             recording = read_recording(entry.recording)
@@ -223,10 +224,10 @@ class NightReader:
         return night, []
 
     def _hypnograms(
-        self, entry: Entry, recording: Recording
+        self, entry: NightFiles, recording: Recording
     ) -> tuple[dict[str, Hypnogram], list[str]]:
         inside = [] if entry.scorings or not has_stages(entry.recording) else [entry.recording]
-        scorings = entry.scorings or [*map(Scoring, inside)] or entry.doubtful
+        scorings = entry.scorings or [*map(HypnogramFile, inside)] or entry.doubtful
         if not scorings:
             return {}, [
                 f"{entry.recording} has no hypnogram. Put one of the same name beside it, or "
@@ -256,7 +257,7 @@ class NightReader:
                 )
         return hypnograms, problems
 
-    def _with_defaults(self, scoring: Scoring) -> Scoring:
+    def _with_defaults(self, scoring: HypnogramFile) -> HypnogramFile:
         return replace(
             scoring,
             scheme=scoring.scheme or self.scheme,

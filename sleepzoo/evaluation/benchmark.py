@@ -1,13 +1,14 @@
 """Subject-wise cross-validation of several models on the same folds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from sleepzoo.core.errors import notify
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.evaluation.contenders import BASELINE, Plan, plan_all
+from sleepzoo.datasets.load import Nights
+from sleepzoo.evaluation.contenders import BASELINE, Entrant, Model, plan_all
 from sleepzoo.evaluation.folds.running import Run, RunResult, Store, require_success, run_all
-from sleepzoo.evaluation.reports.leaderboard import COSTS, BenchmarkResults, Entry
+from sleepzoo.evaluation.reports.leaderboard import COSTS, BenchmarkResults, Standing
 from sleepzoo.evaluation.reports.overlap import overlap_notes, seen_nights, some_nights
 from sleepzoo.evaluation.reports.predictions import Reference, references, usable_nights
 
@@ -15,8 +16,8 @@ Splits = Sequence[tuple[Dataset, Dataset]]
 
 
 def benchmark(
-    models: Any,
-    dataset: Any,
+    models: Model | Iterable[Model] | Mapping[str, Model],
+    dataset: Nights,
     *,
     folds: int = 5,
     seed: int = 0,
@@ -69,7 +70,7 @@ def benchmark(
     return BenchmarkResults(*collect(plans, nights, splits, results, notes))
 
 
-def plan_notes(plan: Plan, nights: Dataset) -> list[str]:
+def plan_notes(plan: Entrant, nights: Dataset) -> list[str]:
     """Return what qualifies a model's figures, and say now if its weights have seen the nights."""
     if plan.mode == BASELINE:
         return [f"{plan.name} is told the reference stage of the epoch before each."]
@@ -86,12 +87,12 @@ def plan_notes(plan: Plan, nights: Dataset) -> list[str]:
 
 
 def collect(
-    plans: Sequence[Plan],
+    plans: Sequence[Entrant],
     nights: Dataset,
     splits: Splits,
     results: Sequence[RunResult],
     notes: Sequence[list[str]] | None = None,
-) -> tuple[list[Reference], list[int], list[Entry]]:
+) -> tuple[list[Reference], list[int], list[Standing]]:
     """Return the arguments of BenchmarkResults. ``results`` come plan by plan, split by split."""
     sides = [set(test) for _, test in splits]
     tested = [[at for at, night in enumerate(nights) if night in side] for side in sides]
@@ -106,6 +107,6 @@ def collect(
             for at, probabilities in zip(positions, result.probabilities, strict=True)
         }
         rows = [{name: getattr(result, name) for name in (*COSTS, "error")} for result in own]
-        entries.append(Entry(plan.name, plan.mode, rows, staged, notes[number] if notes else []))
+        entries.append(Standing(plan.name, plan.mode, rows, staged, notes[number] if notes else []))
     folds = [fold_of[at] for at in range(len(nights))]
     return references(nights, plans[0].classes), folds, entries

@@ -16,7 +16,7 @@ from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.evaluation.folds.fingerprints import code_of, fingerprint, library_fingerprint
 from sleepzoo.evaluation.reports.predictions import Needs, check_classes
-from sleepzoo.inference.load import as_stager
+from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.catalog import list_pretrained, model_file
 from sleepzoo.models.registry import get_spec, list_models
@@ -35,7 +35,7 @@ TRAINED, FINE_TUNED, AS_IT_IS, BASELINE = "trained", "fine-tuned", "as it is", "
 
 
 @dataclasses.dataclass(frozen=True)
-class Plan:
+class Entrant:
     """What a worker needs to run a model. A user's builder travels in it, so no registry is.
 
     ``tuned_on`` holds the hashes of the nights on which a search chose the options.
@@ -120,6 +120,9 @@ class Contender:
         return f"Contender({self.model!r}{''.join(f', {k}={v!r}' for k, v in shown.items())})"
 
 
+Model = ModelChoice | ModelSpec | Contender
+
+
 def with_options(model: Any, **options: Any) -> Contender:
     """Return a model or Contender as a new Contender, with some options replaced."""
     old = model if isinstance(model, Contender) else Contender(model)
@@ -128,7 +131,7 @@ def with_options(model: Any, **options: Any) -> Contender:
     return new
 
 
-def plan_all(models: Any, classes: int, shared: Mapping[str, Any]) -> list[Plan]:
+def plan_all(models: Any, classes: int, shared: Mapping[str, Any]) -> list[Entrant]:
     """Settle one model, a list of them, or a mapping of names to them."""
     if isinstance(models, Mapping):
         plans = [make_plan(model, classes, shared, str(name)) for name, model in models.items()]
@@ -145,7 +148,9 @@ def plan_all(models: Any, classes: int, shared: Mapping[str, Any]) -> list[Plan]
     return plans
 
 
-def make_plan(model: Any, classes: int, shared: Mapping[str, Any], name: str | None = None) -> Plan:
+def make_plan(
+    model: Any, classes: int, shared: Mapping[str, Any], name: str | None = None
+) -> Entrant:
     """Settle one model. ``shared`` holds the experiment's training options."""
     class_names(classes)
     contender = with_options(model)
@@ -165,10 +170,10 @@ def make_plan(model: Any, classes: int, shared: Mapping[str, Any], name: str | N
     elif mode == AS_IT_IS:
         check_classes(as_stager(model).classes, classes, own_name)
     name = name or contender.name or own_name
-    return Plan(name, mode, model, classes, options, contender._tuned_on)
+    return Entrant(name, mode, model, classes, options, contender._tuned_on)
 
 
-def learning_plan(model: Any, classes: int, shared: Mapping[str, Any]) -> Plan:
+def learning_plan(model: Any, classes: int, shared: Mapping[str, Any]) -> Entrant:
     """Settle the one model of an experiment that is about training."""
     plan = make_plan(model, classes, shared)
     if plan.mode not in (TRAINED, FINE_TUNED):

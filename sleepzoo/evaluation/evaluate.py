@@ -11,7 +11,7 @@ from sleepzoo.core.support.parallel import parallel_map, runs_here
 from sleepzoo.core.support.validation import check_count
 from sleepzoo.core.support.workers import pickled, unpickled
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.datasets.load import as_dataset
+from sleepzoo.datasets.load import Nights, as_dataset
 from sleepzoo.datasets.night import Night
 from sleepzoo.datasets.problems import describe, grouped, settle
 from sleepzoo.evaluation.reports.overlap import overlap_notes
@@ -34,7 +34,7 @@ from sleepzoo.inference.presets.catalog import model_file
 
 def evaluate(
     model: ModelChoice,
-    dataset: Any,
+    dataset: Nights,
     *,
     channels: ChannelChoice = None,
     classes: int | None = None,

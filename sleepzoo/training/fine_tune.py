@@ -12,6 +12,7 @@ from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.validation import PathLike, check_choice
+from sleepzoo.datasets.load import Nights
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.ensemble.ensemble import Ensemble
 from sleepzoo.inference.load import ModelChoice, as_stager
@@ -20,9 +21,15 @@ from sleepzoo.models.paper_settings import DEFAULT, ROBUST_SLEEP_NET
 from sleepzoo.models.registry import get_spec, list_models
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.training.data.holdout import Holdout
-from sleepzoo.training.data.nights import Nights, Source
+from sleepzoo.training.data.nights import Source
 from sleepzoo.training.loop.checkpoints import digest
-from sleepzoo.training.loop.fit import Run, SettingsChoice, choose_settings, describe_run, fit
+from sleepzoo.training.loop.fit import (
+    RunOptions,
+    SettingsChoice,
+    choose_settings,
+    describe_run,
+    fit,
+)
 from sleepzoo.training.loop.seeds import seeded
 from sleepzoo.training.loop.validation import measure, merit
 from sleepzoo.training.transfer import LAYER_CHOICES, adapt, only_training
@@ -54,7 +61,7 @@ def fine_tune(
     skip_bad: bool = False,
     n_jobs: int = 1,
     progress: bool = True,
-) -> Any:
+) -> Stager | Ensemble:
     """Go on training a model on your own nights, and return the result as a new one.
 
     If validation shows no improvement, the result has the starting weights, and a notice says so.
@@ -84,7 +91,7 @@ def fine_tune(
     Stager, or Ensemble if one was given
         ``card.validation`` holds ``kappa_before``, ``kappa`` and ``improved``.
     """
-    run = Run(seed, checkpoint_dir, callbacks, progress)
+    run = RunOptions(seed, checkpoint_dir, callbacks, progress)
     check_choice("layers", layers, LAYER_CHOICES)
     if classes is not None:
         class_names(classes)
@@ -113,7 +120,12 @@ def fine_tune(
 
 
 def _tune(
-    start: Stager, source: Source, settings: TrainingSettings, run: Run, layers: str, classes: int
+    start: Stager,
+    source: Source,
+    settings: TrainingSettings,
+    run: RunOptions,
+    layers: str,
+    classes: int,
 ) -> Stager:
     parent, recipe = start.card, source.fit_montage(start.recipe)
     with seeded(run.seed):

@@ -10,6 +10,7 @@ from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.validation import PathLike
+from sleepzoo.datasets.load import Nights
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.storage.keras_files import from_state, to_state
@@ -19,8 +20,14 @@ from sleepzoo.models.registry import get_spec
 from sleepzoo.models.spec import ModelSpec
 from sleepzoo.models.zoo import ZOO
 from sleepzoo.preprocessing.recipe import Recipe
-from sleepzoo.training.data.nights import Nights, Source
-from sleepzoo.training.loop.fit import Run, SettingsChoice, choose_settings, describe_run, fit
+from sleepzoo.training.data.nights import Source
+from sleepzoo.training.loop.fit import (
+    RunOptions,
+    SettingsChoice,
+    choose_settings,
+    describe_run,
+    fit,
+)
 from sleepzoo.training.loop.seeds import seeded
 
 
@@ -84,7 +91,7 @@ def train(
     Stager
         With the run's ``history``, and its validation figures in ``card.validation``.
     """
-    run = Run(seed, checkpoint_dir, callbacks, progress)
+    run = RunOptions(seed, checkpoint_dir, callbacks, progress)
     if classes is not None:
         class_names(classes)
     if not isinstance(recipe, Recipe | None):

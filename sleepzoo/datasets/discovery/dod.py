@@ -9,7 +9,7 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGE_NAMES, UNSCORED
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS
-from sleepzoo.datasets.discovery.night_files import Scoring
+from sleepzoo.datasets.discovery.night_files import HypnogramFile
 from sleepzoo.io.dod import HDF5_SIGNATURE
 from sleepzoo.io.hypnograms.stage_codes import decode_stages
 
@@ -54,7 +54,7 @@ def is_hdf5(path: Path) -> bool:
         return False
 
 
-def read_own_stages(scoring: Scoring) -> Hypnogram:
+def read_own_stages(scoring: HypnogramFile) -> Hypnogram:
     """Read the ``/hypnogram`` of an HDF5 file."""
     import h5py
 

@@ -8,7 +8,7 @@ from sleepzoo.datasets.databases import get_layout, known_layouts
 from sleepzoo.datasets.discovery.manifests import read_manifest
 from sleepzoo.datasets.discovery.matching import claim_files
 from sleepzoo.datasets.discovery.names import natural_order
-from sleepzoo.datasets.discovery.night_files import Entry
+from sleepzoo.datasets.discovery.night_files import NightFiles
 from sleepzoo.datasets.discovery.pairing import pair_files
 from sleepzoo.datasets.layout import Layout
 from sleepzoo.io.recordings import is_recording
@@ -18,10 +18,10 @@ _LITTER = (".", "~$", "__MACOSX")
 _BIDS_EXTRAS = ("code", "derivatives", "sourcedata", "stimuli")
 
 
-def find_entries(root: Path, layout: str | Layout | None) -> tuple[list[Entry], list[str]]:
+def find_entries(root: Path, layout: str | Layout | None) -> tuple[list[NightFiles], list[str]]:
     """Return the nights in and below a folder, and the problems of pairing its files."""
     files, problems = _list_files(root)
-    entries: list[Entry] = []
+    entries: list[NightFiles] = []
     if layout is None:
         entries, found, files = _follow_manifests(files)
         problems += found
@@ -51,9 +51,9 @@ def find_entries(root: Path, layout: str | Layout | None) -> tuple[list[Entry], 
     return entries, problems
 
 
-def _follow_manifests(files: list[Path]) -> tuple[list[Entry], list[str], list[Path]]:
+def _follow_manifests(files: list[Path]) -> tuple[list[NightFiles], list[str], list[Path]]:
     """Read each manifest, which speaks for its whole folder. Return the other files too."""
-    entries: list[Entry] = []
+    entries: list[NightFiles] = []
     problems: list[str] = []
     manifests = [path for path in files if path.name.lower() in _MANIFESTS]
     for manifest in sorted(manifests, key=lambda path: len(path.parts)):

@@ -13,7 +13,7 @@ from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGE_NAMES, UNSCORED
 from sleepzoo.datasets.discovery.dod import is_hdf5, line_up, read_own_stages
-from sleepzoo.datasets.discovery.night_files import Scoring
+from sleepzoo.datasets.discovery.night_files import HypnogramFile
 from sleepzoo.datasets.problems import held_notices, silenced
 from sleepzoo.io.hypnograms import is_hypnogram, read_hypnogram
 
@@ -37,7 +37,7 @@ def is_model_output(hypnogram: Path) -> bool:
         return _STAGING_HEADER.search(file.read(_HEADER_BYTES)) is not None
 
 
-def lined_up(scorings: Sequence[Scoring], recording: Recording) -> dict[int, Hypnogram]:
+def lined_up(scorings: Sequence[HypnogramFile], recording: Recording) -> dict[int, Hypnogram]:
     """Return a DOD file's scorings, by position, if only its own stages tell where they begin."""
     path = recording.path
     if path is None or not is_hdf5(path):
@@ -45,7 +45,7 @@ def lined_up(scorings: Sequence[Scoring], recording: Recording) -> dict[int, Hyp
     lists = {}
     with silenced():
         try:
-            own = read_scoring(Scoring(path), recording, any_length=False)
+            own = read_scoring(HypnogramFile(path), recording, any_length=False)
         except SleepzooError:
             return {}
         for index, scoring in enumerate(scorings):
@@ -59,7 +59,7 @@ def lined_up(scorings: Sequence[Scoring], recording: Recording) -> dict[int, Hyp
     return dict(zip(lists, line_up([*lists.values()], own, path), strict=True))
 
 
-def read_scoring(scoring: Scoring, recording: Recording, any_length: bool) -> Hypnogram:
+def read_scoring(scoring: HypnogramFile, recording: Recording, any_length: bool) -> Hypnogram:
     """Return one stage for each epoch of the recording."""
     if is_hdf5(scoring.path):
         whole = read_own_stages(scoring)
@@ -92,7 +92,7 @@ def read_scoring(scoring: Scoring, recording: Recording, any_length: bool) -> Hy
     return hypnogram
 
 
-def _reader(scoring: Scoring) -> Callable[..., Hypnogram]:
+def _reader(scoring: HypnogramFile) -> Callable[..., Hypnogram]:
     return partial(
         read_hypnogram,
         scoring.path,

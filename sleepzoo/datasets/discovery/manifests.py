@@ -12,7 +12,7 @@ from pathlib import Path
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.datasets.discovery.metadata import typed_columns
 from sleepzoo.datasets.discovery.names import guess_subject
-from sleepzoo.datasets.discovery.night_files import Entry, Scoring
+from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles
 from sleepzoo.io.tables import Rows, as_number, read_rows
 
 _PER_SCORING = ("recording", "hypnogram", "scorer", "scheme", "step", "column")
@@ -34,7 +34,7 @@ _SPELLINGS = {
 _ENDINGS = ("", "s", "file", "filename", "path", "filepath", "id", "name")
 
 
-def read_manifest(path: Path) -> tuple[list[Entry], list[str]]:
+def read_manifest(path: Path) -> tuple[list[NightFiles], list[str]]:
     """Return the manifest's nights, and a problem for each row that makes no sense."""
     header, cells = read_table(path)
     if "subject" not in header:
@@ -65,7 +65,7 @@ def read_manifest(path: Path) -> tuple[list[Entry], list[str]]:
                 raise SleepzooError("its subject is blank. Fill it in.")
             # Further columns may describe a scoring, so the night takes the first value of each.
             metadata = {k: v for _, values in listed[::-1] for k, v in values.items()}
-            entry = Entry(
+            entry = NightFiles(
                 row.get("night") or recording.stem,
                 row.get("subject")
                 or guess_subject(recording, Path(recording.anchor), several_folders),
@@ -100,7 +100,7 @@ def _unify_spellings(rows: list[Row]) -> None:
                 row[column] = first.setdefault((column, _folded(cell)), cell)
 
 
-def _name_numbered_nights(entries: list[Entry]) -> None:
+def _name_numbered_nights(entries: list[NightFiles]) -> None:
     """Where the column counts each person's nights (1, 2, 1, 2), it cannot name them alone."""
     names = [entry.name for entry in entries]
     if all(map(str.isdecimal, names)) and len(set(names)) < len(names):
@@ -119,8 +119,8 @@ def _merged(rows: list[Row]) -> Row:
     return merged
 
 
-def _scoring(row: Row, recording: Path, folder: Path) -> Scoring:
-    return Scoring(
+def _scoring(row: Row, recording: Path, folder: Path) -> HypnogramFile:
+    return HypnogramFile(
         _locate(row["hypnogram"], folder) if row.get("hypnogram") else recording,
         row.get("scorer", ""),
         row.get("scheme", "").casefold() or None,
@@ -129,7 +129,7 @@ def _scoring(row: Row, recording: Path, folder: Path) -> Scoring:
     )
 
 
-def _told_apart(scorings: list[Scoring]) -> list[Scoring]:
+def _told_apart(scorings: list[HypnogramFile]) -> list[HypnogramFile]:
     """Drop repeated rows, name every scorer of several, and note who shares a table's rows."""
     scorings = list(dict.fromkeys(scorings))
     uses = Counter((each.path, each.column) for each in scorings)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import check_choice
-from sleepzoo.datasets.discovery.night_files import Entry, Scoring
+from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles
 from sleepzoo.datasets.discovery.pairing import nearest, unpaired
 from sleepzoo.datasets.layout import Layout, match_path
 from sleepzoo.datasets.problems import describe, silenced
@@ -25,7 +25,7 @@ Groups = dict[str, str]
 class Claim:
     """The nights that a layout finds, their problems, and every file that it accounts for."""
 
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[NightFiles] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     files: set[Path] = field(default_factory=set)
 
@@ -60,9 +60,9 @@ def _matches(pattern: str, files: Sequence[Path]) -> dict[Path, Groups]:
     return {path: groups for path in files if (groups := match_path(pattern, path)) is not None}
 
 
-def _entry(layout: Layout, recording: Path, groups: Groups) -> Entry:
+def _entry(layout: Layout, recording: Path, groups: Groups) -> NightFiles:
     fields = {"stem": recording.stem, **groups}
-    return Entry(
+    return NightFiles(
         layout.night.format(**fields),
         layout.subject.format(**fields),
         recording,
@@ -78,7 +78,7 @@ def _attach_hypnograms(
     layout: Layout,
     files: Sequence[Path],
     recordings: dict[Path, Groups],
-    entries: dict[Path, Entry],
+    entries: dict[Path, NightFiles],
 ) -> tuple[dict[Path, set[Path]], list[Path]]:
     """Fill in the scorings. Return each hypnogram's recordings, and those that have none."""
     owners: dict[Path, set[Path]] = {}
@@ -94,14 +94,14 @@ def _attach_hypnograms(
         for path, groups in hypnograms.items():
             candidates = by_key[tuple(groups[name].casefold() for name in shared)]
             owners[path] = set(nearest(path, candidates) if candidates else ())
-            scoring = Scoring(path, groups.get("scorer", ""), scheme, layout.step)
+            scoring = HypnogramFile(path, groups.get("scorer", ""), scheme, layout.step)
             for owner in owners[path]:
                 if scoring.scorer not in preferred[owner]:
                     entries[owner].scorings.append(scoring)
     return owners, [path for path, found in owners.items() if not found]
 
 
-def _recognised(layout: Layout, entries: dict[Path, Entry]) -> dict[Path, Entry]:
+def _recognised(layout: Layout, entries: dict[Path, NightFiles]) -> dict[Path, NightFiles]:
     """Keep the nights in those folders where at least one night bears the database out."""
     proven = set()
     for path, entry in entries.items():
@@ -113,7 +113,7 @@ def _recognised(layout: Layout, entries: dict[Path, Entry]) -> dict[Path, Entry]
     return {path: entry for path, entry in entries.items() if path.parent in proven}
 
 
-def _has_marker(layout: Layout, entry: Entry) -> bool:
+def _has_marker(layout: Layout, entry: NightFiles) -> bool:
     if not layout.marker:
         return True
     texts = [entry.recording.as_posix()]

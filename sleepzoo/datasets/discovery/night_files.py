@@ -8,7 +8,7 @@ from sleepzoo.io.hypnograms.stage_codes import Scheme
 
 
 @dataclass(frozen=True)
-class Scoring:
+class HypnogramFile:
     """A file that holds one scorer's stages, and what ``read_hypnogram`` must be told of it."""
 
     path: Path
@@ -20,7 +20,7 @@ class Scoring:
 
 
 @dataclass
-class Entry:
+class NightFiles:
     """A night to be read.
 
     With no ``scorings``, the stages are sought inside the recording, and then in the ``doubtful``
@@ -30,8 +30,8 @@ class Entry:
     name: str
     subject: str
     recording: Path
-    scorings: list[Scoring] = field(default_factory=list)
-    doubtful: list[Scoring] = field(default_factory=list)
+    scorings: list[HypnogramFile] = field(default_factory=list)
+    doubtful: list[HypnogramFile] = field(default_factory=list)
     database: str | None = None
     population: str | None = None
     aliases: Mapping[str, str] = field(default_factory=dict)

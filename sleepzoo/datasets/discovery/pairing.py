@@ -8,7 +8,7 @@ from pathlib import Path
 from sleepzoo.core.errors import notify
 from sleepzoo.datasets.discovery.hypnograms import has_stages, is_model_output
 from sleepzoo.datasets.discovery.names import Words, guess_subject, names_a_session, words
-from sleepzoo.datasets.discovery.night_files import Entry, Scoring
+from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles
 from sleepzoo.datasets.problems import some_of
 from sleepzoo.io.hypnograms import is_hypnogram
 from sleepzoo.io.recordings import is_recording
@@ -16,7 +16,7 @@ from sleepzoo.io.recordings import is_recording
 _HYPNOGRAM_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx", ".xml", ".sta", ".hyp", ".eannot", ".json")
 
 
-def pair_files(files: Sequence[Path], root: Path) -> tuple[list[Entry], list[str]]:
+def pair_files(files: Sequence[Path], root: Path) -> tuple[list[NightFiles], list[str]]:
     """Return an entry for each recording, and a problem for each hypnogram that has no recording.
 
     A hypnogram belongs to the recording whose name its own name contains. The rest of its name,
@@ -25,7 +25,7 @@ def pair_files(files: Sequence[Path], root: Path) -> tuple[list[Entry], list[str
     recordings, hypnograms, others = _sort_by_content(files)
     several_folders = len({path.parent for path in recordings}) > 1
     entries = {
-        path: Entry(path.stem, guess_subject(path, root, several_folders), path)
+        path: NightFiles(path.stem, guess_subject(path, root, several_folders), path)
         for path in recordings
     }
     by_name: dict[Words, list[Path]] = defaultdict(list)
@@ -38,7 +38,7 @@ def pair_files(files: Sequence[Path], root: Path) -> tuple[list[Entry], list[str
     for path in hypnograms:
         owners, extra = _owners(path, by_name, by_folder)
         if len(owners) == 1:
-            entries[owners[0]].scorings.append(Scoring(path, _scorer(path, owners[0], extra)))
+            entries[owners[0]].scorings.append(HypnogramFile(path, _scorer(path, owners[0], extra)))
         elif owners:
             problems.append(
                 f"{path} could belong to {owners[0]} or {owners[1]}. Rename the files, or pair "
@@ -54,7 +54,7 @@ def pair_files(files: Sequence[Path], root: Path) -> tuple[list[Entry], list[str
     for path in others:
         owners, extra = _owners(path, by_name, by_folder)
         if len(owners) == 1 and not extra and not entries[owners[0]].scorings:
-            entries[owners[0]].doubtful.append(Scoring(path))
+            entries[owners[0]].doubtful.append(HypnogramFile(path))
     return list(entries.values()), problems
 
 
@@ -113,7 +113,7 @@ def _scorer(hypnogram: Path, recording: Path, extra: Words) -> str:
     return "_".join(words("/".join(folders)) + extra)
 
 
-def _prefer_scorers(entries: Iterable[Entry]) -> None:
+def _prefer_scorers(entries: Iterable[NightFiles]) -> None:
     """Keep the results of an earlier ``stage`` from voting as one more scorer."""
     left_out: list[Path] = []
     used: list[Path] = []
@@ -130,7 +130,7 @@ def _prefer_scorers(entries: Iterable[Entry]) -> None:
         notify(f"{some_of(used)}: a model's stages, taken as the reference for lack of another.")
 
 
-def _take_strays(entry: Entry, by_folder: dict[Path, list[Path]]) -> list[Path]:
+def _take_strays(entry: NightFiles, by_folder: dict[Path, list[Path]]) -> list[Path]:
     """Remove hypnograms that are more likely another night's, whose recording is missing.
 
     With ``ann/night.edf`` and ``ann/night.txt``, ``bob/night.txt`` is no second scoring.

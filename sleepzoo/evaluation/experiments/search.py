@@ -9,7 +9,7 @@ from sleepzoo.evaluation.benchmark import collect, plan_notes
 from sleepzoo.evaluation.contenders import (
     TRAINED,
     Contender,
-    Plan,
+    Entrant,
     learning_plan,
     make_plan,
     with_options,
@@ -123,7 +123,7 @@ def search(
     return SearchResults(base.name, list(tried.values()), metric, winner, report, notes)
 
 
-def _options(base: Plan, values: Values) -> dict[str, Any]:
+def _options(base: Entrant, values: Values) -> dict[str, Any]:
     """Return the options of ``train`` or ``fine_tune`` that try these values."""
     options = {**base.options, **{k: v for k, v in values.items() if k in _ARGUMENTS}}
     rest = {k: v for k, v in values.items() if k not in _ARGUMENTS}
@@ -136,7 +136,7 @@ def _options(base: Plan, values: Values) -> dict[str, Any]:
     return options
 
 
-def _changed_settings(base: Plan, changes: Values) -> TrainingSettings | Values:
+def _changed_settings(base: Entrant, changes: Values) -> TrainingSettings | Values:
     settings = base.options.get("settings", {})
     if isinstance(settings, Mapping):
         return {**settings, **changes}

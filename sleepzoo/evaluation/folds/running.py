@@ -20,7 +20,7 @@ from sleepzoo.core.support.parallel import parallel_map
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.problems import grouped
-from sleepzoo.evaluation.contenders import AS_IT_IS, BASELINE, Plan
+from sleepzoo.evaluation.contenders import AS_IT_IS, BASELINE, Entrant
 from sleepzoo.evaluation.folds.fingerprints import fingerprint, signals_of
 from sleepzoo.evaluation.folds.storage import open_arrays, write_arrays
 from sleepzoo.evaluation.reports.leaderboard import COSTS
@@ -36,7 +36,7 @@ _NIGHT_EPOCHS = 8 * 3600 / EPOCH_SECONDS
 class Run(NamedTuple):
     """One model, the nights that it may learn from, and those that it is judged on."""
 
-    plan: Plan
+    plan: Entrant
     training: Dataset
     test: Dataset
 

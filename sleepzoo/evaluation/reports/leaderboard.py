@@ -29,7 +29,7 @@ _SHOWN_PAIRS = 15
 
 
 @dataclasses.dataclass(frozen=True)
-class Entry:
+class Standing:
     """One model's part of a benchmark.
 
     ``folds`` has a row for each fold: its ``error`` or None, and its costs. ``probabilities``
@@ -57,7 +57,7 @@ class BenchmarkResults(Sheet):
     _SUFFIXES = (".npz", *Sheet._SUFFIXES)
 
     def __init__(
-        self, nights: Sequence[Reference], fold_of: Sequence[int], entries: Iterable[Entry]
+        self, nights: Sequence[Reference], fold_of: Sequence[int], entries: Iterable[Standing]
     ) -> None:
         self._nights, self._fold_of, self._entries = list(nights), list(fold_of), list(entries)
         self.reports: dict[str, Report] = {}
@@ -207,6 +207,6 @@ def load_benchmark(path: PathLike) -> BenchmarkResults:
         for number, model in enumerate(header["models"]):
             staged = {at: arrays[f"model/{number}/{at}"] for at in model["probabilities"]}
             entries.append(
-                Entry(model["name"], model["mode"], model["folds"], staged, model["notes"])
+                Standing(model["name"], model["mode"], model["folds"], staged, model["notes"])
             )
         return BenchmarkResults(nights, [night["fold"] for night in header["nights"]], entries)

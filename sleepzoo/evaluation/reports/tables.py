@@ -15,7 +15,7 @@ import pandas as pd
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.display import html_table, printable, text_table
 from sleepzoo.core.support.files import atomic_write
-from sleepzoo.core.support.validation import PathLike
+from sleepzoo.core.support.validation import PathLike, is_folder
 from sleepzoo.io.tables import write_csv
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Sheet(ABC):
             raise SleepzooError(f"{path}: the name must end in one of {', '.join(cls._SUFFIXES)}.")
         target = Path(path).expanduser().absolute()
         folder = next(parent for parent in target.parents if os.path.exists(parent))  # noqa: PTH110
-        if os.path.isdir(target) or not folder.is_dir() or not os.access(folder, os.W_OK):  # noqa: PTH112
+        if is_folder(target) or not folder.is_dir() or not os.access(folder, os.W_OK):
             raise SleepzooError(f"{path} cannot be written. Choose another path.")
         return suffix
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.files import atomic_write
+from sleepzoo.core.support.validation import is_folder
 from sleepzoo.core.support.workers import pickled, unpickled
 from sleepzoo.datasets.night import Night
 from sleepzoo.inference.load import ModelChoice, as_stager
@@ -124,7 +125,7 @@ def _find(item: Any) -> list[tuple[str, Any]]:
         path = getattr(item, "path", None)
         return [(Path(path).stem if path else "night", item)]
     path = _absolute(item)
-    if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
+    if not is_folder(path):
         return [(path.stem, path)]
     files = sorted(filter(is_recording, _files_under(path)))
     if not files:

@@ -9,16 +9,13 @@ from sleepzoo.core.channels.montage import ANY_CHANNELS, Montage, Slot
 from sleepzoo.core.channels.selection import ChannelChoice, select_channels
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
-from sleepzoo.core.support.validation import PathLike
 from sleepzoo.datasets.cache.prepare import prepare_nights
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.datasets.load import as_dataset
+from sleepzoo.datasets.load import Nights, as_dataset
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.preprocessing.steps import FITTED, Step
 from sleepzoo.training.data.examples import Example
 from sleepzoo.training.data.holdout import Holdout, given_holdout, hold_out, notice_absent_classes
-
-Nights = Dataset | PathLike
 
 
 @dataclasses.dataclass(frozen=True)

@@ -27,7 +27,7 @@ SettingsChoice = TrainingSettings | Mapping[str, Any] | str | None
 
 
 @dataclasses.dataclass(frozen=True)
-class Run:
+class RunOptions:
     """The arguments of a run that are not settings. They are checked before any night is read."""
 
     seed: int
@@ -70,7 +70,7 @@ def choose_settings(
 
 
 def fit(
-    stager: Stager, holdout: Holdout, settings: TrainingSettings, run: Run, description: str
+    stager: Stager, holdout: Holdout, settings: TrainingSettings, run: RunOptions, description: str
 ) -> Figures:
     """Train the Stager in place, give it its history, and return its validation figures."""
     if settings.calibrate and not holdout.validation:
