@@ -85,6 +85,12 @@ def draw_course(rng: Generator, person: Person, seconds: int) -> Course:
     return Course(depth.clip(0, 3.6), rem * (depth > N1_DEPTH), activity, arousal)[:seconds]
 
 
+def draw_day(rng: Generator, seconds: int) -> Course:
+    """Return a stretch of a waking day, with the eyes open nearly throughout."""
+    activity = np.clip(rng.uniform(0.4, 1) + 0.25 * drift(rng, seconds, 4 * MINUTE), 0, 1)
+    return Course(np.zeros(seconds), np.zeros(seconds), activity, np.zeros(seconds))
+
+
 def _stage_of_each_second(rng: Generator, person: Person, seconds: int) -> NDArray[np.int8]:
     """Return whole bouts that cover ``seconds``, so that the last one unfolds as it would have."""
     stages, lengths, total = [], [], 0

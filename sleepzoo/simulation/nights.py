@@ -1,7 +1,7 @@
 """Simulated nights and cohorts."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cache
 from pathlib import Path
@@ -18,6 +18,7 @@ from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.night import Night
 from sleepzoo.simulation.bouts import HOUR
 from sleepzoo.simulation.course import Course, draw_course
+from sleepzoo.simulation.faults import degrade
 from sleepzoo.simulation.person import Person
 from sleepzoo.simulation.polysomnogram import draw_signals
 from sleepzoo.simulation.scorers import score
@@ -30,31 +31,32 @@ _LIGHTS_OFF = datetime(2000, 1, 1, 23)
 class Plan:
     """All that fixes a night. It is small, so a cohort costs nothing until it is read.
 
-    It lasts ``epochs`` from lights off. If only some are ``kept``, they are joined end to end.
+    It lasts ``epochs`` from lights off, unless it is an ``excerpt`` of a longer course.
     """
 
     person: Person
     site: Site
     epochs: int
     seed: int
-    kept: tuple[int, ...] | None = None
+    excerpt: Course | None = field(default=None, repr=False, compare=False)
 
     def course(self) -> Course:
         """Return the sleeper's state in each recorded second."""
+        if self.excerpt is not None:
+            return self.excerpt
         rng = np.random.default_rng([self.seed, 0])
-        course = draw_course(rng, self.person, self.epochs * EPOCH_SECONDS)
-        if self.kept is None:
-            return course
-        return course[np.arange(len(course)).reshape(self.epochs, -1)[list(self.kept)].ravel()]
+        return draw_course(rng, self.person, self.epochs * EPOCH_SECONDS)
 
     def recording(self) -> Recording:
-        """Draw the signals."""
-        return Recording.from_arrays(
+        """Draw the signals. The site's faults come last, so without them it is the same night."""
+        recording = Recording.from_arrays(
             draw_signals(self.course(), self.person, self.site, [self.seed, 1]),
             sampling_rate=self.site.sampling_rate,
             start=_LIGHTS_OFF,
             mains=self.site.mains,
         )
+        is_faulty = np.random.default_rng([self.seed, 4]).random() < self.site.faults
+        return degrade(recording, self.seed) if is_faulty else recording
 
     def night(self, name: str, subject: str, scorers: int) -> Night:
         """Score the night, with the true stages if there is one scorer."""

@@ -26,6 +26,8 @@ class Person:
         Factors on amplitude.
     spindle_density, k_complex_density, rem_density : float
         Factors on the number of events.
+    slow_eye_movements : float
+        Factor on the number and size of the rolling eye movements of drowsiness.
     slow_wave_trains : float
         From 0 to 1: whether the slow waves of N3 come scattered or in steady trains.
     alpha_in_sleep : float
@@ -53,6 +55,7 @@ class Person:
     spindle_density: float = 1
     k_complex_density: float = 1
     rem_density: float = 1
+    slow_eye_movements: float = 1
     slow_wave_trains: float = 0.9
     alpha_in_sleep: float = 0.5
     beta: float = 0.3

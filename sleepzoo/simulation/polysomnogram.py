@@ -11,7 +11,7 @@ from sleepzoo.simulation.site import Site
 from sleepzoo.simulation.sources.brain import background
 from sleepzoo.simulation.sources.eyes import add_eye_movements
 from sleepzoo.simulation.sources.heart import add_heartbeats
-from sleepzoo.simulation.sources.muscle import Tone, add_movements, add_twitches
+from sleepzoo.simulation.sources.muscle import Tone, add_movements, add_twitches, add_walking
 from sleepzoo.simulation.sources.sleep_events import SleepEvents
 
 
@@ -24,6 +24,8 @@ def draw_signals(course: Course, person: Person, site: Site, seed: list[int]) ->
     add_eye_movements(rng, signals, course, person, head, rate)
     add_twitches(rng, signals, course, head, rate)
     add_movements(rng, signals, tone, rate)
+    if site.motion:
+        add_walking(rng, signals, course, site.motion, rate)
     add_heartbeats(rng, signals, course, person, head, rate)
     return {
         label: record(rng, signal, course, site, chin=chin)

@@ -59,6 +59,12 @@ class Site:
         The amplitude in uV, before the gain, at which the amplifier saturates.
     lost_channels : float
         The chance that a channel comes loose for part of the night.
+    faults : float
+        The chance that a night has one to three faults, of a size drawn from a wide range: sweat,
+        hiss, a loose electrode or reference, a large heartbeat, a wandering baseline, narrow
+        filters, a change of gain, or few bits.
+    motion : float
+        Factor on what an ambulatory recorder picks up while its wearer walks about.
     """
 
     channels: tuple[str, ...] = ("C4-M1", "E1-M2", "E2-M1", "EMG chin")
@@ -74,6 +80,8 @@ class Site:
     artefacts: float = 0.5
     clip: float = 2000
     lost_channels: float = 0
+    faults: float = 0
+    motion: float = 0
 
     def __post_init__(self) -> None:
         labels = (self.channels,) if isinstance(self.channels, str) else tuple(self.channels)
@@ -89,7 +97,8 @@ class Site:
         check_range("tilt", self.tilt, -40, 40)
         check_range("gain", self.gain, -1e6, 1e6)
         check_range("lost_channels", self.lost_channels, 0, 1)
-        for name in ("noise", "mains", "hum", "interference", "artefacts", "clip"):
+        check_range("faults", self.faults, 0, 1)
+        for name in ("noise", "mains", "hum", "interference", "artefacts", "clip", "motion"):
             check_range(name, getattr(self, name), 0, 1e6)
 
     @classmethod

@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.channels.labels import KINDS, parse_label
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.validation import check_choice, check_count, check_range
 from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.simulation.course import draw_day
 from sleepzoo.simulation.nights import Plan, derive_seeds
 from sleepzoo.simulation.person import Person
+from sleepzoo.simulation.randomness import spread
 from sleepzoo.simulation.scorers import score
 from sleepzoo.simulation.site import Site
 
@@ -21,6 +24,7 @@ _RATES = {50: 0.02, 64: 0.03, 100: 0.75, 128: 0.2}
 _STRETCHES = {1: 0.35, 2: 0.2, 3: 0.15, 4: 0.12, 6: 0.1, 10: 0.08}
 _NIGHT_AND_MORNING_EPOCHS = 1120
 _SHARE_WITH_STAGES_CUT_OUT = 0.3
+_SHARE_OF_DAYTIME = 0.06
 
 
 def simulate_varied_cohort(
@@ -34,9 +38,9 @@ def simulate_varied_cohort(
     """Simulate short recordings, each of a new person at a new site.
 
     Variety is what carries over to real data, so many short recordings teach more than a few whole
-    nights. Some are naps. Others join up to ten stretches from anywhere in a night and the morning
-    after it. From some, a random choice of stages is cut out, which teaches a model to believe the
-    signal when it contradicts the usual order and mix of stages.
+    nights. Some are naps, or a waking day. Others join up to ten stretches from anywhere in a night
+    and the morning after it. From some, a random choice of stages is cut out, which teaches a
+    model to believe the signal when it contradicts the usual order and mix of stages.
 
     Parameters
     ----------
@@ -59,23 +63,33 @@ def simulate_varied_cohort(
         raise SleepzooError(f"kinds must be a list such as ['eeg', 'eog'], not {kinds!r}.")
     for kind in kinds:
         check_choice("Each of kinds", kind, KINDS)
-    nights = []
-    for index in range(recordings):
-        person_seed, site_seed, night_seed, own_seed = derive_seeds([seed, index, 1], 4)
-        rng = np.random.default_rng(own_seed)
-        site = _site(rng, site_seed, kinds)
+    plans = (varied_plan(seed, index, epochs, kinds) for index in range(recordings))
+    names = (f"varied{seed}-{index + 1}" for index in range(recordings))
+    return Dataset(plan.night(name, name, scorers) for name, plan in zip(names, plans, strict=True))
+
+
+def varied_plan(seed: int, index: int, epochs: int, kinds: Collection[str] = KINDS) -> Plan:
+    """Return one recording of the cohort that ``seed`` fixes."""
+    person_seed, site_seed, night_seed, own_seed = derive_seeds([seed, index, 1], 4)
+    rng = np.random.default_rng(own_seed)
+    site = _site(rng, site_seed, kinds)
+    person = replace(
+        Person.random(person_seed),
         # Wider than in life, so that no model takes the rhythm of slow waves for their size.
-        person = replace(Person.random(person_seed), slow_wave_trains=rng.random() ** 1.5)
-        whole = Plan(person, site, _NIGHT_AND_MORNING_EPOCHS, night_seed)
+        slow_wave_trains=rng.random() ** 1.5,
+        slow_eye_movements=min(spread(rng, 1.4, 0.7), 6),
+    )
+    if rng.random() < _SHARE_OF_DAYTIME:
+        course = draw_day(rng, epochs * EPOCH_SECONDS)
+        site = replace(site, motion=spread(rng, 1, 0.7))
+    else:
+        course = Plan(person, site, _NIGHT_AND_MORNING_EPOCHS, night_seed).course()
+        available = np.arange(_NIGHT_AND_MORNING_EPOCHS)
         if rng.random() < _SHARE_WITH_STAGES_CUT_OUT:
-            stages = score(whole.course(), person)
-            kept = _stretches(rng, _some_stages(rng, stages, epochs), epochs)
-        else:
-            kept = _stretches(rng, np.arange(whole.epochs), epochs)
-            whole = replace(whole, epochs=int(kept[-1]) + 1)
-        name = f"varied{seed}-{index + 1}"
-        nights.append(replace(whole, kept=tuple(kept.tolist())).night(name, name, scorers))
-    return Dataset(nights)
+            available = _some_stages(rng, score(course, person), epochs)
+        kept = _stretches(rng, available, epochs)
+        course = course[(kept[:, None] * EPOCH_SECONDS + np.arange(EPOCH_SECONDS)).ravel()]
+    return Plan(person, site, epochs, night_seed, course)
 
 
 def _site(rng: Generator, seed: int, kinds: Collection[str]) -> Site:
@@ -83,7 +97,8 @@ def _site(rng: Generator, seed: int, kinds: Collection[str]) -> Site:
     traces = {label: parse_label(label) for label in site.channels}
     channels = tuple(label for label, trace in traces.items() if trace and trace.kind in kinds)
     rate = int(rng.choice(list(_RATES), p=list(_RATES.values())))
-    return replace(site, channels=channels, sampling_rate=rate)
+    motion = spread(rng, 0.7, 0.7) * (rng.random() < 0.3)
+    return replace(site, channels=channels, sampling_rate=rate, motion=motion)
 
 
 def _some_stages(rng: Generator, stages: NDArray, at_least: int) -> NDArray:

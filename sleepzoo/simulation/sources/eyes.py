@@ -31,7 +31,7 @@ def add_eye_movements(
     gaze = lfilter(
         np.ones(1, np.float32), np.array([1, -kept], np.float32), velocity + _ABOVE_SUBNORMAL
     )
-    _roll(rng, gaze, course, rate)
+    _roll(rng, gaze, course, person.slow_eye_movements, rate)
     _blink(rng, gaze[1:], course, rate)
     gains = np.concatenate([head.gains("gaze_right"), head.gains("gaze_up")]) * person.eye_movements
     signals += gains.T.astype(np.float32) @ gaze
@@ -68,13 +68,13 @@ def _saccades(
     add_events(velocity, np.sort(times) * rate, pulses, sizes * direction)
 
 
-def _roll(rng: Generator, gaze: Floats, course: Course, rate: int) -> None:
+def _roll(rng: Generator, gaze: Floats, course: Course, factor: float, rate: int) -> None:
     drowsy = np.interp(course.depth, (0, 0.3, 1, 1.5, 1.9), (0.15, 0.8, 1, 0.4, 0.02))
     drowsy *= (1 - 0.7 * course.rem) * np.exp(0.6 * drift(rng, len(course), 120))
-    times = event_times(rng, spread(rng, 9, 0.5) * drowsy)
+    times = event_times(rng, spread(rng, 9, 0.5) * factor * drowsy)
     count, time = len(times), np.arange(8 * rate, dtype=np.float32) / rate
     waves = bump(time, 4, rng.uniform(0.45, 1.15, (count, 1)))
-    sizes = spread(rng, 45, 0.4) * rng.standard_normal((count, 2)) * (1, 0.45)
+    sizes = spread(rng, 45, 0.4) * np.sqrt(factor) * rng.standard_normal((count, 2)) * (1, 0.45)
     add_events(gaze, np.maximum(times - 4, 0) * rate, waves, sizes)
 
 

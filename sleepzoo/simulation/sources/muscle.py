@@ -83,3 +83,22 @@ def add_movements(rng: Generator, signals: Floats, tone: Tone, rate: int) -> Non
     waves -= rng.uniform(0, 0.8, (count, 1)) * bump(time, 3.5 * width + 0.2, width)
     size = spread(rng, 55, 0.6) * rng.lognormal(0, 0.7, (count, 1))
     add_events(signals, times * rate, waves, size * rng.standard_normal((count, len(signals))))
+
+
+def add_walking(rng: Generator, signals: Floats, course: Course, factor: float, rate: int) -> None:
+    """Add what swaying leads pick up from someone who is about: steps, and a restless baseline."""
+    length = len(course)
+    about = np.clip(2 * course.activity, 0, 1) * factor
+    walking = about * episodes(rng, length, 90, rng.uniform(-0.3, 1.5))
+    pace = rng.uniform(1.2, 2.1) * np.exp(0.08 * drift(rng, length, 20))
+    phase = (2 * np.pi * np.cumsum(np.repeat(pace, rate)) / rate) % (4 * np.pi)
+    steps = sum(
+        spread(rng, size, 0.6) * np.sin(multiple * phase.astype(np.float32) + rng.uniform(0, 7))
+        for multiple, size in ((0.5, 4), (1, 8), (2, 3), (3, 1.5))
+    )
+    steps *= np.repeat(walking * np.exp(0.5 * drift(rng, length, 4)), rate)
+    swaying = np.repeat(about * np.exp(0.5 * drift(rng, length, 15)), rate)
+    memory = rate / (2 * np.pi * log_uniform(rng, 0.4, 2.5))
+    for signal in signals:
+        signal += spread(rng, 1, 0.4) * steps
+        signal += spread(rng, 7, 0.3) * swaying * drift(rng, len(signal), memory)

@@ -1,0 +1,73 @@
+"""Simulated recordings whose targets come partly from published models, trained on real nights.
+
+A teacher stages the clean signal and the student sees the faulty one. So the student learns what
+real scorers do, and to do it in spite of the fault. All of these targets are model-labelled.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import sleepzoo as sz
+from sleepzoo.core.support.files import atomic_write, home
+from sleepzoo.core.support.parallel import parallel_map
+from sleepzoo.metrics.scorers import soft_consensus
+from sleepzoo.simulation.nights import Plan
+
+_VOTES = 20
+_STRIDE = 7
+
+
+class Teacher(NamedTuple):
+    """A preset, its share of the target, and whether it reads the first EEG or every channel."""
+
+    preset: str
+    share: float
+    all_channels: bool = False
+
+
+def taught_cohort(
+    plans: Sequence[Plan], teachers: Sequence[Teacher], *, faults: float, scorers: int, n_jobs: int
+) -> sz.Dataset:
+    """Return the nights with faults. The simulated scorers get the share that teachers leave."""
+    teach = partial(_taught_night, teachers=teachers, faults=faults, scorers=scorers)
+    return sz.Dataset(parallel_map(teach, plans, n_jobs=n_jobs, description="Asking the teachers"))
+
+
+def _taught_night(plan: Plan, teachers: Sequence[Teacher], faults: float, scorers: int) -> sz.Night:
+    name = f"varied-{plan.seed}"
+    clean = plan.night(name, name, scorers)
+    target = simulated = soft_consensus(clean.votes)
+    for teacher, opinion in zip(teachers, _opinions(clean, teachers), strict=True):
+        target = target + teacher.share * np.nan_to_num(opinion - simulated)
+    # Training takes soft targets as a panel's votes.
+    offsets = np.random.default_rng(plan.seed).random(plan.epochs)
+    quantiles = (np.arange(_VOTES)[:, None] + offsets) / _VOTES
+    votes = (quantiles[..., None] > target.cumsum(axis=1)[:, :-1]).sum(axis=-1)
+    faulty = replace(plan, site=replace(plan.site, faults=faults)).night(name, name, 1)
+    return replace(faulty, hypnograms={f"model_{k}": sz.Hypnogram(v) for k, v in enumerate(votes)})
+
+
+def _opinions(night: sz.Night, teachers: Sequence[Teacher]) -> list[NDArray]:
+    """Return each teacher's probabilities, NaN where it has none. They are kept on disk."""
+    file = home() / "pretraining" / "teachers" / f"{night.fingerprint}.npz"
+    known = dict(np.load(file)) if file.exists() else {}
+    asked = {f"{each.preset}-{each.all_channels}": each for each in teachers}
+    if missing := [key for key in asked if key not in known]:
+        recording = night.recording()
+        known |= {key: _opinion(recording, asked[key]) for key in missing}
+        with atomic_write(file) as temporary:
+            np.savez(temporary, **known)
+    return [known[key] for key in asked]
+
+
+def _opinion(recording: sz.Recording, teacher: Teacher) -> NDArray:
+    channels = None if teacher.all_channels else recording.labels[0]
+    try:
+        return sz.stage(recording, teacher.preset, channels=channels, stride=_STRIDE).probabilities
+    except sz.SleepzooError:  # Its only channel is flat.
+        return np.full((recording.epochs, 5), np.nan, np.float32)
