@@ -18,6 +18,8 @@ from sleepzoo.inference.runtime.windows import Runner, slide
 from sleepzoo.inference.staging import Staging
 from sleepzoo.io.recordings import as_recording
 from sleepzoo.preprocessing.quality.flags import flag_names
+from sleepzoo.preprocessing.quality.good_channels import QualityChecks
+from sleepzoo.preprocessing.quality.summary import merged, night_flags, warn_of_faults
 from sleepzoo.preprocessing.recipe import Prepared, Recipe
 
 if TYPE_CHECKING:
@@ -83,25 +85,28 @@ class BaseStager(ABC):
         """
         check_count("mc_passes", mc_passes, minimum=2 if mc_passes else 0)
         check_count("seed", seed, minimum=0)
-        recording = as_recording(recording)
-        prepared = [recipe.prepare(recording, channels) for recipe in self.recipes]
+        checks = QualityChecks(as_recording(recording))
+        recording, recipes = checks.recording, self.recipes
+        selections = [recipe._select(checks, channels) for recipe in recipes]
+        checked = merged(each for selection in selections for each in selection.checked)
+        warn_of_faults(recording, checked)
+        prepared = [r._prepare(checks, s) for r, s in zip(recipes, selections, strict=True)]
         try:
             draws = self._draw(prepared, stride, padded, mc_passes, seed)
         except SleepzooError as error:
             name = printable(self.card.name)
             raise SleepzooError(f"{name} cannot stage {recording.name}. {error}") from error
-        used = [name for night in prepared for name in night.channels if name is not None]
-        shown = next(filter(None, prepared[0]._sources))
         return Staging(
             draws.mean(axis=0),
-            flags=flag_names(np.bitwise_or.reduce([night.flags for night in prepared])),
-            channels=tuple(dict.fromkeys(used)),
-            missing=_empty_slots(self.recipes, prepared),
+            flags=flag_names(night_flags(checked)),
+            channels=tuple(each.channel.name for each in checked if each.used.any()),
+            missing=_empty_slots(recipes, prepared),
             start=recording.start,
             variance=draws.var(axis=0) if mc_passes else None,
             model=self.card.name,
             kind=self._kind(),
-            _source=(recording, shown),
+            _source=(recording, next(each.channel for each in checked if each.used.any())),
+            _checked=checked,
         )
 
 

@@ -17,6 +17,8 @@ from sleepzoo.core.support.validation import PathLike, check_choice
 from sleepzoo.io.recordings import is_recording
 from sleepzoo.metrics.doubt import doubtful_epochs
 from sleepzoo.metrics.night_summary import sleep_statistics
+from sleepzoo.preprocessing.quality.good_channels import CheckedChannel, without_good_channel
+from sleepzoo.preprocessing.quality.summary import quality_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +40,8 @@ class Staging:
     probabilities : float32 array, shape (epochs, classes)
         NaN where the epoch is unscored.
     flags : array of str, shape (epochs,)
-        "flat", "missing", "clipped" or "mains", joined by "+"; empty for a clean epoch.
+        "flat", "missing", "clipped", "mains", "drift", "noise", "heartbeat", "band" or "not_eeg",
+        joined by "+"; empty for a clean epoch.
     channels : tuple of str
         The channels that were used.
     missing : tuple of str
@@ -61,6 +64,7 @@ class Staging:
     model: str = ""
     kind: str = ""
     _source: "tuple[Recording, Channel] | None" = None  # read again only for the spectrogram
+    _checked: tuple[CheckedChannel, ...] = ()
 
     @property
     def classes(self) -> int:
@@ -92,6 +96,17 @@ class Staging:
     def hypnogram(self) -> Hypnogram:
         """The stages, with their start time and the model as their scorer."""
         return Hypnogram(self.stages, start=self.start, classes=self.classes, scorer=self.model)
+
+    @property
+    def quality(self) -> "pd.DataFrame":
+        """A row for each channel that was checked: what was wrong, when, and whether it was used.
+
+        The columns are ``channel``, ``kind``, ``problem``, ``when``, ``bad_percent``, ``used`` and
+        ``used_percent``.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(quality_rows(self._checked, self.start))
 
     def statistics(self) -> dict[str, float]:
         """Return the AASM's summary in minutes and percent; see ``metrics.sleep_statistics``."""
@@ -141,7 +156,9 @@ class Staging:
         runner_up = np.argsort(-self.probabilities, axis=1, kind="stable")[:, 1]
         frame.insert(1, "time", self.times)
         frame.insert(4, "runner_up", np.array(class_names(self.classes))[runner_up])
-        doubt = -self.confidence if by == "confidence" else frame["variance"]
+        doubt = -self.confidence if by == "confidence" else frame["variance"].to_numpy()
+        if self._checked:  # A model can be sure of itself on a signal that says nothing.
+            doubt = doubt + 2 * without_good_channel(self._checked)
         return frame.iloc[doubtful_epochs(doubt, fraction)].reset_index(drop=True)
 
     def plot(self) -> "Figure":

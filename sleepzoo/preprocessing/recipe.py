@@ -3,37 +3,39 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepzoo.core.channels.derivations import Channel, find_channels
 from sleepzoo.core.channels.montage import Montage, Slot
-from sleepzoo.core.channels.selection import ChannelChoice, select_channels
-from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.channels.selection import ChannelChoice
+from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
-from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.display import html_table
-from sleepzoo.core.support.validation import check_count, check_range
+from sleepzoo.core.support.validation import PathLike, check_choice, check_count, check_range
+from sleepzoo.io.recordings import as_recording
 from sleepzoo.preprocessing import windows
-from sleepzoo.preprocessing.quality import channel_checks
-from sleepzoo.preprocessing.quality.flags import Quality, assess, blank_flat_stretches
-from sleepzoo.preprocessing.signal.ecg import Heartbeats, find_heartbeats
-from sleepzoo.preprocessing.signal.gaps import Floats, fill_gaps
+from sleepzoo.preprocessing.quality.channel_checks import deciding_kinds
+from sleepzoo.preprocessing.quality.good_channels import QualityChecks
+from sleepzoo.preprocessing.quality.selection import Selection, select_checked
+from sleepzoo.preprocessing.quality.summary import night_flags, warn_of_faults
+from sleepzoo.preprocessing.run_steps import channel_features, features_of_epochs, heartbeats_for
+from sleepzoo.preprocessing.signal.gaps import Floats
 from sleepzoo.preprocessing.signal.scaling import training_set_statistics
 from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
-from sleepzoo.preprocessing.windows import epoch_samples
 
-FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    import mne
+
+FORMAT_VERSION = 2  # adds avoid_faults
 
 _MOST_STEPS = 64
 _MOST_CONTEXT = 10_000
 _EPOCHS_AT_ONCE = 64
-_LOWEST_ECG_RATE = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,13 +45,13 @@ class Prepared:
     Attributes
     ----------
     features : float32 array of shape (epochs, channels, *recipe.feature_shape)
-        Always finite. A channel that is missing, or flat or in a gap during an epoch, holds the
-        recipe's ``absent_value`` there.
+        Always finite. A channel that is missing, or flat, in a gap or left out during an epoch,
+        holds the recipe's ``absent_value`` there.
     channels : tuple
         Each row's name, or None for a missing optional channel.
     kinds : tuple of str
         Each row's kind: "eeg", "eog", "emg" or "ecg".
-    flags : uint8 array of shape (epochs,)
+    flags : uint16 array of shape (epochs,)
         The `Flag` bits of all channels in use.
     usable : bool array of shape (epochs,)
         False where every EEG and EOG in use is flat or in a gap.
@@ -58,9 +60,8 @@ class Prepared:
     features: NDArray[np.float32]
     channels: tuple[str | None, ...]
     kinds: tuple[str, ...]
-    flags: NDArray[np.uint8]
+    flags: NDArray[np.uint16]
     usable: NDArray[np.bool_]
-    _sources: tuple[Channel | None, ...] = ()
 
     def __repr__(self) -> str:
         return (
@@ -88,6 +89,9 @@ class Recipe:
         The scored epoch's place in the window; by default ``context // 2``.
     absent_value : float
         Fills the features of a channel that is missing, flat or dropped.
+    avoid_faults : bool
+        Leave a channel out while it has drift, noise or another fault, if a better one is there.
+        A flexible montage also falls back on derivations without the bad electrode.
     """
 
     montage: Montage = field(default_factory=lambda: Montage((Slot("eeg", required=True),)))
@@ -96,12 +100,14 @@ class Recipe:
     context: int = 1
     target: int | None = None
     absent_value: float = 0.0
+    avoid_faults: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.montage, Montage):
             raise SleepzooError(f"montage must be a Montage, not {self.montage!r}.")
         check_range("sampling_rate", self.sampling_rate, 1, 2048)
         check_range("absent_value", self.absent_value, -1e6, 1e6)
+        check_choice("avoid_faults", self.avoid_faults, (False, True))
         windows.target_index(self.context, self.target)
         check_range("context", self.context, 1, _MOST_CONTEXT)
         _check_steps(self.steps)
@@ -145,17 +151,43 @@ class Recipe:
     def _fitted_step(self) -> Step | None:
         return self.steps[-1] if self.steps and self.steps[-1].name == FITTED else None
 
-    def prepare(self, recording: Recording, channels: ChannelChoice = None) -> Prepared:
+    def prepare(
+        self, recording: "PathLike | Recording | mne.io.BaseRaw", channels: ChannelChoice = None
+    ) -> Prepared:
         """Choose a recording's channels, flag their faults and compute each epoch's features.
 
         ``channels`` overrides the choice. While `needs_fit`, the last step is left out.
         """
-        prepared = prepare(self, recording, channels)
+        checks = QualityChecks(as_recording(recording))
+        selection = self._select(checks, channels)
+        warn_of_faults(checks.recording, selection.checked)
+        return self._prepare(checks, selection)
+
+    def _select(self, checks: QualityChecks, channels: ChannelChoice) -> Selection:
+        return select_checked(checks, self.montage, channels, self.sampling_rate, self.avoid_faults)
+
+    def _prepare(self, checks: QualityChecks, selection: Selection) -> Prepared:
+        recording, rows = checks.recording, selection.rows
+        channels = [row and row.channel for row in rows]
+        facts = {
+            "target_rate": self.sampling_rate,
+            "mains": recording.mains,
+            "heartbeats": heartbeats_for(self.steps, recording, channels),
+        }
+        features = np.empty((recording.epochs, len(rows), *self.feature_shape), np.float32)
+        usable, deciding = np.zeros(recording.epochs, bool), deciding_kinds(channels)
+        for index, row in enumerate(rows):
+            if row:
+                features[:, index] = channel_features(checks, row, self.steps, facts)
+                usable |= row.used & (row.channel.kind in deciding)
+            features[~row.used if row else slice(None), index] = self.absent_value
         if self._fitted_step and not self.needs_fit:
-            for start in range(0, len(prepared.features), _EPOCHS_AT_ONCE):
-                piece = prepared.features[start : start + _EPOCHS_AT_ONCE]
+            for start in range(0, len(features), _EPOCHS_AT_ONCE):
+                piece = features[start : start + _EPOCHS_AT_ONCE]
                 piece[:] = self.apply_statistics(piece)
-        return prepared
+        names = tuple(channel and channel.name for channel in channels)
+        kinds = tuple((each or self.montage.slots[row]).kind for row, each in enumerate(channels))
+        return Prepared(features, names, kinds, night_flags(selection.checked), usable)
 
     def fit(self, nights: Iterable[Prepared]) -> "Recipe":
         """Return a recipe that holds the mean and sd of ``nights``, which this one prepared.
@@ -183,7 +215,9 @@ class Recipe:
         """Return the recipe as JSON data."""
         data = {name: getattr(self, name) for name in _PLAIN_TYPES}
         steps = [step.to_dict() for step in self.steps]
-        return {"format": FORMAT_VERSION, "montage": self.montage.to_dict(), **data, "steps": steps}
+        # A recipe that format 1 can hold keeps its key, which stored checkpoints know it by.
+        newer = {"format": FORMAT_VERSION, "avoid_faults": True} if self.avoid_faults else {}
+        return {"format": 1, "montage": self.montage.to_dict(), **data, "steps": steps, **newer}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Recipe":
@@ -271,114 +305,3 @@ def _check_steps(steps: tuple[Step, ...]) -> None:
         raise SleepzooError(f"A recipe resamples once. Remove a Step({RESAMPLE!r}).")
     if FITTED in names[:-1]:
         raise SleepzooError(f"Step({FITTED!r}) must be the last step. Move it there.")
-
-
-def prepare(recipe: "Recipe", recording: Recording, choice: ChannelChoice) -> Prepared:
-    """Do the work of `Recipe.prepare`, short of the training set's statistics."""
-    channel_checks.check_recording(recording)
-    channels = list(select_channels(recording, recipe.montage, choice))
-    slots = recipe.montage.slots
-    kinds = [channel.kind if channel else slots[row].kind for row, channel in enumerate(channels)]
-    channel_checks.report_missing(recording, recipe.montage, channels, choice)
-    facts = {
-        "target_rate": recipe.sampling_rate,
-        "mains": recording.mains,
-        "heartbeats": _heartbeats(recipe.steps, recording, channels),
-    }
-    features = np.empty((recording.epochs, len(channels), *recipe.feature_shape), np.float32)
-    flags, usable = np.zeros(recording.epochs, np.uint8), np.zeros(recording.epochs, bool)
-    deciding = channel_checks.deciding_kinds(channels)
-    dead: list[Channel] = []
-    for row, channel in enumerate(channels):
-        quality = None
-        while channel is not None:
-            quality = _prepare_channel(recipe, recording, channel, facts, features[:, row])
-            if quality is not None:
-                break
-            dead.append(channel)
-            free = choice is None and (recipe.montage.flexible or not slots[row].exact)
-            channel = _stand_in(recording, channel, [*channels, *dead]) if free else None
-            channels[row] = channel
-        if channel is None or quality is None:
-            features[:, row] = recipe.absent_value
-        else:
-            flags |= quality.flags
-            usable |= quality.usable & (channel.kind in deciding)
-    channel_checks.report_dead(recording, recipe.montage, channels, dead)
-    if recipe.montage.flexible and None in channels:
-        rows = [row for row, channel in enumerate(channels) if channel]
-        features = features.take(rows, axis=1)
-        channels, kinds = [channels[row] for row in rows], [kinds[row] for row in rows]
-    names = tuple(channel.name if channel else None for channel in channels)
-    return Prepared(features, names, tuple(kinds), flags, usable, tuple(channels))
-
-
-def features_of_epochs(epochs: Floats, steps: Sequence[Step], facts: Mapping[str, Any]) -> Floats:
-    """Apply the steps that work on epochs to one channel, (epochs, samples)."""
-    for step in steps:
-        if step.type.on_epochs and step.applies_to(facts["kind"]):
-            if epochs.ndim > 2 and step.name not in (FITTED, "standardize_pattern"):
-                raise SleepzooError(f"{step.name!r} needs waveforms. Remove the step before it.")
-            epochs = step.run(epochs, facts)
-    return epochs
-
-
-def _prepare_channel(
-    recipe: "Recipe", recording: Recording, channel: Channel, facts: Mapping[str, Any], out: Floats
-) -> Quality | None:
-    """Write a channel's features to ``out``; or return None, if it is dead throughout."""
-    channel_checks.check_rate(recording, channel, recipe.sampling_rate)
-    signal = channel.read(recording)
-    quality = assess(signal, channel.sampling_rate, recording.epochs)
-    if not quality.usable.any():
-        return None
-    steps = [step for step in recipe.steps if step.applies_to(channel.kind)]
-    channel_checks.check_scale(recording, channel, quality, steps)
-    if not any(step.type.resamples for step in steps):
-        steps.insert(0, Step(RESAMPLE))
-    facts = {
-        **facts,
-        "sampling_rate": channel.sampling_rate,
-        "kind": channel.kind,
-        "usable": quality.usable,
-    }
-    signal = blank_flat_stretches(signal, channel.sampling_rate, quality)
-    try:
-        for step in steps:
-            if not step.type.on_epochs:
-                signal = step.run(signal, facts)
-            if step.type.resamples:
-                facts["sampling_rate"] = recipe.sampling_rate
-    except SleepzooError as error:
-        raise SleepzooError(f"{recording.name}, channel {channel.name}: {error}") from None
-    length = recording.epochs * epoch_samples(recipe.sampling_rate)
-    signal = fill_gaps(signal[:length])
-    if len(signal) < length:  # A rate that is not a whole number can leave it a sample short.
-        signal = np.pad(signal, (0, length - len(signal)), mode="edge")
-    out[:] = features_of_epochs(signal.reshape(recording.epochs, -1), steps, facts)
-    out[~quality.usable] = recipe.absent_value
-    return quality
-
-
-def _stand_in(recording: Recording, dead: Channel, taken: list[Channel | None]) -> Channel | None:
-    names = {channel.name for channel in taken if channel}
-    spare = (channel for channel in find_channels(recording) if channel.name not in names)
-    return next((channel for channel in spare if channel.kind == dead.kind), None)
-
-
-def _heartbeats(
-    steps: Sequence[Step], recording: Recording, chosen: list[Channel | None]
-) -> Heartbeats | None:
-    if not any("heartbeats" in step.type.needs for step in steps):
-        return None
-    for channel in [*chosen, *find_channels(recording)]:
-        if channel and channel.kind == "ecg" and channel.sampling_rate >= _LOWEST_ECG_RATE:
-            heartbeats = find_heartbeats(channel.read(recording), channel.sampling_rate)
-            if not heartbeats.reliable.any():
-                notify(
-                    f"{recording.name}: {channel.name} shows no steady heartbeat for "
-                    f"{EPOCH_SECONDS} s, so the ECG artefact filter stays off."
-                )
-            return heartbeats
-    notify(f"{recording.name} has no ECG, so the ECG artefact filter is skipped.")
-    return None

@@ -15,7 +15,8 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.files import atomic_write
 from sleepzoo.preprocessing.recipe import Prepared
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_FLAG_TYPES = {1: "u1", 2: "<u2"}
 _ALIGNMENT = 64
 _MAX_HEADER_BYTES = 1 << 20
 
@@ -93,7 +94,7 @@ def write_entry(path: Path, prepared: Prepared, notices: Sequence[str] = ()) -> 
     with atomic_write(path) as temporary, temporary.open("wb") as file:
         file.write(f"{header}{padding}\n".encode())
         file.write(np.ascontiguousarray(prepared.features, MappedFeatures.dtype).data)
-        file.write(np.asarray(prepared.flags, np.uint8).tobytes())
+        file.write(np.asarray(prepared.flags, _FLAG_TYPES[FORMAT_VERSION]).tobytes())
         file.write(np.asarray(prepared.usable, np.uint8).tobytes())
 
 
@@ -105,15 +106,17 @@ def read_entry(path: Path) -> CacheEntry | None:
             header = json.loads(line)
             shape = tuple(header["shape"])
             end = len(line) + math.prod(shape) * MappedFeatures.dtype.itemsize
-            if header["format"] != FORMAT_VERSION or path.stat().st_size != end + 2 * shape[0]:
+            flag_type = np.dtype(_FLAG_TYPES[header["format"]])
+            if path.stat().st_size != end + (flag_type.itemsize + 1) * shape[0]:
                 return None
             file.seek(end)
-            flags, usable = np.frombuffer(file.read(), np.uint8).reshape(2, shape[0])
+            flags = np.frombuffer(file.read(flag_type.itemsize * shape[0]), flag_type)
+            usable = np.frombuffer(file.read(), np.uint8)
         prepared = Prepared(
             features=cast("NDArray[np.float32]", MappedFeatures(path, len(line), shape)),
             channels=tuple(header["channels"]),
             kinds=tuple(header["kinds"]),
-            flags=flags.copy(),
+            flags=flags.astype(np.uint16),
             usable=usable.astype(bool),
         )
         return CacheEntry(prepared, tuple(header.get("notices", ())))

@@ -20,13 +20,8 @@ _FULL_RATE = {"eeg": 60, "eog": 30, "emg": 60, "ecg": 50}
 _PLAUSIBLE_SPREAD = {"eeg": (1, 300), "eog": (0.5, 500), "emg": (0.1, 500), "ecg": (3, 5000)}
 
 
-def check_recording(recording: Recording) -> None:
-    """Refuse anything but a recording with at least one whole epoch."""
-    if not isinstance(recording, Recording):
-        raise SleepzooError(
-            f"Expected a Recording, not a {type(recording).__name__}. "
-            "Make one with read_recording or Recording.from_arrays."
-        )
+def check_length(recording: Recording) -> None:
+    """Refuse a recording without a whole epoch."""
     if recording.epochs < 1:
         raise SleepzooError(
             f"{recording.name} lasts {recording.duration:g} s, less than one epoch. "

@@ -24,13 +24,23 @@ class Flag(enum.IntFlag):
     MISSING = 2
     CLIPPED = 4
     MAINS = 8
+    DRIFT = 16
+    NOISE = 32
+    HEARTBEAT = 64
+    BAND = 128
+    NOT_EEG = 256
+
+
+Flags = NDArray[np.uint16]
+# What could mislead a model. Hum and clipping seldom do, and a flat epoch is not read at all.
+FAULTS = (Flag.DRIFT | Flag.NOISE | Flag.HEARTBEAT | Flag.BAND | Flag.NOT_EEG).value
 
 
 def flag_names(flags: ArrayLike) -> NDArray[np.str_]:
     """Spell out each bit mask, as in "flat" or "clipped+mains". A clean epoch gets ""."""
-    masks = range(1 << len(Flag))
-    names = ["+".join(str(flag.name).lower() for flag in Flag(mask)) for mask in masks]
-    return np.array(names)[np.asarray(flags, dtype=np.intp)]
+    masks, places = np.unique(np.asarray(flags, dtype=np.intp), return_inverse=True)
+    names = ["+".join(str(flag.name).lower() for flag in Flag(mask)) for mask in masks.tolist()]
+    return np.array(names, dtype=str)[places]
 
 
 @dataclass(frozen=True)
@@ -40,7 +50,7 @@ class Quality:
     The spread is the standard deviation: exactly 0 in a flat second, and NaN in a gap.
     """
 
-    flags: NDArray[np.uint8]
+    flags: Flags
     usable: NDArray[np.bool_]
     spread: Floats
 
@@ -91,7 +101,7 @@ def _mains_tones(length: int, sampling_rate: float) -> Floats:
     return (tones / np.linalg.norm(tones, axis=0).clip(1)).astype(np.float32)
 
 
-def _assess(seconds: Floats, tones: Floats) -> tuple[NDArray[np.uint8], NDArray[np.bool_], Floats]:
+def _assess(seconds: Floats, tones: Floats) -> tuple[Flags, NDArray[np.bool_], Floats]:
     """Judge a copy of some epochs, shape (epochs, 30, samples)."""
     length = seconds.shape[-1]
     clipped = _clipped(seconds.reshape(len(seconds), -1))
@@ -110,7 +120,7 @@ def _assess(seconds: Floats, tones: Floats) -> tuple[NDArray[np.uint8], NDArray[
         + Flag.MAINS * ((hum > _LEAST_MAINS_SHARE * energy).mean(axis=1) >= 0.5)
     )
     usable = ~flat & (missing <= _MOST_MISSING_SECONDS * length)
-    return flags.astype(np.uint8), usable, np.sqrt(energy / length)
+    return flags.astype(np.uint16), usable, np.sqrt(energy / length)
 
 
 def _clipped(epochs: Floats) -> NDArray[np.bool_]:

@@ -1,0 +1,82 @@
+"""Runs a recipe's steps on one channel."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sleepzoo.core.channels.derivations import Channel, find_channels
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.recording import Recording
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.preprocessing.quality.channel_checks import check_scale
+from sleepzoo.preprocessing.quality.flags import blank_flat_stretches
+from sleepzoo.preprocessing.quality.good_channels import CheckedChannel, QualityChecks
+from sleepzoo.preprocessing.signal.ecg import Heartbeats, find_heartbeats
+from sleepzoo.preprocessing.signal.gaps import Floats, fill_gaps
+from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
+from sleepzoo.preprocessing.windows import epoch_samples
+
+_LOWEST_ECG_RATE = 50
+
+
+def channel_features(
+    checks: QualityChecks, checked: CheckedChannel, steps: Sequence[Step], facts: Mapping[str, Any]
+) -> Floats:
+    """Return (epochs, *features). ``facts`` holds target_rate, mains and heartbeats."""
+    recording, channel, rate = checks.recording, checked.channel, facts["target_rate"]
+    quality = checks.quality(channel)
+    steps = [step for step in steps if step.applies_to(channel.kind)]
+    check_scale(recording, channel, quality, steps)
+    if not any(step.type.resamples for step in steps):
+        steps.insert(0, Step(RESAMPLE))
+    facts = {
+        **facts,
+        "sampling_rate": channel.sampling_rate,
+        "kind": channel.kind,
+        "usable": checked.used | checked.good,
+    }
+    signal = blank_flat_stretches(checks.read(channel), channel.sampling_rate, quality)
+    try:
+        for step in steps:
+            if not step.type.on_epochs:
+                signal = step.run(signal, facts)
+            if step.type.resamples:
+                facts["sampling_rate"] = rate
+    except SleepzooError as error:
+        raise SleepzooError(f"{recording.name}, channel {channel.name}: {error}") from None
+
+    length = recording.epochs * epoch_samples(rate)
+    signal = fill_gaps(signal[:length])
+    if len(signal) < length:  # A rate that is not a whole number can leave it a sample short.
+        signal = np.pad(signal, (0, length - len(signal)), mode="edge")
+    return features_of_epochs(signal.reshape(recording.epochs, -1), steps, facts)
+
+
+def features_of_epochs(epochs: Floats, steps: Sequence[Step], facts: Mapping[str, Any]) -> Floats:
+    """Apply the steps that work on epochs to one channel, (epochs, samples)."""
+    for step in steps:
+        if step.type.on_epochs and step.applies_to(facts["kind"]):
+            if epochs.ndim > 2 and step.name not in (FITTED, "standardize_pattern"):
+                raise SleepzooError(f"{step.name!r} needs waveforms. Remove the step before it.")
+            epochs = step.run(epochs, facts)
+    return epochs
+
+
+def heartbeats_for(
+    steps: Sequence[Step], recording: Recording, chosen: list[Channel | None]
+) -> Heartbeats | None:
+    """Return the heartbeats of the recording's ECG, if a step needs them."""
+    if not any("heartbeats" in step.type.needs for step in steps):
+        return None
+    for channel in [*chosen, *find_channels(recording)]:
+        if channel and channel.kind == "ecg" and channel.sampling_rate >= _LOWEST_ECG_RATE:
+            heartbeats = find_heartbeats(channel.read(recording), channel.sampling_rate)
+            if not heartbeats.reliable.any():
+                notify(
+                    f"{recording.name}: {channel.name} shows no steady heartbeat for "
+                    f"{EPOCH_SECONDS} s, so the ECG artefact filter stays off."
+                )
+            return heartbeats
+    notify(f"{recording.name} has no ECG, so the ECG artefact filter is skipped.")
+    return None
