@@ -6,6 +6,7 @@ import functools
 import shutil
 import sys
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,10 +18,11 @@ from sleepzoo.inference.stager import Stager
 from sleepzoo.models import get_spec
 from sleepzoo.preprocessing import gain_invariant
 from sleepzoo.preprocessing.steps import FITTED
-from sleepzoo.simulation import simulate_varied_cohort
+from sleepzoo.simulation.varied import varied_plan
 from sleepzoo.training.loop.seeds import seeded
 
 from .plans import PLANS, SCORERS, SEED, Plan
+from .teachers import credit, databases_of, taught_cohort
 
 if TYPE_CHECKING:
     import keras
@@ -28,28 +30,27 @@ if TYPE_CHECKING:
 _RECORDINGS_PER_VALIDATION_RECORDING = 20
 
 
-def build(name: str, plan: Plan, *, checkpoint_dir: Path | None = None, n_jobs: int = 1) -> Stager:
-    """Return a preset trained by ``plan``. Its card has no measurements yet."""
-    spec = get_spec(name.removesuffix(".sim"))
+def build(
+    name: str, plan: Plan, *, seed: int = SEED, checkpoint_dir: Path | None = None, n_jobs: int = 1
+) -> Stager:
+    """Return a preset trained by ``plan``. Its card has no measurements yet.
+
+    ``seed`` draws the first weights and the batches. The simulated cohort is always the same.
+    """
+    spec = get_spec(name.partition(".")[0])
     # Files often have a wrong unit or none, so no preset may rely on microvolts.
     recipe = gain_invariant(spec.recipe)
+    recipe = dataclasses.replace(recipe, montage=plan.montage or recipe.montage)
     if plan.standardize:
         steps = (*recipe.steps, sz.Step(FITTED))
         recipe = dataclasses.replace(recipe, steps=steps)
-    kinds = {slot.kind for slot in recipe.montage.slots}
-    if any("heartbeats" in step.type.needs for step in recipe.steps):
-        kinds.add("ecg")
-    held_out = max(plan.recordings // _RECORDINGS_PER_VALIDATION_RECORDING, 1)
-    training, validation = (
-        simulate_varied_cohort(count, plan.epochs, seed, scorers=SCORERS, kinds=kinds)
-        for count, seed in ((plan.recordings, SEED), (held_out, SEED + 1))
-    )
+    training, validation = _cohorts(plan, recipe, n_jobs)
     train = functools.partial(
         sz.train,
         dataset=training,
         validation=validation,
         recipe=recipe,
-        seed=SEED,
+        seed=seed,
         skip_bad=True,  # A few simulated recordings lose the only channel that a model reads.
         n_jobs=n_jobs,
     )
@@ -59,21 +60,37 @@ def build(name: str, plan: Plan, *, checkpoint_dir: Path | None = None, n_jobs: 
         tied = train(
             start, options={"tied": True}, settings=plan.tied_settings, checkpoint_dir=folder
         )
-        with seeded(SEED):  # Dropout layers draw their seeds when they are made.
+        with seeded(seed):  # Dropout layers draw their seeds when they are made.
             start = untie(tied.model, spec.name)
     folder = checkpoint_dir and checkpoint_dir / "free"
     stager = train(start, settings=plan.settings, checkpoint_dir=folder)
+    # It learns from every fault, and in use it is spared those that can be avoided.
+    stager.recipe = dataclasses.replace(stager.recipe, avoid_faults=bool(plan.faults))
     stager.card = dataclasses.replace(
         stager.card,
         name=name,
         architecture=spec.name,
         origin="simulated",
         licence="Apache-2.0",
-        description=f"{spec.description}. Trained from random weights on simulated "
-        f"recordings of {plan.epochs // 2} minutes, and on no real one.",
+        description=f"{spec.description}. Trained from random weights on simulated recordings "
+        f"of {plan.epochs // 2} minutes, and on no real one.{credit(plan.teachers)}",
         validation={},  # Agreement with the simulator is no evidence.
+        training_databases=databases_of(plan.teachers),
     )
     return stager
+
+
+def _cohorts(plan: Plan, recipe: sz.Recipe, n_jobs: int) -> Iterator[sz.Dataset]:
+    """Yield the recordings for training, and then those for validation."""
+    kinds = {slot.kind for slot in recipe.montage.slots}
+    if any("heartbeats" in step.type.needs for step in recipe.steps):
+        kinds.add("ecg")
+    held_out = max(plan.recordings // _RECORDINGS_PER_VALIDATION_RECORDING, 1)
+    for count, seed in ((plan.recordings, SEED), (held_out, SEED + 1)):
+        plans = [varied_plan(seed, index, plan.epochs, kinds) for index in range(count)]
+        yield taught_cohort(
+            plans, plan.teachers, faults=plan.faults, scorers=SCORERS, n_jobs=n_jobs
+        )
 
 
 def untie(tied: "keras.Model", architecture: str) -> "keras.Model":
@@ -96,13 +113,17 @@ def main() -> None:
     parser.add_argument("presets", nargs="+", choices=list(PLANS), metavar="PRESET")
     parser.add_argument("-o", "--output", type=Path, default=Path("weights"), help="a folder")
     parser.add_argument("-j", "--jobs", type=int, default=1, help="processes that simulate")
+    parser.add_argument("--seed", type=int, default=SEED, help="of the weights and the batches")
     args = parser.parse_args()
     # The simulated sites have poor signals on purpose.
     warnings.simplefilter("ignore", sz.SleepzooWarning)
     args.output.mkdir(parents=True, exist_ok=True)
     for name in args.presets:
-        checkpoints, target = home() / "pretraining" / name, args.output / f"{name}.keras"
-        stager = build(name, PLANS[name], checkpoint_dir=checkpoints, n_jobs=args.jobs)
+        checkpoints = home() / "pretraining" / f"{name}-{args.seed}"
+        target = args.output / f"{name}.keras"
+        stager = build(
+            name, PLANS[name], seed=args.seed, checkpoint_dir=checkpoints, n_jobs=args.jobs
+        )
         stager.save(target, half_precision=True)
         shutil.rmtree(checkpoints)
         print(f"Wrote {target}", file=sys.stderr)

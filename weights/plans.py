@@ -3,6 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from sleepzoo.core.channels.montage import Montage, Slot
+
+from .teachers import Teacher
+
 SEED = 0
 SCORERS = 5
 
@@ -13,6 +17,8 @@ class Plan(NamedTuple):
     With ``tied_settings``, a first run trains the network with its dense layer tied over time, and
     the second frees it. The free layer's 2.4 million weights learn too slowly for a CPU.
     ``standardize`` ends the recipe with the training set's mean and sd of each frequency.
+    ``teachers`` give part of the targets, and ``faults`` is the share of recordings with a fault.
+    ``montage`` replaces the architecture's.
     """
 
     recordings: int
@@ -20,6 +26,9 @@ class Plan(NamedTuple):
     settings: Mapping[str, Any]
     tied_settings: Mapping[str, Any] | None = None
     standardize: bool = False
+    teachers: tuple[Teacher, ...] = ()
+    faults: float = 0
+    montage: Montage | None = None
 
 
 _SHARED = {
@@ -53,7 +62,32 @@ def _tied_first(**settings: Any) -> Plan:
 
 _CNN_LSTM = _tied_first(steps_per_pass=500, batch_size=32, run_length=4, learning_rate=4e-3)
 
+_BOTH_SIDES = Montage(
+    (
+        *(Slot("eeg", (name,)) for name in ("C4-M1", "C3-M2", "F4-M1", "F3-M2", "O2-M1", "O1-M2")),
+        *(Slot("eog", (name,)) for name in ("E1-M2", "E2-M1")),
+        Slot("emg"),
+    ),
+    flexible=True,
+)
+# None of them saw Sleep-EDF, on which the student is measured.
+_TEACHERS = (
+    Teacher("robust_sleep_net.without_sleep_edf", 0.25),
+    Teacher("robust_sleep_net.without_sleep_edf", 0.25, all_channels=True),
+)
+
 PLANS = {
+    "any_montage_net.sim2": _plan(
+        2000,
+        96,
+        steps_per_pass=1000,
+        batch_size=16,
+        learning_rate=3e-3,
+        validation_stride=48,
+        channel_counts=(2, 3, 2, 1.5, 1, 0.5),
+        eeg_share=0.85,
+        class_weights=(1.2, 1, 1, 1.5, 1.1),
+    )._replace(teachers=_TEACHERS, faults=0.6, montage=_BOTH_SIDES),
     "any_montage_net.sim": _plan(
         1600,
         96,

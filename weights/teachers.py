@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 import sleepzoo as sz
 from sleepzoo.core.support.files import atomic_write, home
 from sleepzoo.core.support.parallel import parallel_map
+from sleepzoo.inference.presets.catalog import describe
 from sleepzoo.metrics.scorers import soft_consensus
 from sleepzoo.simulation.nights import Plan
 
@@ -38,9 +39,25 @@ def taught_cohort(
     return sz.Dataset(parallel_map(teach, plans, n_jobs=n_jobs, description="Asking the teachers"))
 
 
+def credit(teachers: Sequence[Teacher]) -> str:
+    """Return the sentence of a card that names the teachers, or nothing if there are none."""
+    names = dict.fromkeys(teacher.preset for teacher in teachers)
+    credits = " ".join(f"{name}: {describe(name).card.description}" for name in names)
+    return credits and f" Its targets were partly model-labelled, by these teachers. {credits}"
+
+
+def databases_of(teachers: Sequence[Teacher]) -> tuple[str, ...]:
+    """Return what the teachers were trained on, which the student has seen at second hand."""
+    cards = (describe(teacher.preset).card for teacher in teachers)
+    return tuple(dict.fromkeys(name for card in cards for name in card.training_databases))
+
+
 def _taught_night(plan: Plan, teachers: Sequence[Teacher], faults: float, scorers: int) -> sz.Night:
     name = f"varied-{plan.seed}"
     clean = plan.night(name, name, scorers)
+    faulty = replace(plan, site=replace(plan.site, faults=faults)).night(name, name, 1)
+    if not teachers:
+        return replace(faulty, hypnograms=clean.hypnograms)
     target = simulated = soft_consensus(clean.votes)
     for teacher, opinion in zip(teachers, _opinions(clean, teachers), strict=True):
         target = target + teacher.share * np.nan_to_num(opinion - simulated)
@@ -48,7 +65,6 @@ def _taught_night(plan: Plan, teachers: Sequence[Teacher], faults: float, scorer
     offsets = np.random.default_rng(plan.seed).random(plan.epochs)
     quantiles = (np.arange(_VOTES)[:, None] + offsets) / _VOTES
     votes = (quantiles[..., None] > target.cumsum(axis=1)[:, :-1]).sum(axis=-1)
-    faulty = replace(plan, site=replace(plan.site, faults=faults)).night(name, name, 1)
     return replace(faulty, hypnograms={f"model_{k}": sz.Hypnogram(v) for k, v in enumerate(votes)})
 
 
