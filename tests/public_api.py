@@ -25,6 +25,8 @@ SNAPSHOT = Path(__file__).with_suffix(".txt")
 RETURNED = (CohortResult, Description, Outcome, Reference, Signal)
 OPERATORS = ("__add__", "__call__", "__contains__", "__getitem__", "__iter__", "__len__")
 REQUIRED = inspect.Parameter.empty
+# The default model is the one default that moves. The first release spelt it as its preset.
+SAME_DEFAULT = {"'any_montage_net.sim'": "'default'"}
 
 
 def current():
@@ -120,7 +122,7 @@ def breaks(old_lines, new_lines):
                 yield f"{path}: {name} is gone"
             elif position and position != after[name][0]:
                 yield f"{path}: {name} is no longer argument {position}"
-            elif default and default != after[name][1]:
+            elif default and after[name][1] not in (default, SAME_DEFAULT.get(default, default)):
                 yield f"{path}: {name} no longer defaults to {default}"
         for name, (position, default) in after.items():
             if name not in (*before, "*", "**") and (not default or (position and "*" in before)):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from sleepzoo.core.channels.montage import Montage, Slot
+from sleepzoo.core.channels.montage import Montage
 
 from .teachers import Teacher
 
@@ -62,32 +62,7 @@ def _tied_first(**settings: Any) -> Plan:
 
 _CNN_LSTM = _tied_first(steps_per_pass=500, batch_size=32, run_length=4, learning_rate=4e-3)
 
-_BOTH_SIDES = Montage(
-    (
-        *(Slot("eeg", (name,)) for name in ("C4-M1", "C3-M2", "F4-M1", "F3-M2", "O2-M1", "O1-M2")),
-        *(Slot("eog", (name,)) for name in ("E1-M2", "E2-M1")),
-        Slot("emg"),
-    ),
-    flexible=True,
-)
-# None of them saw Sleep-EDF, on which the student is measured.
-_TEACHERS = (
-    Teacher("robust_sleep_net.without_sleep_edf", 0.25),
-    Teacher("robust_sleep_net.without_sleep_edf", 0.25, all_channels=True),
-)
-
 PLANS = {
-    "any_montage_net.sim2": _plan(
-        2000,
-        96,
-        steps_per_pass=1000,
-        batch_size=16,
-        learning_rate=3e-3,
-        validation_stride=48,
-        channel_counts=(2, 3, 2, 1.5, 1, 0.5),
-        eeg_share=0.85,
-        class_weights=(1.2, 1, 1, 1.5, 1.1),
-    )._replace(teachers=_TEACHERS, faults=0.6, montage=_BOTH_SIDES),
     "any_montage_net.sim": _plan(
         1600,
         96,

@@ -29,7 +29,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print the table, or the card."""
     from sleepzoo.inference.predict import describe_input
-    from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe, list_pretrained
+    from sleepzoo.inference.presets.catalog import ALIASES, describe, list_pretrained
     from sleepzoo.models.registry import list_models
 
     def facts(name: str) -> tuple[Any, str, str]:
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
         kappa = card.measurements.get("pooled_kappa")
         table.append(
             (
-                f"{name} (default)" if name == DEFAULT_MODEL else name,
+                name + "".join(f" ({alias})" for alias in ALIASES if ALIASES[alias] == name),
                 inputs,
                 size,
                 card.origin,

@@ -18,7 +18,7 @@ from sleepzoo.evaluation.folds.fingerprints import code_of, fingerprint, library
 from sleepzoo.evaluation.reports.predictions import Needs, check_classes
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.predict import BaseStager
-from sleepzoo.inference.presets.catalog import list_pretrained, model_file
+from sleepzoo.inference.presets.catalog import ALIASES, list_pretrained, model_file, preset_behind
 from sleepzoo.models.registry import get_spec, list_models
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.spec import ModelSpec
@@ -201,12 +201,12 @@ def _identify(contender: Contender) -> tuple[str, str, Any]:
             "name. To judge a trained network as it is, pass Stager(network, recipe)."
         )
     if named and "." not in model and not os.path.lexists(model):
-        check_choice("The model", model, [*list_models(), MARKOV, *list_pretrained()])
+        check_choice("The model", model, [*list_models(), MARKOV, *ALIASES, *list_pretrained()])
     stager = as_stager(model)
     name = stager.card.name
     if not isinstance(model, BaseStager):
         file = model_file(model)
-        name, model = (file.stem, Path(file).resolve()) if file else (model, model)
+        name, model = (file.stem, Path(file).resolve()) if file else (preset_behind(model),) * 2
     if contender.fine_tune:
         return f"{name} (fine-tuned)", FINE_TUNED, model
     return name, AS_IT_IS, model

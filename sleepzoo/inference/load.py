@@ -9,7 +9,14 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import PathLike, check_choice
 from sleepzoo.inference.load_network import load_network, read_stager
 from sleepzoo.inference.predict import BaseStager
-from sleepzoo.inference.presets.catalog import describe, list_pretrained, model_file
+from sleepzoo.inference.presets.catalog import (
+    ALIASES,
+    DEFAULT_MODEL,
+    describe,
+    list_pretrained,
+    model_file,
+    preset_behind,
+)
 from sleepzoo.inference.presets.published import ENSEMBLES
 from sleepzoo.inference.storage.archive import open_archive
 
@@ -36,7 +43,7 @@ def load_stager(path: PathLike) -> "Stager | Ensemble":
     Stager or Ensemble
         Whichever was saved.
     """
-    if isinstance(path, str) and path in list_pretrained():
+    if isinstance(path, str) and preset_behind(path) in list_pretrained():
         raise SleepzooError(f"{path} is a preset's name, not a file. Open it with load_pretrained.")
     with open_archive(path) as (manifest, archive):
         if manifest["type"] == "stager":
@@ -50,13 +57,14 @@ def load_stager(path: PathLike) -> "Stager | Ensemble":
         return Ensemble._restore(members, manifest)
 
 
-def load_pretrained(name: str) -> "Stager | Ensemble":
+def load_pretrained(name: str = DEFAULT_MODEL) -> "Stager | Ensemble":
     """Return a fresh copy of a preset. A published one is downloaded on first use.
 
     Parameters
     ----------
     name : str
-        One of ``list_pretrained()``. Names that end in ``.sim`` were trained on simulated nights.
+        ``"default"``, or one of ``list_pretrained()``. Those tagged ``sim`` and ``sim2`` were
+        trained on simulated nights.
 
     Returns
     -------
@@ -64,7 +72,8 @@ def load_pretrained(name: str) -> "Stager | Ensemble":
     """
     if isinstance(name, str | os.PathLike) and model_file(name):
         raise SleepzooError(f"{name} is a file, not a preset's name. Open it with load_stager.")
-    check_choice("The preset", name, list_pretrained())
+    check_choice("The preset", name, [*ALIASES, *list_pretrained()])
+    name = preset_behind(name)
     if name not in ENSEMBLES:
         return load_network(name)
     members = [load_network(member) for member in ENSEMBLES[name].members]
@@ -90,7 +99,7 @@ def as_stager(model: ModelChoice) -> BaseStager:
         )
     file = model_file(model)
     if file is None:
-        return _shared_preset(str(model))
+        return _shared_preset(preset_behind(model))
     status = file.stat()
     return _shared_file(file.resolve(), (status.st_ino, status.st_mtime_ns, status.st_size))
 

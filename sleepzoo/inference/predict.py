@@ -90,7 +90,7 @@ class BaseStager(ABC):
         selections = [recipe._select(checks, channels) for recipe in recipes]
         checked = merged(each for selection in selections for each in selection.checked)
         warn_of_faults(recording, checked)
-        prepared = [r._prepare(checks, s) for r, s in zip(recipes, selections, strict=True)]
+        prepared = [recipe.prepare(each) for recipe, each in zip(recipes, selections, strict=True)]
         try:
             draws = self._draw(prepared, stride, padded, mc_passes, seed)
         except SleepzooError as error:

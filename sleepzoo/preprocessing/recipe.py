@@ -152,23 +152,26 @@ class Recipe:
         return self.steps[-1] if self.steps and self.steps[-1].name == FITTED else None
 
     def prepare(
-        self, recording: "PathLike | Recording | mne.io.BaseRaw", channels: ChannelChoice = None
+        self,
+        recording: "PathLike | Recording | mne.io.BaseRaw | Selection",
+        channels: ChannelChoice = None,
     ) -> Prepared:
         """Choose a recording's channels, flag their faults and compute each epoch's features.
 
         ``channels`` overrides the choice. While `needs_fit`, the last step is left out.
         """
-        checks = QualityChecks(as_recording(recording))
-        selection = self._select(checks, channels)
-        warn_of_faults(checks.recording, selection.checked)
-        return self._prepare(checks, selection)
+        if isinstance(recording, Selection):  # Staging has chosen, and warned for all its recipes.
+            return self._features(recording)
+        selection = self._select(QualityChecks(as_recording(recording)), channels)
+        warn_of_faults(selection.checks.recording, selection.checked)
+        return self._features(selection)
 
     def _select(self, checks: QualityChecks, channels: ChannelChoice) -> Selection:
         return select_checked(checks, self.montage, channels, self.sampling_rate, self.avoid_faults)
 
-    def _prepare(self, checks: QualityChecks, selection: Selection) -> Prepared:
-        recording, rows = checks.recording, selection.rows
-        channels = [row and row.channel for row in rows]
+    def _features(self, selection: Selection) -> Prepared:
+        checks, rows, recording = selection.checks, selection.rows, selection.checks.recording
+        channels = [row.channel if row else None for row in rows]
         facts = {
             "target_rate": self.sampling_rate,
             "mains": recording.mains,
@@ -185,7 +188,7 @@ class Recipe:
             for start in range(0, len(features), _EPOCHS_AT_ONCE):
                 piece = features[start : start + _EPOCHS_AT_ONCE]
                 piece[:] = self.apply_statistics(piece)
-        names = tuple(channel and channel.name for channel in channels)
+        names = tuple(channel.name if channel else None for channel in channels)
         kinds = tuple((each or self.montage.slots[row]).kind for row, each in enumerate(channels))
         return Prepared(features, names, kinds, night_flags(selection.checked), usable)
 

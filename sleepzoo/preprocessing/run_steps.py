@@ -36,7 +36,7 @@ def channel_features(
         "kind": channel.kind,
         "usable": checked.used | checked.good,
     }
-    signal = blank_flat_stretches(checks.read(channel), channel.sampling_rate, quality)
+    signal = blank_flat_stretches(channel.read(recording), channel.sampling_rate, quality)
     try:
         for step in steps:
             if not step.type.on_epochs:

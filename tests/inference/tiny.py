@@ -7,6 +7,7 @@ import numpy as np
 import sleepzoo as sz
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.preprocessing.recipe import Prepared
+from tests.preprocessing.signals import restless
 
 import keras  # isort: skip (after sleepzoo, which quietens it)
 
@@ -18,7 +19,7 @@ ANY = sz.Montage([sz.Slot("eeg"), sz.Slot("eog")], flexible=True)
 
 
 def recording(epochs=12, seed=0, labels=("C4-M1",), edit=None):
-    signals = np.random.default_rng(seed).normal(0, 20, (len(labels), epochs * 3000))
+    signals = np.array([restless(100, epochs * 30, [seed, row]) for row in range(len(labels))])
     if edit:
         edit(signals)
     arrays = dict(zip(labels, signals, strict=True))

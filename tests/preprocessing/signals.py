@@ -1,6 +1,7 @@
 """Signals whose right treatment is known."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from sleepzoo import Recording
 
@@ -11,6 +12,13 @@ def tone(frequency, rate, seconds=60):
 
 def noise(rate, seconds, seed=0, sd=20):
     return sd * np.random.default_rng(seed).standard_normal(round(seconds * rate))
+
+
+def restless(rate, seconds, seed=0, sd=20):
+    """Noise that passes for an EEG: it falls with frequency, and waxes and wanes."""
+    falling = lfilter([1], [1, -np.exp(-20 / rate)], noise(rate, seconds, seed))
+    waxing = falling * (1 + 0.4 * tone(0.023, rate, seconds))
+    return sd * waxing / waxing.std()
 
 
 def rhythms(rate, seconds, seed=0):

@@ -6,7 +6,7 @@ import pytest
 
 from sleepzoo import Montage, Recipe, Recording, SleepzooError, SleepzooWarning, Slot
 from sleepzoo.preprocessing import flag_names, recipe_for
-from tests.preprocessing.signals import noise, recording, rhythms, tone
+from tests.preprocessing.signals import noise, recording, restless, rhythms, tone
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -33,7 +33,7 @@ def spoilt(signal, fault):
 @pytest.mark.parametrize("name", FAMILIES)
 @pytest.mark.parametrize("fault", ["flat", "missing", "clipped", "mains"])
 def test_a_fault_is_flagged_and_the_rest_of_the_night_is_unharmed(name, fault):
-    signal, recipe = noise(RATE, 40 * 30), one_eeg(name)
+    signal, recipe = restless(RATE, 40 * 30), one_eeg(name)
     clean = recipe.prepare(recording(RATE, mains=60, C4_M1=signal))
     prepared = recipe.prepare(recording(RATE, mains=60, C4_M1=spoilt(signal, fault)))
     inside = np.isin(np.arange(40), range(10, 14))
@@ -46,10 +46,11 @@ def test_a_fault_is_flagged_and_the_rest_of_the_night_is_unharmed(name, fault):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_a_mostly_flat_night_is_scaled_by_its_live_part(name):
-    signal, recipe = noise(RATE, 600), one_eeg(name)
+    signal, recipe = restless(RATE, 600), one_eeg(name)
     alone = recipe.prepare(recording(RATE, C4_M1=signal)).features
     padded = np.append(signal, np.zeros(3600 * RATE))
-    features = recipe.prepare(recording(RATE, C4_M1=padded)).features
+    with pytest.warns(SleepzooWarning, match="a flat signal in C4-M1. 86%"):
+        features = recipe.prepare(recording(RATE, C4_M1=padded)).features
     assert np.abs(features[:20] - alone).mean() < 0.01 * alone.std()
     assert (features[20:] == recipe.absent_value).all()
 
@@ -63,7 +64,7 @@ def test_a_few_lost_samples_are_flagged_but_still_scored():
 
 
 def test_coarse_quantisation_is_not_clipping():
-    prepared = Recipe().prepare(recording(C4_M1=10 * np.round(noise(100, 600, sd=0.7))))
+    prepared = Recipe().prepare(recording(C4_M1=10 * np.round(restless(100, 600, sd=0.7))))
     assert not prepared.flags.any()
 
 
@@ -118,7 +119,7 @@ def test_the_recorded_rate_hardly_shows_in_the_features(rate):
 
 def test_channels_of_different_rates_stay_aligned():
     rates = {"C4-M1": 256, "E1-M2": 50, "EMG": 199.9}
-    arrays = {label: 30 * tone(0.7, rate, 600) for label, rate in rates.items()}
+    arrays = {label: 30 * tone(0.7, rate, 300) for label, rate in rates.items()}
     features = FLEXIBLE.prepare(Recording.from_arrays(arrays, sampling_rate=rates)).features
     assert np.ptp(features[1:-1], axis=1).max() < 0.5
 
@@ -154,7 +155,7 @@ def test_a_slow_channel_gets_a_notice():
 
 @pytest.mark.parametrize("name", ["any_montage_net", "robust_sleep_net"])
 def test_only_one_channel_at_a_time_is_in_memory(name):
-    signal = noise(256, 2 * 3600).astype(np.float32)
+    signal = restless(256, 2 * 3600).astype(np.float32)
     night = recording(256, **dict.fromkeys(["C4_M1", "C3_M2", "E1_M2", "E2_M1", "EMG"], signal))
     recipe = recipe_for(name)
     recipe.prepare(recording(256, C4_M1=signal[:9000]))  # Late imports would count.

@@ -38,9 +38,15 @@ def test_a_version_1_recipe_still_reads_and_means_the_same():
     np.testing.assert_allclose(features[1, 0], (100 * tone(10, 100, 30) - 1) / 2, atol=0.3)
 
 
+def test_a_version_2_recipe_avoids_faults():
+    stored = json.loads(Path(__file__).with_name("recipe_v2.json").read_text())
+    recipe = Recipe.from_dict(stored)
+    assert recipe.avoid_faults and recipe.to_dict() == stored
+
+
 def test_a_newer_format_asks_for_an_upgrade():
-    with pytest.raises(SleepzooError, match=r"format 2.*Upgrade"):
-        Recipe.from_dict({**VERSION_1, "format": 2})
+    with pytest.raises(SleepzooError, match=r"format 3.*Upgrade"):
+        Recipe.from_dict({**VERSION_1, "format": 3})
 
 
 @pytest.mark.parametrize(
@@ -84,7 +90,7 @@ def test_the_key_follows_the_content():
         (lambda: Recipe(steps=[Step("simple_sleep_filter"), Step("resample")]), "resamples once"),
         (lambda: Recipe(steps=[FITTED, Step("standardize_pattern")]), "must be the last"),
         (lambda: Recipe(montage=["eeg"]), "must be a Montage"),
-        (lambda: Recipe().prepare("night.edf"), "read_recording"),
+        (lambda: Recipe().prepare("night.edf"), "no such file"),
     ],
 )
 def test_a_wrong_recipe_says_what_to_change(make, message):

@@ -17,7 +17,7 @@ from sleepzoo.core.support.workers import pickled, unpickled
 from sleepzoo.datasets.night import Night
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.predict import BaseStager
-from sleepzoo.inference.presets.catalog import _embedded, describe, model_file
+from sleepzoo.inference.presets.catalog import describe, model_file, weights_file
 from sleepzoo.io.recordings import RECORDING_SUFFIXES, is_recording
 
 SUMMARY_NAME = "summary"
@@ -58,7 +58,7 @@ def model_identity(model: ModelChoice) -> str:
 
     if isinstance(model, BaseStager):
         return str(joblib.hash(_state(model), hash_name="sha1"))
-    file = model_file(model) or _embedded().get(str(model))
+    file = weights_file(model)
     if file is None:  # A published preset is pinned to its checksum.
         return f"{model} {describe(model).recipe.key()}"
     with file.open("rb") as stream:

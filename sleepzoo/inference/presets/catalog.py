@@ -12,7 +12,9 @@ from sleepzoo.inference.presets.published import ENSEMBLES, PUBLISHED
 from sleepzoo.inference.storage.archive import open_archive
 from sleepzoo.preprocessing.recipe import Recipe
 
-DEFAULT_MODEL = "any_montage_net.sim"
+DEFAULT_MODEL = "default"
+# These move with releases, so a result records the preset behind them.
+ALIASES = {DEFAULT_MODEL: "any_montage_net.sim"}
 
 
 class Description(NamedTuple):
@@ -33,6 +35,11 @@ def list_pretrained() -> list[str]:
     return [*_embedded(), *sorted([*PUBLISHED, *ENSEMBLES])]
 
 
+def preset_behind(name: object) -> str:
+    """Return the preset that an alias stands for, and any other name as it is."""
+    return ALIASES.get(str(name), str(name))
+
+
 def describe(model: PathLike) -> Description:
     """Return the card, recipes and size of a preset or saved file, without loading its weights."""
     file = weights_file(model)
@@ -43,7 +50,7 @@ def describe(model: PathLike) -> Description:
     if file is not None:
         with open_archive(file) as (manifest, _):
             return _described(manifest)
-    name = str(model)
+    name = preset_behind(model)
     entry = ENSEMBLES[name] if name in ENSEMBLES else PUBLISHED[name]
     networks = [
         PUBLISHED[each] for each in (ENSEMBLES[name].members if name in ENSEMBLES else [name])
@@ -57,7 +64,7 @@ def describe(model: PathLike) -> Description:
 
 def model_file(model: PathLike) -> Path | None:
     """Return the file that ``model`` names, or None if it names a preset."""
-    names = list_pretrained()
+    names = [*ALIASES, *list_pretrained()]
     if isinstance(model, str) and model in names:
         return None
     text = os.fspath(model)
@@ -79,7 +86,7 @@ def model_file(model: PathLike) -> Path | None:
 
 def weights_file(model: PathLike) -> Path | None:
     """Return a saved model's file or an embedded preset's, and None for a published preset."""
-    return model_file(model) or _embedded().get(str(model))
+    return model_file(model) or _embedded().get(preset_behind(model))
 
 
 def _described(manifest: dict[str, Any]) -> Description:

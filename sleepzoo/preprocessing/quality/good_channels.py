@@ -16,7 +16,6 @@ from sleepzoo.preprocessing.signal.gaps import Floats
 
 Mask = NDArray[np.bool_]
 
-_HELD_BYTES = 100 * 2**20
 _MOST_FALLBACKS = 8
 _LEAST_FALLBACK_EPOCHS = 4
 
@@ -42,7 +41,6 @@ class QualityChecks:
     def __init__(self, recording: Recording) -> None:
         self.recording = recording
         self._judged: dict[Channel, tuple[Quality, Flags, Floats]] = {}
-        self._held: dict[Channel, Floats] = {}
 
     def quality(self, channel: Channel) -> Quality:
         """Return where a channel is flat, missing, clipped or full of hum."""
@@ -52,13 +50,7 @@ class QualityChecks:
             with np.errstate(all="ignore"):
                 faults, bands = find_faults(signal, rate, channel.kind, quality.usable)
             self._judged[channel] = quality, faults, bands
-            if sum(each.nbytes for each in [signal, *self._held.values()]) <= _HELD_BYTES:
-                self._held[channel] = signal
         return self._judged[channel][0]
-
-    def read(self, channel: Channel) -> Floats:
-        """Return a channel's signal, without reading it again if there was room to hold it."""
-        return self._held.pop(channel) if channel in self._held else channel.read(self.recording)
 
     def check(self, channels: Sequence[Channel]) -> list[CheckedChannel]:
         """Flag each channel's epochs. All that have a signal are used."""

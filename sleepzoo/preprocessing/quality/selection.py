@@ -17,6 +17,7 @@ from sleepzoo.preprocessing.quality.good_channels import (
 class Selection(NamedTuple):
     """A channel or None for each ``row`` of a network's input, and all that were ``checked``."""
 
+    checks: QualityChecks
     rows: list[CheckedChannel | None]
     checked: list[CheckedChannel]
 
@@ -49,7 +50,8 @@ def select_checked(
     by_channel = {each.channel: each for each in checked}
     rows = [each for each in checked if each.used.any()]
     return Selection(
-        [*rows] if montage.flexible else [channel and by_channel[channel] for channel in channels],
+        checks,
+        [*rows] if montage.flexible else [by_channel[c] if c else None for c in channels],
         checked + checks.check(dead),
     )
 

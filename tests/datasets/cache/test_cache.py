@@ -121,7 +121,7 @@ def test_an_unchanged_file_is_hashed_once(tmp_path, monkeypatch):
         lambda data: data[: len(data) // 2],
         lambda data: data[:-1],
         lambda data: bytes(len(data)),
-        lambda data: data.replace(b'"format": 1', b'"format": 2'),
+        lambda data: data.replace(b'"format": 2', b'"format": 3'),
     ],
 )
 def test_a_damaged_or_newer_entry_is_prepared_again(damage):
