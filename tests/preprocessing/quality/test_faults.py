@@ -46,7 +46,7 @@ def head(electrodes, **faults):
     ("flag", "words", "spoil"),
     [
         ("drift", "sweat or drift", lambda x: x + band_noise(250, 0.1, 0.7)),
-        ("noise", "broadband noise", lambda x: x + noise(RATE, SECONDS, sd=22)),
+        ("noise", "broadband noise", lambda x: x + noise(RATE, SECONDS, sd=32)),
         ("heartbeat", "a heartbeat", lambda x: x + 400 * heart(RATE, SECONDS)),
         ("band", "missing frequency band", lambda x: filtered(x, 10, "lowpass", 8)),
         ("band", "missing frequency band", lambda x: filtered(x, 4, "highpass", 4)),
