@@ -14,7 +14,9 @@ import numpy as np
 
 import sleepzoo as sz
 from sleepzoo.core.support.files import home
+from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, preset_behind
 from sleepzoo.inference.stager import Stager
+from sleepzoo.inference.storage.onnx_export import export_twin
 from sleepzoo.models import get_spec
 from sleepzoo.preprocessing import gain_invariant
 from sleepzoo.preprocessing.steps import FITTED
@@ -125,6 +127,8 @@ def main() -> None:
             name, PLANS[name], seed=args.seed, checkpoint_dir=checkpoints, n_jobs=args.jobs
         )
         stager.save(target, half_precision=True)
+        if name == preset_behind(DEFAULT_MODEL):
+            export_twin(target)
         shutil.rmtree(checkpoints)
         print(f"Wrote {target}", file=sys.stderr)
 

@@ -18,11 +18,11 @@ from sleepzoo.inference.presets.catalog import (
     preset_behind,
 )
 from sleepzoo.inference.presets.published import ENSEMBLES
+from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.storage.archive import open_archive
 
 if TYPE_CHECKING:
     from sleepzoo.inference.ensemble.ensemble import Ensemble
-    from sleepzoo.inference.stager import Stager
 
 ModelChoice = PathLike | BaseStager
 

@@ -2,22 +2,21 @@
 
 import copy
 import dataclasses
-from typing import Any
-
-import keras
+from typing import TYPE_CHECKING, Any
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.predict import NetworkStager
 from sleepzoo.inference.runtime.decoding import Decoding
-from sleepzoo.inference.runtime.dropout import MonteCarlo
-from sleepzoo.inference.runtime.keras_runner import make_runner
 from sleepzoo.inference.runtime.windows import Runner
-from sleepzoo.inference.storage import keras_files
 from sleepzoo.inference.storage.archive import write_archive
-from sleepzoo.models.checks import check_network
 from sleepzoo.preprocessing.recipe import Recipe
+
+if TYPE_CHECKING:
+    import keras
+
+# Whatever needs TensorFlow is imported late here, since a preset's ONNX twin stages without it.
 
 
 class Stager(NetworkStager):
@@ -44,12 +43,14 @@ class Stager(NetworkStager):
 
     def __init__(
         self,
-        model: keras.Model,
+        model: "keras.Model",
         recipe: Recipe,
         card: Card | None = None,
         *,
         decoding: Decoding | None = None,
     ) -> None:
+        from sleepzoo.models.checks import check_network
+
         if not isinstance(recipe, Recipe):
             raise SleepzooError(f"A Stager needs a Recipe, not a {type(recipe).__name__}.")
         if recipe.needs_fit:
@@ -83,6 +84,8 @@ class Stager(NetworkStager):
         half_precision : bool
             Store kernels in 16 bits, which about halves the file. They load as float32.
         """
+        from sleepzoo.inference.storage import keras_files
+
         write_archive(path, self._manifest(), keras_files.to_files(self.model, half_precision))
 
     def _manifest(self) -> dict[str, Any]:
@@ -95,6 +98,10 @@ class Stager(NetworkStager):
         }
 
     def _runner(self, passes: int, seed: int) -> Runner:
+        from sleepzoo.inference.runtime.dropout import MonteCarlo
+        from sleepzoo.inference.runtime.keras_runner import make_runner
+        from sleepzoo.models.checks import check_network
+
         check_network(self.model, self.recipe)
         if self._traced.get("model") is not self.model:
             self._traced = {"model": self.model}
@@ -104,7 +111,11 @@ class Stager(NetworkStager):
         return self._traced[make].runner(passes, seed) if passes else self._traced[make]
 
     def __getstate__(self) -> dict[str, Any]:
+        from sleepzoo.inference.storage import keras_files
+
         return {**self.__dict__, "model": keras_files.to_state(self.model), "_traced": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        from sleepzoo.inference.storage import keras_files
+
         self.__dict__.update(state, model=keras_files.from_state(state["model"]))

@@ -89,6 +89,11 @@ def weights_file(model: PathLike) -> Path | None:
     return model_file(model) or _embedded().get(preset_behind(model))
 
 
+def embedded_file(preset: str) -> Path:
+    """Return where an embedded preset lies."""
+    return _embedded()[preset]
+
+
 def _described(manifest: dict[str, Any]) -> Description:
     networks = manifest.get("members", [manifest])
     return Description(

@@ -12,7 +12,10 @@ from sleepzoo.core.support.extras import import_extra
 from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.inference.load import ModelChoice, as_stager
+from sleepzoo.inference.load_network import load_network
 from sleepzoo.inference.runtime.onnx_stager import METADATA_KEY, OUTPUT, OnnxStager
+from sleepzoo.inference.runtime.twin import twin_files
+from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.storage.archive import encode_manifest
 
 _OPSET = 17
@@ -35,9 +38,6 @@ def export_onnx(model: ModelChoice, path: PathLike) -> None:
         raise SleepzooError(f"{path}: an ONNX model is a .onnx file. End the name in .onnx.")
     onnx = import_extra("onnx", extra="onnx", purpose="Export to ONNX")
     stager = as_stager(model)
-
-    from sleepzoo.inference.stager import Stager
-
     name = printable(stager.card.name)
     if not isinstance(stager, Stager):
         raise SleepzooError(
@@ -58,6 +58,18 @@ def export_onnx(model: ModelChoice, path: PathLike) -> None:
             raise SleepzooError(
                 f"{name} cannot be exported: {cause}. Use its .keras file instead."
             ) from error
+
+
+def export_twin(preset_file: Path) -> None:
+    """Write an embedded preset's encoder and head beside it."""
+    from sleepzoo.models.structure import split_network
+
+    parts = split_network(load_network(preset_file).model)
+    if parts is None:
+        raise SleepzooError(f"{preset_file} has no epoch encoder, which a twin needs.")
+    for part, file in zip(parts, twin_files(preset_file), strict=True):
+        with atomic_write(file) as temporary:
+            temporary.write_bytes(_convert(part).SerializeToString())
 
 
 def _convert(network: Any) -> Any:
