@@ -1,6 +1,7 @@
 """A model as it enters an experiment: trained anew, fine-tuned, or as it is."""
 
 import dataclasses
+import functools
 import inspect
 import numbers
 import os
@@ -14,11 +15,11 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.evaluation.folds.fingerprints import code_of, fingerprint, library_fingerprint
 from sleepzoo.evaluation.reports.predictions import Needs, check_classes
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.catalog import ALIASES, list_pretrained, model_file, preset_behind
+from sleepzoo.inference.storage.fingerprints import fingerprint
 from sleepzoo.models.registry import get_spec, list_models
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.spec import ModelSpec
@@ -77,7 +78,7 @@ class Entrant:
         """Hash all that decides its results, but the nights."""
         model = self._architecture() if self.mode == TRAINED else self.weights
         described = (self.mode, model, self.classes, sorted(self.options.items()))
-        return fingerprint(library_fingerprint(), *described)
+        return fingerprint(_library(), *described)
 
     def _architecture(self) -> Any:
         if isinstance(self.model, str):  # The zoo's own, which the library's source describes.
@@ -89,7 +90,8 @@ class Entrant:
                 network = spec.build(classes=self.classes)
         except Exception:  # Each fold will report this.
             return uuid.uuid4().hex
-        return [network, code_of(spec.builder), spec.recipe, spec.settings]
+        builder = getattr(spec.builder, "func", spec.builder)
+        return [network, getattr(builder, "__code__", None), spec.recipe, spec.settings]
 
 
 class Contender:
@@ -210,6 +212,13 @@ def _identify(contender: Contender) -> tuple[str, str, Any]:
     if contender.fine_tune:
         return f"{name} (fine-tuned)", FINE_TUNED, model
     return name, AS_IT_IS, model
+
+
+@functools.cache
+def _library() -> str:
+    """Hash the library's source, since people edit the zoo in their clone between releases."""
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return fingerprint([file for file in files if file.parent.name not in ("cli", "plots")])
 
 
 def _options_of(fitter: Any) -> list[str]:

@@ -21,11 +21,11 @@ from sleepzoo.core.support.validation import PathLike
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.problems import grouped
 from sleepzoo.evaluation.contenders import AS_IT_IS, BASELINE, Entrant
-from sleepzoo.evaluation.folds.fingerprints import fingerprint, signals_of
 from sleepzoo.evaluation.folds.storage import open_arrays, write_arrays
 from sleepzoo.evaluation.reports.leaderboard import COSTS
 from sleepzoo.evaluation.reports.predictions import notices_of, predict_night
 from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.storage.fingerprints import fingerprint
 from sleepzoo.metrics.transitions import markov_baseline
 
 Store = PathLike | bool
@@ -110,9 +110,9 @@ def _files(runs: Sequence[Run], folder: Path | None) -> list[Path | None]:
         if id(plan) not in keys:
             keys[id(plan)] = plan.key()
         learnt = () if plan.mode == AS_IT_IS else training.nights
-        files.append(
-            folder / f"{fingerprint(keys[id(plan)], learnt, [*map(signals_of, test)])}.npz"
-        )
+        signals = [(n.content_hash(), n.aliases, n.mains, n.epochs) for n in (*learnt, *test)]
+        labels = [(night.person, night.votes) for night in learnt]
+        files.append(folder / f"{fingerprint(keys[id(plan)], signals, labels)}.npz")
     return files
 
 

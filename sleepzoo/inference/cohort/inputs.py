@@ -18,6 +18,7 @@ from sleepzoo.datasets.night import Night
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.catalog import describe, model_file, weights_file
+from sleepzoo.inference.storage.fingerprints import fingerprint
 from sleepzoo.io.recordings import RECORDING_SUFFIXES, is_recording
 
 SUMMARY_NAME = "summary"
@@ -54,10 +55,8 @@ def named_nights(recordings: Any) -> dict[str, Any]:
 
 def model_identity(model: ModelChoice) -> str:
     """Return a hash of all that decides a model's output. A name or file needs no TensorFlow."""
-    import joblib
-
     if isinstance(model, BaseStager):
-        return str(joblib.hash(_state(model), hash_name="sha1"))
+        return fingerprint(model, model.card)
     file = weights_file(model)
     if file is None:  # A published preset is pinned to its checksum.
         return f"{model} {describe(model).recipe.key()}"
@@ -96,26 +95,6 @@ def _model_in(file: Path, checksum: str) -> BaseStager:
             "sees under the same path."
         )
     return unpickled(content)
-
-
-def _state(model: Any) -> Any:
-    if hasattr(model, "members"):
-        members = [_state(member) for member in model.members]
-        return model.card.name, model.combine, model._confusions, members
-    if not hasattr(model, "_manifest"):
-        return model
-    # The layers' settings count too: the same weights may sit behind another activation.
-    layers = [
-        (type(layer).__name__, _plain(layer.get_config()))
-        for layer in model.model._flatten_layers()
-    ]
-    return model._manifest(), layers, model.model.get_weights()
-
-
-def _plain(config: dict[str, Any]) -> dict[str, Any]:
-    """Return a layer's simple settings, without the name that Keras numbers anew in each run."""
-    simple = str | int | float | tuple
-    return {key: repr(v) for key, v in config.items() if key != "name" and isinstance(v, simple)}
 
 
 def _find(item: Any) -> list[tuple[str, Any]]:

@@ -34,7 +34,7 @@ class RunState:
 
 
 def digest(parts: Iterable[object]) -> str:
-    """Return a hash of arrays and JSON data."""
+    """Hash arrays and JSON data. Stored files hold the result, so it must never change."""
     hashed = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):

@@ -5,6 +5,7 @@ import functools
 import math
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import keras
@@ -13,6 +14,7 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import PathLike, check_choice, check_count
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.stager import Stager
+from sleepzoo.inference.storage.fingerprints import design_of, fingerprint
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.training.data.batches import Batches
 from sleepzoo.training.data.holdout import Holdout
@@ -154,10 +156,15 @@ def _identity(
         )
         for side, examples in zip(("training", "validation"), sides, strict=True)
     }
+    frozen = [weight.numpy() for weight in network.non_trainable_weights]
+    design = None
+    with suppress(NotImplementedError):  # A layer without get_config.
+        design = design_of(network)
     chosen = settings.to_dict()
     origin = {name: value for name, value in stager.card.settings.items() if name not in chosen}
     return {
         "network": digest([shapes, [type(layer).__name__ for layer in network.layers]]),
+        "layers and their options": fingerprint(design, frozen),
         "recipe": stager.recipe.key(),
         "channels": digest(each.prepared.channels for side in sides for each in side),
         "seed": int(seed),
