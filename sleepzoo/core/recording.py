@@ -2,16 +2,18 @@
 
 import copy
 import hashlib
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.signals import Signal, signals_from_arrays, signals_from_mne
+from sleepzoo.core.signals import Samples, Signal, signals_from_arrays, signals_from_mne
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.display import html_table, printable
 from sleepzoo.core.support.limits import (
@@ -192,6 +194,29 @@ class Recording:
                 f"{shortest.label!r} lasts {shortest.duration:g} s. Check their sampling rates, "
                 "or cut them to one duration."
             )
+
+
+def cut_epochs(recording: Recording, first: int, count: int) -> Recording:
+    """Return ``count`` epochs of a recording from ``first`` on. No signal is loaded."""
+    seconds = first * EPOCH_SECONDS
+    signals = []
+    for signal in recording.signals:
+        begin = round(seconds * signal.sampling_rate)
+        end = min(begin + math.ceil(count * EPOCH_SECONDS * signal.sampling_rate), signal.samples)
+        load = partial(_load_part, signal.load, begin, end)
+        signals.append(replace(signal, samples=max(end - begin, 0), load=load))
+    return Recording(
+        signals,
+        start=recording.start and recording.start + timedelta(seconds=seconds),
+        path=recording.path,
+        mains=recording.mains,
+        aliases=recording.aliases,
+        date_known=recording.date_known,
+    )
+
+
+def _load_part(load: Callable[[], Samples], begin: int, end: int) -> Samples:
+    return load()[begin:end].copy()
 
 
 def _with_unique_labels(signals: Iterable[Signal]) -> tuple[Signal, ...]:

@@ -37,7 +37,7 @@ class Signal:
     problem : str or None
         Why the signal can't be used, if it can't.
     kind : str or None
-        ``"eeg"``, ``"eog"``, ``"emg"`` or ``"ecg"``, where the source says so beside the label.
+        ``"eeg"``, ``"eog"``, ``"emg"``, ``"ecg"`` or ``"other"``, where that was declared.
     """
 
     label: str
@@ -70,7 +70,7 @@ def signals_from_arrays(
         rate = _value_for(label, sampling_rate, "sampling_rate")
         check_range(f"The sampling rate of {label!r}", rate, 1e-6, MAX_SAMPLING_RATE)
         given_unit, factor = standard_unit(str(_value_for(label, unit, "unit") or ""))
-        values = _to_samples(_one_dimensional(label, array), factor)
+        values = to_samples(_one_dimensional(label, array), factor)
         load = partial(np.copy, values)
         signals.append(Signal(str(label), float(rate), given_unit, len(values), load))
     return signals
@@ -98,7 +98,7 @@ def signals_from_mne(raw: Any) -> list[Signal]:
 
 
 def _load_from_mne(raw: Any, index: int, factor: float) -> Samples:
-    values = _to_samples(raw.get_data(picks=[index], verbose="error")[0], factor)
+    values = to_samples(raw.get_data(picks=[index], verbose="error")[0], factor)
     for note in raw.annotations:
         if note["description"].upper() == "BAD_ACQ_SKIP":  # MNE fills a gap with made-up values.
             onset = note["onset"] - raw.first_time
@@ -130,8 +130,10 @@ def _one_dimensional(label: str, array: ArrayLike) -> NDArray[Any]:
     return values
 
 
-def _to_samples(values: NDArray[Any], factor: float) -> Samples:
+def to_samples(values: NDArray[Any], factor: float) -> Samples:
+    """Return a scaled float32 copy, in which what is infinite is missing."""
     with np.errstate(over="ignore"):
-        samples = np.array(values if factor == 1 else values * np.float64(factor), np.float32)
+        scaled = values if factor == 1 else values * np.float64(factor)
+        samples = np.array(scaled, np.float32, order="C")
     samples[np.isinf(samples)] = np.nan
     return samples

@@ -66,7 +66,7 @@ _SECOND_SHHS_EEG = ["EEG(sec)", "EEG(SEC)", "EEG sec", "EEG 2", "EEG2"]
 _BUILT_IN = [
     Layout(
         "sleep_edf",
-        recordings=r"(?P<night>(?P<subject>(?:SC4|ST7)\d\d)\d)[a-z]0-PSG\.edf",
+        recordings=r"(?P<night>(?P<subject>(?:SC4|ST7)\d\d)\d)(?:[a-z]0-PSG\.edf|(?:[a-z]\w)?(?:-PSG)?\.npz)",
         hypnograms=r"(?P<night>(?:SC4|ST7)\d{3})\w\w-Hypnogram\.edf",
         night="{night}",
         mains=50,

@@ -6,14 +6,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED
 from sleepzoo.core.support.display import html_table, text_table
 from sleepzoo.core.support.validation import PathLike, check_choice
-from sleepzoo.datasets import splits
-from sleepzoo.datasets.night import Night
+from sleepzoo.datasets import arrays, splits
+from sleepzoo.datasets.cache.prepare import prepare_nights
+from sleepzoo.datasets.night import Night, part_of
+from sleepzoo.io.hypnograms.stage_codes import Scheme
+from sleepzoo.preprocessing.labels import trim_wake
+from sleepzoo.preprocessing.recipe import Recipe
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +45,120 @@ class Dataset:
                     f"A Dataset holds Night objects, not a {type(night).__name__}. "
                     "To read files, use load_dataset."
                 )
+
+    @classmethod
+    def from_arrays(
+        cls,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        sampling_rate: float,
+        channels: ChannelChoice = None,
+        subjects: ArrayLike | None = None,
+        nights: ArrayLike | None = None,
+        unit: str = "uV",
+        scheme: Scheme | None = None,
+    ) -> "Dataset":
+        """Make a dataset from 30 s epochs in time order. The arrays are copied.
+
+        Parameters
+        ----------
+        X : array (epochs, samples), (epochs, samples, channels) or (epochs, channels, samples)
+            The axis of ``30 * sampling_rate`` samples tells these apart. ``X`` and ``y`` may also
+            be lists with an array for each night; ids are then given for each night.
+        y : array (epochs,)
+            0 W, 1 N1, 2 N2, 3 N3, 4 REM and -1 unscored; or their names; or one-hot rows.
+        sampling_rate : float
+            In Hz.
+        channels : sequence of str, or mapping of str to kind, optional
+            Labels such as ``"Fpz-Cz"``, or ``{"ch1": "eeg", "ch2": "eog"}``. By default all EEG.
+        subjects : array (epochs,), optional
+            Each epoch's person. Without it, blocks of rows stand in for people, with a warning.
+        nights : array (epochs,), optional
+            Each epoch's night. A night ends wherever this or the subject changes.
+        unit : str
+            ``"uV"``, ``"mV"`` or, as in MNE, ``"V"``.
+        scheme : str or mapping, optional
+            What other codes in ``y`` mean, as in ``read_hypnogram``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> X, y = np.random.default_rng(0).normal(0, 20, (4, 3000)), [0, 2, 2, 4]
+        >>> sz.Dataset.from_arrays(X, y, sampling_rate=100, subjects=["a", "a", "b", "b"]).subjects
+        ['a', 'b']
+        """
+        options = (channels, subjects, nights, unit, scheme)
+        return cls(arrays.nights_from_arrays(X, y, sampling_rate, *options))
+
+    def to_arrays(
+        self,
+        *,
+        sampling_rate: float | None = None,
+        channels: ChannelChoice = None,
+        recipe: Recipe | None = None,
+    ) -> tuple[NDArray[np.float32], NDArray[np.int64], NDArray[np.intp]]:
+        """Return the scored epochs of all nights in time order, but for those in a gap.
+
+        Parameters
+        ----------
+        sampling_rate : float, optional
+            Resample to this rate, in Hz. By default the rate that all channels share.
+        channels : str, sequence of str or mapping, optional
+            As in ``stage``. By default every EEG, EOG, EMG and ECG signal that all nights store,
+            in stored order; or the recipe's choice.
+        recipe : Recipe, optional
+            Give this recipe's features instead of raw signals. Flat epochs are left out too.
+
+        Returns
+        -------
+        X : float32 array (epochs, samples, channels)
+            In microvolts. With a recipe, as it prepares them: (epochs, channels, *feature_shape).
+        y : int array (epochs,)
+            0 W, 1 N1, 2 N2, 3 N3, 4 REM. With several scorers, their majority.
+        groups : int array (epochs,)
+            Equal for all epochs of one person, for scikit-learn's ``GroupKFold``.
+
+        Examples
+        --------
+        >>> X, y, groups = sz.load_dataset("my_lab/")[:1].to_arrays(sampling_rate=100)
+        >>> X.shape[1], len(X) == len(y) == len(groups)
+        (3000, True)
+        """
+        if not self.nights:
+            raise SleepzooError("The dataset has no nights. Check its folder and filters.")
+        if recipe is None:
+            raw = arrays.raw_epochs(self.nights, sampling_rate, channels)
+            parts = ((x, ~np.isnan(x).any(axis=(1, 2))) for x in raw)
+        elif isinstance(recipe, Recipe) and sampling_rate in (None, recipe.sampling_rate):
+            cached = prepare_nights(self, recipe, channels=channels)
+            parts = ((prepared.features, prepared.usable) for _, prepared in cached)
+        else:
+            raise SleepzooError(
+                "recipe must be a Recipe, such as stager.recipe or sz.models.get_spec('cnn_1')"
+                ".recipe. It has its own rate, so leave sampling_rate out."
+            )
+        xs, ys = [], []
+        for night, (x, usable) in zip(self, parts, strict=True):
+            if len(x) != night.epochs or (xs and x.shape[1:] != xs[0].shape[1:]):
+                raise SleepzooError(
+                    f"{night.name} gives the shape {x.shape}, which does not fit its "
+                    f"{night.epochs} stages or the other nights. Name the same channels= for all, "
+                    "and fit the hypnogram with Hypnogram.aligned_to."
+                )
+            kept = usable & (night.hypnogram.stages != UNSCORED)
+            xs.append(x[kept])
+            ys.append(night.hypnogram.stages[kept])
+        groups = np.repeat(self.groups(), [len(each) for each in ys])
+        return np.concatenate(xs), np.concatenate(ys).astype(np.int64), groups
+
+    def trim_wake(self, minutes: float = 30) -> "Dataset":
+        """Return the nights cut to ``minutes`` before their first sleep and after their last.
+
+        Most results on Sleep-EDF use 30. With several scorers, their majority decides. A night
+        without sleep is kept whole.
+        """
+        return Dataset(part_of(n, trim_wake(n.hypnogram.stages, minutes=minutes)) for n in self)
 
     def __len__(self) -> int:
         return len(self.nights)

@@ -22,13 +22,12 @@ from sleepzoo.datasets.discovery.hypnograms import has_stages, lined_up, read_sc
 from sleepzoo.datasets.discovery.manifests import read_manifest
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles
 from sleepzoo.datasets.layout import Layout
-from sleepzoo.datasets.night import Night
+from sleepzoo.datasets.night import UNNAMED_SCORER, Night
 from sleepzoo.datasets.problems import describe, settle, silenced
 from sleepzoo.io.hypnograms.stage_codes import Scheme
 from sleepzoo.io.recordings import is_recording, read_recording
 
 _NIGHTS_WORTH_A_BAR = 50
-UNNAMED_SCORER = "scorer"
 Nights = Dataset | Night | Sequence[Night] | PathLike
 
 
@@ -102,8 +101,8 @@ def load_dataset(
         problems += found
     if not nights and not problems:
         raise SleepzooError(
-            f"{path} holds no recordings. It needs EDF, BDF or HDF5 files, each with a hypnogram "
-            "of the same name: night1.edf and night1.txt."
+            f"{path} holds no recordings. It needs files such as night1.edf, each with a "
+            "hypnogram of the same name (night1.txt), or .npz files with x, y and fs."
         )
     settle(path, problems, sound=len(nights), skip_bad=skip_bad)
     return Dataset(nights)

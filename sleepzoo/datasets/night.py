@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from datetime import timedelta
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -11,12 +12,14 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
-from sleepzoo.core.recording import Recording
-from sleepzoo.core.stages import STAGE_NAMES, UNSCORED
+from sleepzoo.core.recording import Recording, cut_epochs
+from sleepzoo.core.stages import EPOCH_SECONDS, STAGE_NAMES, UNSCORED
 from sleepzoo.core.support.display import html_table, printable
 from sleepzoo.datasets.cache.file_hashes import file_hash
 from sleepzoo.io.recordings import as_recording, read_recording
 from sleepzoo.metrics.scorers import majority_consensus
+
+UNNAMED_SCORER = "scorer"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +48,8 @@ class Night:
         Standard channel names for stored labels, such as ``{"EEG": "C4-M1"}``.
     mains : float, optional
         The mains frequency in Hz.
+    first_epoch : int, optional
+        Use only the part of the recording that begins here and is as long as the hypnograms.
     """
 
     name: str
@@ -58,6 +63,7 @@ class Night:
     population: str | None = None
     aliases: Mapping[str, str] = field(default_factory=dict)
     mains: float | None = None
+    first_epoch: int | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.source, str | os.PathLike):
@@ -108,17 +114,19 @@ class Night:
     def recording(self) -> Recording:
         """Open the recording, with the night's channel aliases and mains frequency."""
         recording = self.source() if callable(self.source) else read_recording(self.source)
+        if self.first_epoch is not None:
+            recording = cut_epochs(recording, self.first_epoch, self.epochs)
         return recording.with_hints(aliases=self.aliases, mains=self.mains)
 
     def content_hash(self) -> str:
-        """Return a hash of the signals, which no file name or patient field changes."""
+        """Return a hash of the signals, which no file name, patient field or trimming changes."""
         if self.fingerprint:
             return self.fingerprint
         return self._computed_hash if callable(self.source) else file_hash(self.source)
 
     @cached_property
     def _computed_hash(self) -> str:
-        return self.recording().fingerprint()
+        return replace(self, first_epoch=None).recording().fingerprint()
 
     def summary(self) -> dict[str, object]:
         """Return the night's row in a dataset's table. Stages are counted in epochs."""
@@ -145,3 +153,16 @@ class Night:
     def _repr_html_(self) -> str:
         row = self.summary()
         return html_table(list(row), [list(row.values())], "Night")
+
+
+def part_of(night: Night, epochs: slice) -> Night:
+    """Return some consecutive epochs of a night. It remains the same recording to every split."""
+    if epochs == slice(0, night.epochs):
+        return night
+    later = timedelta(seconds=epochs.start * EPOCH_SECONDS)
+    hypnograms = {
+        scorer: Hypnogram(h.stages[epochs], start=h.start and h.start + later, scorer=h.scorer)
+        for scorer, h in night.hypnograms.items()
+    }
+    first = (night.first_epoch or 0) + epochs.start
+    return replace(night, hypnograms=hypnograms, first_epoch=first)

@@ -1,16 +1,18 @@
 """Open a recording, whatever its format. Files are recognised by content, not by suffix."""
 
+import zipfile
 from pathlib import Path
 from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.support.validation import PathLike, existing_file
+from sleepzoo.io.arrays import ZIP_SIGNATURE, is_npz, read_npz
 from sleepzoo.io.dod import HDF5_SIGNATURE, is_dod, read_dod
 from sleepzoo.io.edf.header import is_edf, read_header
 from sleepzoo.io.edf.read import holds_signals, read_edf
 
-RECORDING_SUFFIXES = (".edf", ".bdf", ".rec", ".h5", ".hdf5")
+RECORDING_SUFFIXES = (".edf", ".bdf", ".rec", ".h5", ".hdf5", ".npz")
 
 
 def read_recording(path: PathLike) -> Recording:
@@ -36,7 +38,14 @@ def read_recording(path: PathLike) -> Recording:
         return read_edf(file)
     if head == HDF5_SIGNATURE:
         return read_dod(file)
-    if head.startswith((b"\x1f\x8b", b"PK\x03\x04")):
+    if head.startswith(ZIP_SIGNATURE) and is_npz(file):
+        return read_npz(file)
+    if file.suffix.lower() == ".npz":
+        raise SleepzooError(
+            f"{file} is damaged, or has no array 'x'. Save the epochs, their stages and the rate "
+            "with np.savez(path, x=x, y=y, fs=100)."
+        )
+    if head.startswith((b"\x1f\x8b", ZIP_SIGNATURE)):
         raise SleepzooError(f"{file} is a compressed archive, not a recording. Unpack it first.")
     raise SleepzooError(
         f"{file} is not an EDF, BDF or DOD (HDF5) recording. Export it as EDF, or open it with "
@@ -77,6 +86,8 @@ def is_recording(path: PathLike) -> bool:
             return holds_signals(read_header(file))
         if head == HDF5_SIGNATURE:
             return is_dod(file)
+        if head.startswith(ZIP_SIGNATURE) and zipfile.is_zipfile(file):
+            return is_npz(file)
     except (OSError, SleepzooError):
         pass
     return by_suffix

@@ -26,6 +26,7 @@ _PARTNERS = {
     "Chin2": ("ChinZ", "Chin3"),
     "ECGL": ("ECGR",),
 }
+_LIMB = re.compile(r"leg|tib|arm|[lr]at\b|plm", re.IGNORECASE)
 _NOX_CHIN = {"1-2": "Chin1-Chin2", "1-F": "Chin1-ChinZ", "2-F": "Chin2-ChinZ"}
 _CENTRAL, _FRONTAL = ("C4", "C3", "Cz"), ("F4", "F3", "Fz", "Fpz", "Fp2", "Fp1")
 _ORDER = (*_CENTRAL, *_FRONTAL, "O2", "O1", "E1", "E2")
@@ -123,9 +124,9 @@ def stored_traces(recording: Recording) -> list[Trace | None]:
         alias = aliases.get(signal.label.strip().casefold())
         is_sensor = numbered and alias is None and re.fullmatch(r"[A-Z]\d+", signal.label)
         trace = None if is_sensor else parse_label(signal.label if alias is None else alias)
-        # A declared EMG may be a leg's, so that takes a label too.
         if signal.kind and (trace is None or trace.kind != signal.kind) and alias is None:
-            trace = None if signal.kind == "emg" else Trace(signal.kind, vague=True)
+            is_limb = signal.kind == "emg" and _LIMB.search(signal.label)
+            trace = None if is_limb else Trace(signal.kind, vague=True)
         traces.append(trace)
     return traces
 

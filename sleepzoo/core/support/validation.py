@@ -31,6 +31,8 @@ def check_count(name: str, value: object, minimum: int = 1) -> None:
 
 def check_range(name: str, value: object, low: float, high: float) -> None:
     """Refuse anything but a number from ``low`` to ``high``, both included."""
+    if getattr(value, "shape", None) == ():  # A number, as np.load returns it.
+        value = value.item()  # type: ignore[attr-defined]
     if not isinstance(value, numbers.Real) or not low <= float(value) <= high:
         raise SleepzooError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}.")
 

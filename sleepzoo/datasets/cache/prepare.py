@@ -136,6 +136,7 @@ def _key(night: Night, recipe_key: str, channels: ChannelChoice) -> str:
     hinted = night.recording() if callable(night.source) and not night.fingerprint else night
     hints = [sorted(hinted.aliases.items()), float(hinted.mains or 0)]
     parts = [FORMAT_VERSION, VERSION, night.content_hash(), hints, recipe_key, choice]
+    parts += [] if night.first_epoch is None else [night.first_epoch, night.epochs]
     return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()[:40]
 
 

@@ -12,9 +12,11 @@ from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGE_NAMES, UNSCORED
+from sleepzoo.datasets.arrays import stages_of_array
 from sleepzoo.datasets.discovery.dod import is_hdf5, line_up, read_own_stages
 from sleepzoo.datasets.discovery.night_files import HypnogramFile
 from sleepzoo.datasets.problems import held_notices, silenced
+from sleepzoo.io.arrays import is_npz, npz_array
 from sleepzoo.io.hypnograms import is_hypnogram, read_hypnogram
 
 # Scorers stage a last, incomplete epoch, or leave it out.
@@ -28,7 +30,7 @@ _HEADER_BYTES = 256
 
 def has_stages(recording: Path) -> bool:
     """Tell whether a recording's file holds a hypnogram too."""
-    return is_hdf5(recording) or is_hypnogram(recording)
+    return is_hdf5(recording) or is_npz(recording) or is_hypnogram(recording)
 
 
 def is_model_output(hypnogram: Path) -> bool:
@@ -61,6 +63,10 @@ def lined_up(scorings: Sequence[HypnogramFile], recording: Recording) -> dict[in
 
 def read_scoring(scoring: HypnogramFile, recording: Recording, any_length: bool) -> Hypnogram:
     """Return one stage for each epoch of the recording."""
+    if is_npz(scoring.path):
+        if (y := npz_array(scoring.path, "y")) is None:
+            raise SleepzooError(f"{scoring.path} has no stages. Save them in it, as 'y'.")
+        return Hypnogram(stages_of_array(y, recording.epochs, scoring.scheme, f"{scoring.path}: y"))
     if is_hdf5(scoring.path):
         whole = read_own_stages(scoring)
         _check_length(whole, scoring.path, recording, lambda: any_length)

@@ -89,7 +89,8 @@ def _attach_hypnograms(
         shared = next(iter(hypnograms.values())).keys() & next(iter(recordings.values())).keys()
         by_key = defaultdict(list)
         for path, groups in recordings.items():
-            by_key[tuple(groups[name].casefold() for name in shared)].append(path)
+            if path.suffix.lower() != ".npz":  # Those are cut, so only their own stages fit.
+                by_key[tuple(groups[name].casefold() for name in shared)].append(path)
         preferred = {path: {each.scorer for each in e.scorings} for path, e in entries.items()}
         for path, groups in hypnograms.items():
             candidates = by_key[tuple(groups[name].casefold() for name in shared)]
@@ -105,7 +106,7 @@ def _recognised(layout: Layout, entries: dict[Path, NightFiles]) -> dict[Path, N
     """Keep the nights in those folders where at least one night bears the database out."""
     proven = set()
     for path, entry in entries.items():
-        paired = entry.scorings or not layout.schemes or path.suffix.lower() == ".h5"
+        paired = entry.scorings or not layout.schemes or path.suffix.lower() in (".h5", ".npz")
         if path.parent not in proven and paired and _has_marker(layout, entry):
             proven.add(path.parent)
     if proven and not layout.marker:
