@@ -46,6 +46,9 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument("--epochs", type=int, metavar="N", help="the most passes over the data")
     parser.add_argument("--seed", type=int, default=0, help="(default: 0)")
     parser.add_argument("--classes", type=int, choices=(2, 3, 4, 5), default=5, help="(default: 5)")
+    parser.add_argument(
+        "--mc-passes", type=int, default=0, metavar="N", help="draws of Monte Carlo dropout"
+    )
     settings = parser.add_mutually_exclusive_group()
     settings.add_argument("--paper", action="store_true", help="use the papers' training settings")
     add_assignments(settings, "--set", "a training setting, as in learning_rate=3e-4")
@@ -73,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
 
     for path in args.register:
         _run_file(path)
-    names = ("folds", "seed", "classes", "epochs", "channels", "skip_bad")
+    names = ("folds", "seed", "classes", "epochs", "channels", "skip_bad", "mc_passes")
     with options.cluster(args):
         results = benchmark(
             [*args.models, *(Contender(model, fine_tune=True) for model in args.fine_tune)],

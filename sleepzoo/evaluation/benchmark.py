@@ -1,16 +1,20 @@
 """Subject-wise cross-validation of several models on the same folds."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from sleepzoo.core.errors import notify
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import Nights
-from sleepzoo.evaluation.contenders import BASELINE, Entrant, Model, plan_all
+from sleepzoo.evaluation.contenders import AS_IT_IS, BASELINE, Entrant, Model, plan_all
 from sleepzoo.evaluation.folds.running import Run, RunResult, Store, require_success, run_all
 from sleepzoo.evaluation.reports.leaderboard import COSTS, BenchmarkResults, Standing
 from sleepzoo.evaluation.reports.overlap import overlap_notes, seen_nights, some_nights
 from sleepzoo.evaluation.reports.predictions import Reference, references, usable_nights
+from sleepzoo.inference.load import load_stager
 
 Splits = Sequence[tuple[Dataset, Dataset]]
 
@@ -22,6 +26,8 @@ def benchmark(
     folds: int = 5,
     seed: int = 0,
     classes: int = 5,
+    mc_passes: int = 0,
+    keep_models: bool = False,
     store: Store = True,
     skip_bad: bool = False,
     n_jobs: int = 1,
@@ -42,6 +48,10 @@ def benchmark(
     seed : int
         Decides the folds, and seeds each run.
     classes : {2, 3, 4, 5}
+    mc_passes : int
+        Stage the test nights with so many draws of Monte Carlo dropout, for ``Report.query``.
+    keep_models : bool
+        Keep each fold's model in the results' ``models``, and as a file in the store.
     store : bool or path
         Where finished folds are kept; True is ``folds`` under ``SLEEPZOO_HOME``. A fold is reused
         only if its nights, labels, options, network and the library's code are all unchanged.
@@ -59,15 +69,27 @@ def benchmark(
     BenchmarkResults
         A fold that fails is listed in its ``failures``. If all fail, an error is raised.
     """
-    plans = plan_all(models, classes, {"seed": seed, **training})
+    plans = plan_all(models, classes, {"seed": seed, "mc_passes": mc_passes, **training})
     needs = [plan.needs for plan in plans]
     nights = usable_nights(dataset, needs, skip_bad=skip_bad, progress=progress)
     splits = nights.folds(folds, seed=seed)
     notes = [plan_notes(plan, nights) for plan in plans]
     runs = [Run(plan, *split) for plan in plans for split in splits]
-    results = run_all(runs, store=store, n_jobs=n_jobs, description="Folds", progress=progress)
+    results = run_all(
+        runs,
+        store=store,
+        n_jobs=n_jobs,
+        description="Folds",
+        progress=progress,
+        keep_models=keep_models,
+    )
     require_success(results)
-    return BenchmarkResults(*collect(plans, nights, splits, results, notes))
+    found = BenchmarkResults(*collect(plans, nights, splits, results, notes))
+    for run, result in zip(runs, results, strict=True) if keep_models else ():
+        model = result.model
+        is_saved = isinstance(model, Path) and run.plan.mode != AS_IT_IS
+        found.models.setdefault(run.plan.name, []).append(load_stager(model) if is_saved else model)
+    return found
 
 
 def plan_notes(plan: Entrant, nights: Dataset) -> list[str]:
@@ -100,13 +122,13 @@ def collect(
     entries = []
     for number, plan in enumerate(plans):
         own = results[number * len(splits) : (number + 1) * len(splits)]
-        staged = {
-            at: probabilities
-            for positions, result in zip(tested, own, strict=True)
-            if not result.error
-            for at, probabilities in zip(positions, result.probabilities, strict=True)
-        }
+        staged: dict[int, np.ndarray] = {}
+        variances: dict[int, np.ndarray] = {}
+        for positions, result in zip(tested, own, strict=True):  # A failed fold has neither.
+            staged.update(zip(positions, result.probabilities, strict=False))
+            variances.update(zip(positions, result.variances, strict=False))
         rows = [{name: getattr(result, name) for name in (*COSTS, "error")} for result in own]
-        entries.append(Standing(plan.name, plan.mode, rows, staged, notes[number] if notes else []))
+        said, histories = notes[number] if notes else [], [dict(each.history) for each in own]
+        entries.append(Standing(plan.name, plan.mode, rows, staged, said, variances, histories))
     folds = [fold_of[at] for at in range(len(nights))]
     return references(nights, plans[0].classes), folds, entries

@@ -72,7 +72,8 @@ class Entrant:
         if self.mode == AS_IT_IS:
             return as_stager(self.model)
         fitter: Any = train if self.mode == TRAINED else fine_tune
-        return fitter(self.model, nights, classes=self.classes, progress=False, **self.options)
+        options = {name: value for name, value in self.options.items() if name != "mc_passes"}
+        return fitter(self.model, nights, classes=self.classes, progress=False, **options)
 
     def key(self) -> str:
         """Hash all that decides its results, but the nights."""
@@ -107,7 +108,7 @@ class Contender:
         Fine-tune the weights in each fold, rather than use them as they are.
     **options
         For ``train`` or ``fine_tune``, such as ``epochs``, ``settings``, ``channels``, ``options``
-        or ``layers``. They replace the experiment's own.
+        or ``layers``, and ``mc_passes``. They replace the experiment's own.
     """
 
     def __init__(
@@ -157,8 +158,9 @@ def make_plan(
     class_names(classes)
     contender = with_options(model)
     own_name, mode, model = _identify(contender)
-    trains, tunes = _options_of(train), _options_of(fine_tune)
-    allowed = {TRAINED: trains, FINE_TUNED: tunes, AS_IT_IS: ["channels"], BASELINE: []}[mode]
+    trains, tunes = ([*_options_of(fitter), "mc_passes"] for fitter in (train, fine_tune))
+    stages = ["channels", "mc_passes", "seed"]
+    allowed = {TRAINED: trains, FINE_TUNED: tunes, AS_IT_IS: stages, BASELINE: []}[mode]
     for option in shared:
         check_choice("A training option", option, dict.fromkeys([*trains, *tunes]))
     for option in contender.options:
@@ -167,6 +169,10 @@ def make_plan(
     # An option at None is one left out, and finds the same stored folds.
     options = {k: v for k, v in options.items() if v is not None or k == "validation"}
     _check_values(options)
+    if not options.get("mc_passes"):
+        options.pop("mc_passes", None)
+        if mode == AS_IT_IS:
+            options.pop("seed", None)
     if mode == TRAINED:
         get_spec(model, **options.get("options", {}))
     elif mode == AS_IT_IS:
@@ -229,6 +235,7 @@ def _options_of(fitter: Any) -> list[str]:
 def _check_values(options: Mapping[str, Any]) -> None:
     """Refuse now what every fold would refuse."""
     check_count("epochs", options.get("epochs", 1))
+    check_count("mc_passes", options.get("mc_passes") or 2, minimum=2)
     if isinstance(options.get("settings"), Mapping):
         TrainingSettings().replace(**options["settings"])
     if not isinstance(options.get("validation"), numbers.Real | None):

@@ -26,12 +26,14 @@ ALVAREZ_2021 = _PLAIN.replace(
     validations_per_pass=5,
     patience=10,
 )
-ALVAREZ_2020 = ALVAREZ_2021.replace(class_weights="balanced")
+ALVAREZ_2020 = ALVAREZ_2021.replace(class_weights="balanced", validation_loss="training")
 
 # The paper's text gives no optimiser, rate or batch size: these are our choices.
 ZHANG_2019 = _PLAIN.replace(batch_size=64, epochs=30, patience=5)
 
-YAN_2021 = _PLAIN.replace(learning_rate=2e-3, batch_size=256, patience=10)
+YAN_2021 = _PLAIN.replace(
+    learning_rate=2e-3, batch_size=256, patience=10, validation_loss="training"
+)
 
 DEEP_SLEEP_NET_LITE = _PLAIN.replace(
     learning_rate=1e-4, batch_size=100, metric="weighted_f1", patience=50, oversample=True

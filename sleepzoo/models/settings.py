@@ -12,6 +12,7 @@ _CHOICES = {
     "optimizer": ("adam", "amsgrad", "sgd"),
     "schedule": ("constant", "steps", "cosine"),
     "metric": ("loss", "accuracy", "kappa", "macro_f1", "weighted_f1"),
+    "validation_loss": ("plain", "training"),
     "keep": ("best", "last"),
     "smoothing_target": ("uniform", "consensus"),
     "oversample": (False, True),
@@ -26,7 +27,7 @@ _COUNTS = ("epochs", "run_length", "validations_per_pass", "decay_every")
 _OPTIONAL_COUNTS = ("batch_size", "steps_per_pass", "views", "patience", "validation_stride")
 _SHARES = (
     *("momentum", "warmup", "smoothing", "sign_flip"),
-    *("channel_dropout", "single_channel", "eeg_share"),
+    *("channel_dropout", "single_channel", "eeg_share", "degrade"),
 )
 
 
@@ -72,6 +73,8 @@ class TrainingSettings:
         Epochs between a sequence-to-sequence network's validation windows. None: as in staging.
     metric : {"loss", "accuracy", "kappa", "macro_f1", "weighted_f1"}
         The validation figure that chooses the weights and stops the run.
+    validation_loss : {"plain", "training"}
+        The cross-entropy alone, or as in training with the class weights and the L2 penalties.
     patience : int or None
         Stop after this many validations without improvement.
     keep : {"best", "last"}
@@ -100,6 +103,9 @@ class TrainingSettings:
     channel_counts : {"all", "uniform", "few"} or tuple of float
         How many of a night's channels a batch of a flexible montage takes, in random order: all,
         any number alike, ``n`` with odds ``1 / n``, or the odds of 1, 2, 3, ... channels.
+    degrade : float
+        The share of windows that come from copies of the nights with the simulator's faults, such
+        as sweat, noise, heartbeats and odd filters. Validation nights stay as they are.
     jit_compile : bool
         Compile the gradient with XLA.
     """
@@ -123,6 +129,7 @@ class TrainingSettings:
     validations_per_pass: int = 1
     validation_stride: int | None = None
     metric: str = "kappa"
+    validation_loss: str = "plain"
     patience: int | None = 10
     keep: str = "best"
     calibrate: bool = False
@@ -138,6 +145,7 @@ class TrainingSettings:
     single_channel: float = 0.0
     eeg_share: float = 0.85
     channel_counts: str | tuple[float, ...] = "uniform"
+    degrade: float = 0.0
 
     jit_compile: bool = False
 

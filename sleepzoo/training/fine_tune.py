@@ -130,7 +130,7 @@ def _tune(
     parent, recipe = start.card, source.fit_montage(start.recipe)
     with seeded(run.seed):
         network, replaced = adapt(start, recipe, classes)
-    recipe, holdout = source.prepare(recipe, classes, run.seed)
+    recipe, holdout = source.prepare(recipe, classes, run.seed, settings.degrade > 0)
     _notice_seen_nights(holdout, parent)
     card = Card(
         name=_tuned_name(parent),

@@ -111,7 +111,9 @@ def train(
         with seeded(seed):
             network = dataclasses.replace(spec, recipe=recipe).build(classes=classes)
         name = spec.name
-    recipe, holdout = source.prepare(recipe, check_network(network, recipe, classes=classes), seed)
+    recipe, holdout = source.prepare(
+        recipe, check_network(network, recipe, classes=classes), seed, chosen.degrade > 0
+    )
     card = Card(
         name=f"{name}.trained",
         architecture=name,

@@ -8,6 +8,7 @@ import numpy as np
 import sleepzoo as sz
 from sleepzoo.inference import Card
 from sleepzoo.models.spec import ModelSpec
+from tests.preprocessing.signals import restless
 
 RATE = 64
 STAGES = np.arange(5)
@@ -24,9 +25,10 @@ def toy_stages(seed, epochs=20):
 
 def toy_recording(levels, seed, flat=()):
     """Return a channel for each label in ``levels``, at 10 uV times the stage that it spells."""
-    rng, signals = np.random.default_rng(seed), {}
-    for label, stages in levels.items():
-        epochs = 10.0 * np.asarray(stages)[:, None] + rng.normal(0, 5, (len(stages), 30 * RATE))
+    signals = {}
+    for number, (label, stages) in enumerate(levels.items()):
+        noise = restless(RATE, 30 * len(stages), 100 * seed + number, sd=5).reshape(len(stages), -1)
+        epochs = 10.0 * np.asarray(stages)[:, None] + noise
         epochs[list(flat)] = 0
         signals[label] = epochs.ravel()
     return sz.Recording.from_arrays(signals, sampling_rate=RATE, unit="uV")

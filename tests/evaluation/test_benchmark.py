@@ -146,6 +146,25 @@ def test_stored_folds_follow_the_weights_and_not_their_name(tmp_path):
     assert accuracy(shutil.copy(file, tmp_path / "copy.keras")) == (0.6, 4)
 
 
+def test_the_folds_models_histories_and_variances_are_kept_and_stored(tmp_path):
+    def run(**options):
+        models = {"toy": Contender(TOY, options={"dropout": 0.2}), "plain": reader()}
+        with pytest.warns(sz.SleepzooWarning, match="plain: It has no dropout"):
+            return sz.benchmark(models, nights, folds=2, mc_passes=3, store=tmp_path, **options)
+
+    nights = toy_nights(4)
+    first, again = run(keep_models=True), run(keep_models=True)
+    first.save(tmp_path / "saved" / "results.npz")
+    assert first.folds().equals(again.folds())  # The seconds too, so nothing was trained again.
+    for fold, (_, test) in enumerate(nights.folds(2)):
+        staging = sz.stage(test[0], again.models["toy"][fold], mc_passes=3)
+        for found in (first, again, load_benchmark(tmp_path / "saved" / "results.npz")):
+            outcome = found["toy"].outcomes[list(nights).index(test[0])]
+            np.testing.assert_allclose(outcome.variance, staging.variance, atol=1e-6)
+            assert outcome.variance.any() and found.histories["toy"][fold]["pass"] == [1, 2]
+    assert not run().models
+
+
 def test_a_failing_fold_loses_nothing_else_and_is_tried_again(dry, tmp_path):
     def second_diverges(fit):
         if len(dry.fits) == 2:

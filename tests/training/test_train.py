@@ -291,3 +291,18 @@ def test_a_zoo_model_follows_its_papers_schedule():
     settings = stager.card.settings
     assert (settings["optimizer"], settings["class_weights"]) == ("sgd", "balanced")
     assert stager.history["learning_rate"] == [1e-3]
+
+
+def test_the_validation_loss_can_count_class_weights_and_penalties_as_training_does():
+    epochs = keras.Input((1, 3, 480))
+    last = keras.layers.Dense(5, "softmax", kernel_regularizer=keras.regularizers.L2(0.5))
+    network = keras.Model(epochs, last(keras.layers.GlobalMaxPooling2D()(epochs)))
+    weights, held = np.array([3, 1, 0.5, 0.25, 0.25]), toy_night(9)
+    settings = QUICK.replace(epochs=1, class_weights=weights, validation_loss="training")
+    stager = train(toy_nights(1), network, recipe=RECIPE, settings=settings, validation=[held])
+    stages = held.hypnogram.stages
+    losses = keras.losses.sparse_categorical_crossentropy(
+        stages, sz.stage(held, stager).probabilities
+    )
+    expected = np.mean(weights[stages] * losses) + 0.5 * np.sum(stager.model.get_weights()[0] ** 2)
+    assert stager.history["val_loss"] == [pytest.approx(expected, rel=1e-4)]

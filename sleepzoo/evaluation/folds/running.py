@@ -5,7 +5,7 @@ import itertools
 import math
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -24,7 +24,11 @@ from sleepzoo.evaluation.contenders import AS_IT_IS, BASELINE, Entrant
 from sleepzoo.evaluation.folds.storage import open_arrays, write_arrays
 from sleepzoo.evaluation.reports.leaderboard import COSTS
 from sleepzoo.evaluation.reports.predictions import notices_of, predict_night
+from sleepzoo.inference.ensemble.ensemble import Ensemble
+from sleepzoo.inference.load import ModelChoice
 from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.runtime.dropout import _has_dropout
+from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.storage.fingerprints import fingerprint
 from sleepzoo.metrics.transitions import markov_baseline
 
@@ -46,6 +50,7 @@ class RunResult:
     """The probabilities of each test night and what they cost, or why there are none.
 
     ``notices`` are stored too, so that a run which is reused says what it said the first time.
+    ``model``, if it is kept, is a file beside the stored run, or else the model itself.
     """
 
     probabilities: Sequence[NDArray[np.float32]] = ()
@@ -54,10 +59,19 @@ class RunResult:
     seconds_per_night: float = math.nan
     error: str | None = None
     notices: Sequence[str] = ()
+    variances: Sequence[NDArray[np.float32]] = ()
+    history: Mapping[str, list[float]] = dataclasses.field(default_factory=dict)
+    model: ModelChoice | None = None
 
 
 def run_all(
-    runs: Sequence[Run], *, store: Store, n_jobs: int, description: str, progress: bool
+    runs: Sequence[Run],
+    *,
+    store: Store,
+    n_jobs: int,
+    description: str,
+    progress: bool,
+    keep_models: bool = False,
 ) -> list[RunResult]:
     """Do the runs that the store lacks. One that fails is reported, and stops no other."""
     for run in runs:
@@ -68,8 +82,10 @@ def run_all(
             )
     files = _files(runs, _folder(store))
     results = [_read(file) for file in files]
+    if keep_models:
+        results = [*map(_with_model, runs, results, files)]
     missing = [at for at, result in enumerate(results) if result is None]
-    jobs = [(runs[at], files[at]) for at in missing]
+    jobs = [(runs[at], files[at], keep_models) for at in missing]
     if len(missing) < len(runs):
         description += f" ({len(runs) - len(missing)} of {len(runs)} stored)"
     done = parallel_map(_do, jobs, n_jobs=n_jobs, description=description, progress=progress)
@@ -119,28 +135,51 @@ def _files(runs: Sequence[Run], folder: Path | None) -> list[Path | None]:
 def _read(file: Path | None) -> RunResult | None:
     if file is not None:
         with suppress(SleepzooError), open_arrays(file, "fold") as (header, arrays):
-            probabilities = [arrays[str(night)] for night in range(header["nights"])]
-            costs = {name: float(np.float64(header[name])) for name in COSTS}  # None is NaN.
-            return RunResult(probabilities, **costs, error=None, notices=header["notices"])
+            nights = range(header["nights"])
+            return RunResult(
+                [arrays[str(night)] for night in nights],
+                *(float(np.float64(header[name])) for name in COSTS),  # None is NaN.
+                notices=header["notices"],
+                variances=[arrays[f"variance/{n}"] for n in nights if f"variance/{n}" in arrays],
+                history={k: np.array(v, float).tolist() for k, v in header["history"].items()},
+            )
     return None
 
 
-def _do(job: tuple[Run, Path | None]) -> RunResult:
-    run, file = job
+def _with_model(run: Run, stored: RunResult | None, file: Path | None) -> RunResult | None:
+    """Add its model to a stored run. One that was stored without must be done again."""
+    if stored is None or file is None:
+        return None
+    if run.plan.mode == AS_IT_IS:
+        return dataclasses.replace(stored, model=run.plan.model)
+    saved = file.with_suffix(".keras")
+    return dataclasses.replace(stored, model=saved) if saved.is_file() else None
+
+
+def _do(job: tuple[Run, Path | None, bool]) -> RunResult:
+    run, file, keep_model = job
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SleepzooWarning)
         result = _attempt(run)
     notices = dict.fromkeys(str(w.message) for w in caught if w.category is SleepzooWarning)
     for other in (w for w in caught if w.category is not SleepzooWarning):
         warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
-    result = dataclasses.replace(result, notices=list(notices))
-    if file is not None and not result.error:  # By the worker, so that a stop loses no fold.
-        arrays = {str(night): each for night, each in enumerate(result.probabilities)}
-        header = {name: getattr(result, name) for name in (*COSTS, "notices")}
-        try:
-            write_arrays(file, "fold", {"nights": len(arrays), **header}, arrays)
-        except SleepzooError as error:
-            notify(f"A finished run is not stored: {error}")
+    model = run.plan.model if run.plan.mode == AS_IT_IS else result.model
+    result = dataclasses.replace(result, notices=list(notices), model=model if keep_model else None)
+    if file is None or result.error:
+        return result
+    # Stored by the worker, so that a stop loses no fold.
+    arrays = {str(night): each for night, each in enumerate(result.probabilities)}
+    header = {name: getattr(result, name) for name in (*COSTS, "notices", "history")}
+    variances = {f"variance/{night}": each for night, each in enumerate(result.variances)}
+    try:
+        file.with_suffix(".keras").unlink(missing_ok=True)  # It is of an earlier attempt.
+        write_arrays(file, "fold", {"nights": len(arrays), **header}, arrays | variances)
+        if run.plan.mode != AS_IT_IS and isinstance(result.model, Stager | Ensemble):
+            result.model.save(file.with_suffix(".keras"))
+            return dataclasses.replace(result, model=file.with_suffix(".keras"))
+    except (SleepzooError, OSError) as error:
+        notify(f"A finished run of {run.plan.name} is not stored whole: {error}")
     return result
 
 
@@ -167,20 +206,33 @@ def _fit_and_predict(run: Run) -> RunResult:
     stager = plan.fit(run.training)
     training_seconds = math.nan if plan.mode == AS_IT_IS else time.perf_counter() - start
 
+    options = {k: v for k, v in plan.options.items() if k in ("channels", "mc_passes", "seed")}
+    if options.get("mc_passes") and isinstance(stager, Stager) and not _has_dropout(stager.model):
+        notify("It has no dropout, so it stages without mc_passes.")
+        del options["mc_passes"]
+
     # The first night pays for tracing the network, so the clock starts after it.
-    probabilities, clock, said = [], [], []
-    channels = plan.options.get("channels")
+    found, clock, said, pace = [], [], [], math.nan
     staged = nights if len(nights) > 1 else nights * 2
     for night in staged:
         with notices_of(night) as notices:
-            found = predict_night(stager, night, plan.classes, channels=channels)
+            found.append(predict_night(stager, night, plan.classes, **options))
         said.append((night.name, notices))
-        probabilities.append(found.probabilities)
         clock.append(time.perf_counter())
     for notice in grouped(said[: len(nights)]):
         notify(notice)
-    pace = (clock[-1] - clock[0]) / sum(night.epochs for night in staged[1:]) * _NIGHT_EPOCHS
-    return RunResult(probabilities[: len(nights)], _parameters(stager), training_seconds, pace)
+    if nights:
+        pace = (clock[-1] - clock[0]) / sum(night.epochs for night in staged[1:]) * _NIGHT_EPOCHS
+    history = None if plan.mode == AS_IT_IS else getattr(stager, "history", None)
+    return RunResult(
+        [each.probabilities for each in found[: len(nights)]],
+        _parameters(stager),
+        training_seconds,
+        pace,
+        variances=[each.variance for each in found[: len(nights)] if each.variance is not None],
+        history=dict(history) if isinstance(history, Mapping) else {},
+        model=stager,
+    )
 
 
 def _parameters(stager: BaseStager) -> float:

@@ -41,6 +41,8 @@ class Standing:
     folds: list[dict[str, Any]]
     probabilities: dict[int, np.ndarray]
     notes: list[str]
+    variances: dict[int, np.ndarray] = dataclasses.field(default_factory=dict)
+    histories: list[dict[str, list[float]]] = dataclasses.field(default_factory=list)
 
 
 class BenchmarkResults(Sheet):
@@ -52,6 +54,10 @@ class BenchmarkResults(Sheet):
         Of the models that finished at least one fold.
     failures : list of (model, fold, message)
     notes : list of str
+    histories : dict of str to list
+        For each model and fold, the columns of its training ``History``.
+    models : dict of str to list
+        With ``keep_models=True``, each fold's model, or None if it failed. They are not saved.
     """
 
     _SUFFIXES = (".npz", *Sheet._SUFFIXES)
@@ -63,12 +69,17 @@ class BenchmarkResults(Sheet):
         self.reports: dict[str, Report] = {}
         self.failures: list[tuple[str, int, str]] = []
         self.notes = []
+        self.histories = {entry.name: entry.histories for entry in self._entries}
+        self.models: dict[str, list[Any]] = {}
         for entry in self._entries:
             failed = [
                 (entry.name, at, f["error"]) for at, f in enumerate(entry.folds) if f["error"]
             ]
             self.failures += failed
-            outcomes = [Outcome(nights[at], p) for at, p in sorted(entry.probabilities.items())]
+            outcomes = [
+                Outcome(nights[at], p, entry.variances.get(at))
+                for at, p in sorted(entry.probabilities.items())
+            ]
             notes = list(entry.notes)
             if failed:
                 share = f"{len(failed)} of {len(entry.folds)} folds"
@@ -166,7 +177,9 @@ class BenchmarkResults(Sheet):
             nights.append({**facts, "scorers": list(night.scorers)})
         for number, entry in enumerate(self._entries):
             arrays |= {f"model/{number}/{at}": each for at, each in entry.probabilities.items()}
-            models.append(vars(entry) | {"probabilities": list(entry.probabilities)})
+            arrays |= {f"variance/{number}/{at}": each for at, each in entry.variances.items()}
+            places = {name: list(getattr(entry, name)) for name in ("probabilities", "variances")}
+            models.append(vars(entry) | places)
         header = {"library_version": VERSION, "nights": nights, "models": models}
         return write_arrays(path, "benchmark", header, arrays)
 
@@ -206,7 +219,6 @@ def load_benchmark(path: PathLike) -> BenchmarkResults:
         entries = []
         for number, model in enumerate(header["models"]):
             staged = {at: arrays[f"model/{number}/{at}"] for at in model["probabilities"]}
-            entries.append(
-                Standing(model["name"], model["mode"], model["folds"], staged, model["notes"])
-            )
+            spread = {at: arrays[f"variance/{number}/{at}"] for at in model.get("variances", ())}
+            entries.append(Standing(**model | {"probabilities": staged, "variances": spread}))
         return BenchmarkResults(nights, [night["fold"] for night in header["nights"]], entries)

@@ -21,7 +21,7 @@ from sleepzoo.inference.predict import BaseStager
 if TYPE_CHECKING:
     import keras
 
-_NOT_BEHAVIOUR = ("card", "history", "_traced", "_session")
+_NOT_BEHAVIOUR = ("card", "history", "model", "_traced", "_session", "_as_loaded")
 _PLAIN = (str, bytes, int, float, complex, np.generic, np.ufunc, types.NoneType, types.EllipsisType)
 
 
@@ -84,9 +84,13 @@ def _parts(value: Any) -> Iterable[object]:
     if isinstance(value, Path):
         return [value.read_bytes() if value.is_file() else str(value)]
     if isinstance(value, BaseStager):
-        return [item for item in vars(value).items() if item[0] not in _NOT_BEHAVIOUR]
+        state = [item for item in vars(value).items() if item[0] not in _NOT_BEHAVIOUR]
+        return [state, getattr(value, "model", None)]  # A preset's network loads on demand.
     if hasattr(value, "trainable_weights"):
         return [design_of(value), value.get_weights()]
+    if hasattr(value, "get_config") and hasattr(value, "_obj_type"):  # A Keras loss or optimizer.
+        state = value.get_config() if hasattr(value, "apply_gradients") else vars(value)
+        return [type(value), [item for item in state.items() if item[0] != "name"]]
     if dataclasses.is_dataclass(value):
         return [type(value), *(getattr(value, field.name) for field in dataclasses.fields(value))]
     if inner := getattr(value, "__wrapped__", None) or getattr(value, "fget", None):

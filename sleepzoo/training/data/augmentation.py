@@ -1,12 +1,43 @@
-"""Random changes to a sample: which channels it keeps, their gain and their sign."""
+"""Random changes to a night (a lab's faults) and to a sample (its channels, gain and sign)."""
 
+import dataclasses
+import functools
+import math
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from sleepzoo.core.recording import Recording
+from sleepzoo.datasets.night import Night
+from sleepzoo.inference.storage.fingerprints import fingerprint
 from sleepzoo.models.settings import TrainingSettings
+from sleepzoo.simulation import faults
+
+# A copy has one to three faults, so a few nights need several copies each to show most of them.
+_COPIES_IN_ALL = 24
+_MOST_COPIES = 8
+
+
+def degraded_copies(nights: Sequence[Night], seed: int) -> list[list[Night]]:
+    """Return copies of each night with faults, which are added when the signals are read."""
+    count = min(math.ceil(_COPIES_IN_ALL / len(nights)), _MOST_COPIES)
+    simulator = fingerprint(Path(faults.__file__))
+
+    def copy(night: Night, number: int) -> Night:
+        own_seed = int(fingerprint(night.content_hash(), int(seed), number)[:15], 16)
+        source = functools.partial(_degraded, night, own_seed)
+        return dataclasses.replace(
+            night, source=source, fingerprint=fingerprint(simulator, own_seed)
+        )
+
+    return [[copy(night, number) for number in range(count)] for night in nights]
+
+
+def _degraded(night: Night, seed: int) -> Recording:
+    return faults.degrade(night.recording(), seed)
 
 
 def draw_channel_count(most: int, settings: TrainingSettings, rng: Generator) -> int:

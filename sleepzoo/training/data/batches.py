@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.models.settings import TrainingSettings
-from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.preprocessing.recipe import Prepared, Recipe
 from sleepzoo.training.data import augmentation
 from sleepzoo.training.data.examples import Example
 from sleepzoo.training.data.sampling import Sampler
@@ -60,8 +60,8 @@ class Batches:
         labels = np.concatenate([each.labels[each.prepared.usable] for each in examples])
         counts = np.bincount(labels[labels >= 0], minlength=classes)
         shown = (counts > 0) * counts.max() if settings.oversample else counts
-        # The appended zero is what the label -1 finds.
-        self._weights = np.append(class_weights(shown, settings.class_weights), np.float32(0))
+        self.class_weights = class_weights(shown, settings.class_weights)
+        self._weights = np.append(self.class_weights, np.float32(0))  # The label -1 finds the 0.
         self._sampler = Sampler(
             labels, stride=windowing.stride, oversample=settings.oversample, seed=seed
         )
@@ -89,7 +89,10 @@ class Batches:
             example, usable = self._examples[night], self._usable[night]
             places, real = windowing.place(anchor - self._starts[night], len(usable))
             epochs = usable[places]
-            has_signal = self._fill(batch.epochs[row], example, epochs, inverted[row], rng)
+            prepared = example.prepared
+            if example.degraded and rng.random() < self._settings.degrade:
+                prepared = example.degraded[rng.integers(len(example.degraded))]
+            has_signal = self._fill(batch.epochs[row], prepared, epochs, inverted[row], rng)
             batch.position[row] = epochs
             batch.targets[row] = self._targets[night][epochs[scored]]
             weights = self._weights[example.labels[epochs[scored]]]
@@ -110,14 +113,14 @@ class Batches:
     def _fill(
         self,
         sample: NDArray[np.float32],
-        example: Example,
+        prepared: Prepared,
         epochs: NDArray[np.intp],
         inverted: bool,
         rng: np.random.Generator,
     ) -> NDArray[np.bool_]:
         """Write an augmented sample, and return the epochs in which it still has a signal."""
-        recipe, settings, kinds = self._recipe, self._settings, example.prepared.kinds
-        features = example.prepared.features[epochs]
+        recipe, settings, kinds = self._recipe, self._settings, prepared.kinds
+        features = prepared.features[epochs]
         live = _has_signal(features)
         if recipe.montage.flexible:
             kept = augmentation.pick_channels(live, kinds, sample.shape[1], settings, rng)

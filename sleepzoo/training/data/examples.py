@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ class Example:
     night: Night
     prepared: Prepared
     labels: NDArray[np.int8]
+    degraded: tuple[Prepared, ...] = ()  # The features of copies with faults.
 
     @classmethod
     def of(cls, night: Night, prepared: Prepared, classes: int) -> "Example":
@@ -39,9 +40,11 @@ class Example:
 
     def standardised(self, fitted: Recipe) -> "Example":
         """Return the night as ``fitted`` prepares it, without a second copy in the cache."""
-        features = cast("NDArray[np.float32]", _Standardised(self.prepared.features, fitted))
-        prepared = dataclasses.replace(self.prepared, features=features)
-        return dataclasses.replace(self, prepared=prepared)
+        prepared, *degraded = (
+            dataclasses.replace(each, features=cast("Any", _Standardised(each.features, fitted)))
+            for each in (self.prepared, *self.degraded)
+        )
+        return dataclasses.replace(self, prepared=prepared, degraded=tuple(degraded))
 
 
 class _Standardised:

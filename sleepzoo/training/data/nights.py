@@ -1,7 +1,9 @@
 """From what the user passed to prepared nights. Every problem shows before the first step."""
 
 import dataclasses
+import itertools
 import numbers
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import cast
 
@@ -9,11 +11,14 @@ from sleepzoo.core.channels.montage import ANY_CHANNELS, Montage, Slot
 from sleepzoo.core.channels.selection import ChannelChoice, select_channels
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
-from sleepzoo.datasets.cache.prepare import prepare_nights
+from sleepzoo.datasets.cache.prepare import CachedNight, prepare_nights
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import Nights, as_dataset
+from sleepzoo.datasets.night import Night
+from sleepzoo.datasets.problems import silenced
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.preprocessing.steps import FITTED, Step
+from sleepzoo.training.data.augmentation import degraded_copies
 from sleepzoo.training.data.examples import Example
 from sleepzoo.training.data.holdout import Holdout, given_holdout, hold_out, notice_absent_classes
 
@@ -53,7 +58,9 @@ class Source:
             steps = tuple(Step(FITTED) if step.name == FITTED else step for step in steps)
         return dataclasses.replace(recipe, montage=Montage(tuple(slots), old.flexible), steps=steps)
 
-    def prepare(self, recipe: Recipe, classes: int, seed: int) -> tuple[Recipe, Holdout]:
+    def prepare(
+        self, recipe: Recipe, classes: int, seed: int, degrade: bool = False
+    ) -> tuple[Recipe, Holdout]:
         """Return the recipe, fitted to the training nights if it needs that, and the nights."""
         training = self._load(self.dataset, recipe)
         if self.validation is None or isinstance(self.validation, numbers.Real):
@@ -63,6 +70,8 @@ class Source:
             held = self._load(cast("Nights", self.validation), recipe)
             holdout = given_holdout(*(self._examples(n, recipe, classes) for n in (training, held)))
         notice_absent_classes(holdout, classes)
+        if degrade:
+            holdout = holdout._replace(training=self._degraded(holdout.training, recipe, seed))
         if not recipe.needs_fit:
             return recipe, holdout
         fitted = recipe.fit(example.prepared for example in holdout.training)
@@ -70,6 +79,15 @@ class Source:
             training=[example.standardised(fitted) for example in holdout.training],
             validation=[example.standardised(fitted) for example in holdout.validation],
         )
+
+    def _degraded(self, examples: list[Example], recipe: Recipe, seed: int) -> list[Example]:
+        copies = degraded_copies([example.night for example in examples], seed)
+        with silenced():  # Their faults are no news. A copy that the recipe refuses is left out.
+            found = dict(self._prepared(itertools.chain(*copies), recipe, skip_bad=True))
+        return [
+            dataclasses.replace(example, degraded=tuple(found[n] for n in own if n in found))
+            for example, own in zip(examples, copies, strict=True)
+        ]
 
     def _first_recording(self) -> Recording:
         """Open the first night that has the chosen channels. Others' faults are listed later."""
@@ -100,12 +118,17 @@ class Source:
         )
 
     def _examples(self, nights: Dataset, recipe: Recipe, classes: int) -> list[Example]:
-        cached = prepare_nights(
+        cached = self._prepared(nights, recipe, self.skip_bad)
+        return [Example.of(night, prepared, classes) for night, prepared in cached]
+
+    def _prepared(
+        self, nights: Iterable[Night], recipe: Recipe, skip_bad: bool
+    ) -> list[CachedNight]:
+        return prepare_nights(
             nights,
             recipe,
             channels=self.channels,
             n_jobs=self.n_jobs,
-            skip_bad=self.skip_bad,
+            skip_bad=skip_bad,
             progress=self.progress,
         )
-        return [Example.of(night, prepared, classes) for night, prepared in cached]

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.validation import PathLike
+from sleepzoo.models.settings import TrainingSettings
 
 FORMAT_VERSION = 1
 Arrays = list[NDArray[Any]]
@@ -92,8 +93,8 @@ class Checkpoint:
                 f"{self.path} has checkpoint format {header['format_version']}, and this sleepzoo "
                 f"reads up to {FORMAT_VERSION}. Upgrade sleepzoo."
             )
-        saved = header["run"]
-        # An aspect that the checkpoint lacks is a setting that was added since it was written.
+        # What a checkpoint lacks was added since it was written: a setting was then at its default.
+        saved = {**TrainingSettings().to_dict(), "loss and optimizer": None, **header["run"]}
         changed = [name for name, now in self._identity.items() if saved.get(name, now) != now]
         if changed:
             raise SleepzooError(

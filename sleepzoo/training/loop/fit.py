@@ -23,7 +23,7 @@ from sleepzoo.training.loop.checkpoints import Checkpoint, digest
 from sleepzoo.training.loop.seeds import seed_dropout
 from sleepzoo.training.loop.steps import Loop
 from sleepzoo.training.loop.trainer import Trainer, replica_count
-from sleepzoo.training.loop.validation import Figures, calibrate, measure
+from sleepzoo.training.loop.validation import Figures, calibrate, measure, measure_as_trained
 
 SettingsChoice = TrainingSettings | Mapping[str, Any] | str | None
 
@@ -86,6 +86,8 @@ def fit(
     if run.checkpoint_dir is not None:
         checkpoint = Checkpoint(run.checkpoint_dir, _identity(stager, holdout, settings, run.seed))
     validate = functools.partial(measure, stager, holdout.validation, settings.validation_stride)
+    if settings.validation_loss == "training":
+        validate = functools.partial(measure_as_trained, *validate.args, batches.class_weights)
     stager.history = Loop(
         trainer,
         batches,

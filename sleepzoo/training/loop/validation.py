@@ -25,6 +25,16 @@ def measure(stager: Stager, examples: Sequence[Example], stride: int | None = No
     return _figures(*_predict(stager, examples, stride))
 
 
+def measure_as_trained(
+    stager: Stager, examples: Sequence[Example], stride: int | None, weights: NDArray[np.float32]
+) -> Figures:
+    """Like ``measure``, but the loss has a weight for each class, and the network's penalties."""
+    figures = _figures(*_predict(stager, examples, stride), weights)
+    penalised = (each for each in stager.model.trainable_weights if each.regularizer)
+    figures["loss"] += sum(float(each.regularizer(each)) for each in penalised)
+    return figures
+
+
 def calibrate(stager: Stager, examples: Sequence[Example]) -> Figures:
     """Give the Stager the temperature that suits these nights, and return its figures then."""
     stager.decoding = dataclasses.replace(stager.decoding, temperature=1.0)
@@ -55,7 +65,12 @@ def _predict(
     return np.concatenate([each.labels[each.counted] for each in examples]), np.concatenate(rows)
 
 
-def _figures(labels: NDArray[np.int8], probabilities: NDArray[np.float32]) -> Figures:
+def _figures(
+    labels: NDArray[np.int8],
+    probabilities: NDArray[np.float32],
+    weights: NDArray[np.float32] | None = None,
+) -> Figures:
     given = np.maximum(probabilities[np.arange(len(labels)), labels], _SMALLEST_PROBABILITY)
     agreement = compare(labels, probabilities.argmax(axis=1), probabilities.shape[1])
-    return {"loss": float(-np.log(given).mean()), **agreement.summary()}
+    losses = -np.log(given) * (1 if weights is None else weights[labels])
+    return {"loss": float(losses.mean()), **agreement.summary()}
