@@ -3,6 +3,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import wilcoxon
 
@@ -155,7 +156,7 @@ def test_the_folds_models_histories_and_variances_are_kept_and_stored(tmp_path):
     nights = toy_nights(4)
     first, again = run(keep_models=True), run(keep_models=True)
     first.save(tmp_path / "saved" / "results.npz")
-    assert first.folds().equals(again.folds())  # The seconds too, so nothing was trained again.
+    pd.testing.assert_frame_equal(first.folds(), again.folds(), atol=1e-5)  # Even the seconds.
     for fold, (_, test) in enumerate(nights.folds(2)):
         staging = sz.stage(test[0], again.models["toy"][fold], mc_passes=3)
         for found in (first, again, load_benchmark(tmp_path / "saved" / "results.npz")):

@@ -126,7 +126,10 @@ def _files(runs: Sequence[Run], folder: Path | None) -> list[Path | None]:
         if id(plan) not in keys:
             keys[id(plan)] = plan.key()
         learnt = () if plan.mode == AS_IT_IS else training.nights
-        signals = [(n.content_hash(), n.aliases, n.mains, n.epochs) for n in (*learnt, *test)]
+        signals = [
+            (n.content_hash(), n.aliases, n.mains, n.first_epoch, n.epochs)
+            for n in (*learnt, *test)
+        ]
         labels = [(night.person, night.votes) for night in learnt]
         files.append(folder / f"{fingerprint(keys[id(plan)], signals, labels)}.npz")
     return files

@@ -27,10 +27,15 @@ def degraded_copies(nights: Sequence[Night], seed: int) -> list[list[Night]]:
     simulator = fingerprint(Path(faults.__file__))
 
     def copy(night: Night, number: int) -> Night:
-        own_seed = int(fingerprint(night.content_hash(), int(seed), number)[:15], 16)
+        own_seed = int(
+            fingerprint(night.content_hash(), night.first_epoch, int(seed), number)[:15], 16
+        )
         source = functools.partial(_degraded, night, own_seed)
         return dataclasses.replace(
-            night, source=source, fingerprint=fingerprint(simulator, own_seed)
+            night,
+            source=source,
+            first_epoch=None,
+            fingerprint=fingerprint(simulator, own_seed, night.epochs),
         )
 
     return [[copy(night, number) for number in range(count)] for night in nights]

@@ -167,6 +167,7 @@ def _identity(
     return {
         "network": digest([shapes, [type(layer).__name__ for layer in network.layers]]),
         "layers and their options": fingerprint(design, frozen),
+        "trimming": digest(each.night.first_epoch for side in sides for each in side),
         "recipe": stager.recipe.key(),
         "channels": digest(each.prepared.channels for side in sides for each in side),
         "seed": int(seed),
