@@ -156,7 +156,9 @@ def test_the_folds_models_histories_and_variances_are_kept_and_stored(tmp_path):
     nights = toy_nights(4)
     first, again = run(keep_models=True), run(keep_models=True)
     first.save(tmp_path / "saved" / "results.npz")
-    pd.testing.assert_frame_equal(first.folds(), again.folds(), atol=1e-5)  # Even the seconds.
+    pd.testing.assert_frame_equal(
+        first.folds(), again.folds(), check_dtype=False
+    )  # The seconds too.
     for fold, (_, test) in enumerate(nights.folds(2)):
         staging = sz.stage(test[0], again.models["toy"][fold], mc_passes=3)
         for found in (first, again, load_benchmark(tmp_path / "saved" / "results.npz")):
