@@ -2,13 +2,22 @@
 
 import math
 from datetime import datetime, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sleepzoo.core import other_scorings
+from sleepzoo.core.clock import (
+    Moment,
+    as_span,
+    clock_text,
+    epochs_within,
+    seconds_between,
+    start_text,
+)
 from sleepzoo.core.errors import SleepzooError, notify
-from sleepzoo.core.recording import UNKNOWN_DATE
+from sleepzoo.core.sleep_statistics import doubt_about_lights, statistics_of
 from sleepzoo.core.stages import (
     EPOCH_SECONDS,
     STAGE_NAMES,
@@ -21,7 +30,11 @@ from sleepzoo.core.stages import (
 from sleepzoo.core.support.display import html_table
 from sleepzoo.core.support.validation import check_count
 
-_DAY = 86_400
+if TYPE_CHECKING:
+    import mne
+    import yasa
+
+_FACTS = ("stages", "start", "classes", "scorer", "lights_off", "lights_on", "source", "checked")
 
 
 class Hypnogram:
@@ -29,32 +42,60 @@ class Hypnogram:
 
     Parameters
     ----------
-    stages : array of int, shape (epochs,)
+    stages : array of int, shape (epochs,), list of labels, yasa.Hypnogram or mne.Annotations
         0 W, 1 N1, 2 N2, 3 N3, 4 REM and -1 unscored. With fewer classes, 0 to ``classes - 1``.
+        The other kinds bring their own class set and, if they know them, start and lights marks.
     start : datetime, optional
         When the first epoch begins.
     classes : {2, 3, 4, 5}
         The class set: W/Sleep, W/NREM/REM, W/Light/Deep/REM, or the five stages.
     scorer : str, optional
         Who or what gave the stages.
+    lights_off, lights_on : float, str or datetime, optional
+        Seconds from the first epoch, which is how they are kept, or a time such as ``"23:05"``.
+    source : str or array of str, shape (epochs,), optional
+        Who or what gave each epoch its stage.
+    checked : bool or array of bool, shape (epochs,), optional
+        For a model's stages: True where a person set or confirmed one. Only those are trained on
+        and evaluated against. None stands for a person's scoring of the whole night.
+
+    Examples
+    --------
+    >>> hypnogram = sz.Hypnogram(["W", "W", "N1", "N2", "N2"], lights_off=30)
+    >>> hypnogram.statistics()["sleep_efficiency"]
+    75.0
     """
 
     def __init__(
         self,
-        stages: ArrayLike,
+        stages: "ArrayLike | yasa.Hypnogram | mne.Annotations",
         *,
         start: datetime | None = None,
         classes: int = 5,
         scorer: str | None = None,
+        lights_off: Moment = None,
+        lights_on: Moment = None,
+        source: ArrayLike | None = None,
+        checked: ArrayLike | None = None,
     ) -> None:
         class_names(classes)
+        check_start(start)
+        if other := other_scorings.converted(stages, classes):
+            stages, classes = other.stages, other.classes
+            start, scorer = start or other.start, scorer or other.scorer
+            lights_off = other.lights_off if lights_off is None else lights_off
+            lights_on = other.lights_on if lights_on is None else lights_on
         self.stages: NDArray[np.int8] = as_stages(stages, classes)
         if self.stages.ndim != 1:
             raise SleepzooError(f"A hypnogram is one row of stages, not {self.stages.shape}.")
-        check_start(start)
         self.start = start
         self.classes = classes
         self.scorer = scorer
+        self.lights_off, self.lights_on = as_span(lights_off, lights_on, start, len(self))
+        self.source: NDArray[np.str_] | None = _for_each_epoch("source", source, str, len(self))
+        self.checked: NDArray[np.bool_] | None = _for_each_epoch(
+            "checked", checked, bool, len(self)
+        )
 
     @property
     def labels(self) -> list[str]:
@@ -62,11 +103,37 @@ class Hypnogram:
         names = (*class_names(self.classes), UNSCORED_NAME)
         return [names[code] for code in self.stages.tolist()]
 
+    def statistics(self) -> dict[str, float]:
+        """Return the AASM's summary, between the lights marks; see ``metrics.sleep_statistics``."""
+        lights = self.lights_off, self.lights_on
+        if doubt := doubt_about_lights(self.stages, lights):
+            notify(
+                f"{doubt} Say when the night was, with crop('23:05', '06:50') or with "
+                "--lights-off and --lights-on."
+            )
+        return statistics_of(self.stages, self.classes, lights)
+
+    def crop(self, start: Moment = None, end: Moment = None) -> "Hypnogram":
+        """Return the epochs between two moments, each moved to the nearest edge of an epoch.
+
+        A moment is a clock time such as ``"23:05"``, a datetime, or seconds from the first epoch.
+        None leaves that end as it is. With neither, the lights marks are taken.
+        """
+        return self._taken(self._part_between(start, end))
+
+    def to_annotations(self) -> "mne.Annotations":
+        """Return MNE's annotations: one for each epoch, named as in ``labels``, and the lights."""
+        return other_scorings.to_annotations(self)
+
+    def to_yasa(self) -> "yasa.Hypnogram":
+        """Return YASA's Hypnogram, which has no lights marks: ``crop()`` first to apply them."""
+        return other_scorings.to_yasa(self)
+
     def aligned_to(self, start: datetime | None, epochs: int) -> "Hypnogram":
         """Return the stages of a recording that begins at ``start`` and has ``epochs`` epochs.
 
         Epochs that the hypnogram does not reach are unscored. Where either start is unknown,
-        both are taken to begin together. A notice says when scored epochs are left out.
+        both are taken to begin together. A warning says when scored epochs are left out.
         """
         check_count("epochs", epochs, minimum=0)
         check_start(start)
@@ -81,12 +148,39 @@ class Hypnogram:
         lost = np.count_nonzero(self.stages[~inside] != UNSCORED)
         if lost > 1:  # Scorers often stage the recording's last, incomplete epoch.
             notify(f"{lost} scored epochs lie outside the recording's {epochs} and are left out.")
-        stages = np.full(epochs, UNSCORED, dtype=np.int8)
-        stages[positions[inside]] = self.stages[inside]
-        return self._with(stages, start or self.start)
+        return self._taken(slice(-shift, epochs - shift), start)
 
-    def _with(self, stages: ArrayLike, start: datetime | None) -> "Hypnogram":
-        return Hypnogram(stages, start=start, classes=self.classes, scorer=self.scorer)
+    def _part_between(self, start: Moment, end: Moment) -> slice:
+        span = as_span(start, end, self.start, len(self))
+        if span == (None, None):
+            span = self.lights_off, self.lights_on
+        epochs = epochs_within(span, len(self))
+        if epochs.start == epochs.stop:
+            first, last = (clock_text(self.start, s) for s in (0, len(self) * EPOCH_SECONDS))
+            raise SleepzooError(
+                f"No epoch lies between {start} and {end}. Choose times within the night, which "
+                f"runs from {first} to {last}."
+            )
+        return epochs
+
+    def _taken(self, epochs: slice, start: datetime | None = None) -> "Hypnogram":
+        """Return consecutive epochs. Those before 0 or past the end are unscored."""
+        first, last = epochs.start or 0, len(self) if epochs.stop is None else epochs.stop
+        positions, seconds = np.arange(first, last), int(first) * EPOCH_SECONDS
+        positions[(positions < 0) | (positions >= len(self))] = -1
+        moved = self.start and self.start + timedelta(seconds=seconds)
+        return self._with(
+            stages=np.append(self.stages, UNSCORED)[positions],
+            start=start or moved,
+            lights_off=None if self.lights_off is None else self.lights_off - seconds,
+            lights_on=None if self.lights_on is None else self.lights_on - seconds,
+            source=None if self.source is None else np.append(self.source, "")[positions],
+            checked=None if self.checked is None else np.append(self.checked, False)[positions],
+        )
+
+    def _with(self, **changes: Any) -> "Hypnogram":
+        """Return a copy with some of the constructor's arguments changed."""
+        return Hypnogram(**{name: getattr(self, name, None) for name in _FACTS} | changes)
 
     def __len__(self) -> int:
         return len(self.stages)
@@ -106,8 +200,10 @@ class Hypnogram:
         return {name: int(np.count_nonzero(self.stages == code)) for code, name in names.items()}
 
     def _summary(self) -> str:
-        start = f" from {self.start:%Y-%m-%d %H:%M:%S}" if self.start else ""
+        start = f" from {start_text(self.start)}" if self.start else ""
         scorer = f", scorer {self.scorer!r}" if self.scorer else ""
+        if self.checked is not None and self.checked.any():
+            scorer += f", {self.checked.sum()} checked by a person"
         return f"{len(self)} epochs ({len(self) * EPOCH_SECONDS / 3600:.1f} h){start}{scorer}"
 
     def __repr__(self) -> str:
@@ -140,28 +236,34 @@ def align_pair(first: Hypnogram, second: Hypnogram) -> tuple[Hypnogram, Hypnogra
         )
     begin, end = min(0, shift), max(len(first), shift + len(second))
     start = first.start + timedelta(seconds=begin * EPOCH_SECONDS)
+    return (
+        first._taken(slice(begin, end), start),
+        second._taken(slice(begin - shift, end - shift), start),
+    )
 
-    def padded(hypnogram: Hypnogram, at: int) -> Hypnogram:
-        margins = (at - begin, end - at - len(hypnogram))
-        return hypnogram._with(np.pad(hypnogram.stages, margins, constant_values=UNSCORED), start)
 
-    return padded(first, 0), padded(second, shift)
+def checked_only(hypnogram: Hypnogram) -> Hypnogram:
+    """Return a hypnogram in which only the stages that a person vouches for are scored."""
+    if hypnogram.checked is None:
+        return hypnogram
+    return hypnogram._with(stages=np.where(hypnogram.checked, hypnogram.stages, UNSCORED))
+
+
+def _for_each_epoch(name: str, values: ArrayLike | None, kind: type, epochs: int) -> NDArray | None:
+    if values is None:
+        return None
+    given = np.asarray(values)
+    if given.shape not in ((), (epochs,)) or (kind is bool and not np.isin(given, (0, 1)).all()):
+        raise SleepzooError(
+            f"{name} must be one {kind.__name__}, or one for each of {epochs} epochs."
+        )
+    return np.broadcast_to(given, epochs).astype(kind)
 
 
 def check_start(start: object) -> None:
     """Refuse a start that is neither a datetime nor None."""
     if start is not None and not isinstance(start, datetime):
         raise SleepzooError(f"start must be a datetime.datetime or None, not {start!r}.")
-
-
-def seconds_between(origin: datetime, moment: datetime) -> float:
-    """Return ``moment - origin`` in seconds, by the clock alone where a date was anonymised."""
-    if (origin.tzinfo is None) != (moment.tzinfo is None):
-        origin, moment = origin.replace(tzinfo=None), moment.replace(tzinfo=None)
-    seconds = (moment - origin).total_seconds()
-    if UNKNOWN_DATE in (origin.date(), moment.date()):
-        return math.remainder(seconds, _DAY)
-    return seconds
 
 
 def _epochs_between(origin: datetime | None, moment: datetime | None) -> int:
@@ -176,9 +278,12 @@ def _epochs_between(origin: datetime | None, moment: datetime | None) -> int:
 
 
 def hypnogram_of(scoring: Any) -> Hypnogram | None:
-    """Return a Hypnogram itself, that of a Staging or Night, and None for anything else."""
+    """Return the Hypnogram of anything that has or names its stages, and None for bare codes."""
     hypnogram = getattr(scoring, "hypnogram", scoring)
-    return hypnogram if isinstance(hypnogram, Hypnogram) else None
+    if isinstance(hypnogram, Hypnogram):
+        return hypnogram
+    other = other_scorings.converted(scoring)
+    return Hypnogram(**other._asdict()) if other else None
 
 
 def on_classes(hypnogram: Hypnogram, classes: int) -> Hypnogram:
@@ -192,9 +297,7 @@ def on_classes(hypnogram: Hypnogram, classes: int) -> Hypnogram:
     stages = np.array([*range(len(STAGE_NAMES)), UNSCORED])
     merged = np.empty(own + 1, dtype=np.int8)
     merged[merge_stages(stages, own)] = merge_stages(stages, classes)
-    return Hypnogram(
-        merged[hypnogram.stages], start=hypnogram.start, classes=classes, scorer=hypnogram.scorer
-    )
+    return hypnogram._with(stages=merged[hypnogram.stages], classes=classes)
 
 
 def check_same_start(reference: Any, other: Any) -> None:

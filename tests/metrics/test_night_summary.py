@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sleepzoo import metrics
+from sleepzoo import Hypnogram, SleepzooWarning, metrics, read_hypnogram
 from sleepzoo.core.stages import merge_stages
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -24,6 +24,9 @@ def test_a_night_worked_out_on_paper():
             **{"W_minutes": 19, "N1_minutes": 2, "N2_minutes": 30},
             **{"N3_minutes": 15, "REM_minutes": 13},
             **{"N1_percent": 10 / 3, "N2_percent": 50, "N3_percent": 25, "REM_percent": 65 / 3},
+            "wake_in_sleep_period": 3,
+            **{"N1_latency": 0, "N2_latency": 2, "N3_latency": 36},
+            **{"sleep_cycles": 1, "mean_cycle_length": 64},
         }
     )
 
@@ -56,3 +59,58 @@ def test_what_is_undefined_is_nan(stages, undefined, defined):
 def test_errors_ignore_what_the_reference_left_unscored():
     errors = metrics.sleep_statistics_errors([-1, -1, 0, 0, 2, 2], [2, 2, 0, 2, 2, 2])
     assert (errors["total_sleep_time"], errors["sleep_onset_latency"]) == (0.5, -0.5)
+
+
+def test_only_the_time_between_the_lights_marks_counts():
+    day = Hypnogram(np.repeat([0, 2, 0], [900, 600, 900]), lights_off=26_400, lights_on=45_300)
+    found = day.statistics()
+    assert (found["time_in_bed"], found["sleep_onset_latency"]) == (315, 10)
+    assert found["wake_after_sleep_onset"] == 5
+    assert found == pytest.approx(metrics.sleep_statistics(day), nan_ok=True)
+    napping = np.repeat([2, 0, 2, 0], [100, 800, 600, 900])
+    assert metrics.sleep_statistics_errors(day, napping)["total_sleep_time"] == 0
+
+
+@pytest.mark.parametrize(
+    ("marks", "words"),
+    [
+        ({}, "begins with 2.5 h and ends with 3.0 h"),
+        ({"lights_off": 0}, "night ends with 3.0 h"),
+        ({"lights_off": 0, "lights_on": 9000}, "outside the lights marks"),
+    ],
+)
+def test_statistics_that_may_not_be_the_nights_warn(marks, words):
+    stages = np.repeat([0, 1, 0, 2, 0], [100, 3, 200, 600, 360])
+    with pytest.warns(SleepzooWarning, match=words):
+        Hypnogram(stages, **marks).statistics()
+
+
+def test_cycles_follow_feinberg_and_floyd():
+    # REM at onset, a short first period, one that is interrupted, and a later one too short.
+    stages = np.repeat([4, 2, 4, 3, 4, 2, 4, 2, 4, 2], [12, 100, 2, 120, 6, 20, 6, 90, 4, 40])
+    found = metrics.sleep_statistics(stages)
+    assert (found["sleep_cycles"], found["mean_cycle_length"]) == (2, 66.5)
+
+
+def test_real_nights_agree_with_yasa(shared):
+    pytest.importorskip("yasa")
+    files = sorted((shared / "data" / "hypnograms").glob("*.edf"))[:6]
+    for file in files:
+        whole = read_hypnogram(file)
+        night = whole.crop(0, 30 * (np.flatnonzero(whole.stages >= 0)[-1] + 1))
+        with pytest.warns(SleepzooWarning, match="no lights mark"):
+            ours = night.statistics()
+        theirs = night.to_yasa().sleep_statistics()
+        expected = {
+            "time_in_bed": theirs["TIB"],
+            "total_sleep_time": theirs["TST"],
+            "sleep_efficiency": theirs["SE"],
+            "sleep_period_time": theirs["SPT"],
+            "sleep_onset_latency": theirs["SOL"],
+            "wake_in_sleep_period": theirs["WASO"],
+            "rem_latency": theirs["Lat_REM"] - theirs["SOL"],
+            "N3_percent": theirs["%N3"],
+        }
+        assert {key: ours[key] for key in expected} == pytest.approx(expected, abs=1e-3)
+        if file == files[0]:
+            assert ours["wake_in_sleep_period"] == 34  # SC4001
