@@ -27,7 +27,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sleepzoo.core.channels.derivations import find_channels, stored_traces
+    from sleepzoo.core.channels.context import stored_traces
+    from sleepzoo.core.channels.derivations import find_channels
     from sleepzoo.core.channels.selection import select_channels
     from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
     from sleepzoo.io.recordings import read_recording

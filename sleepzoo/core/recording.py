@@ -13,7 +13,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.signals import Samples, Signal, signals_from_arrays, signals_from_mne
+from sleepzoo.core.mne_signals import signals_from_mne
+from sleepzoo.core.signals import Pieces, Samples, Signal, load_piece, signals_from_arrays
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.display import html_table, printable
 from sleepzoo.core.support.limits import (
@@ -203,8 +204,10 @@ def cut_epochs(recording: Recording, first: int, count: int) -> Recording:
     for signal in recording.signals:
         begin = round(seconds * signal.sampling_rate)
         end = min(begin + math.ceil(count * EPOCH_SECONDS * signal.sampling_rate), signal.samples)
-        load = partial(_load_part, signal.load, begin, end)
-        signals.append(replace(signal, samples=max(end - begin, 0), load=load))
+        read, samples = partial(_load_from, signal.load, begin), max(end - begin, 0)
+        is_cheap = isinstance(signal.load, Pieces)
+        load = Pieces(read, samples) if is_cheap else partial(read, 0, samples)
+        signals.append(replace(signal, samples=samples, load=load))
     return Recording(
         signals,
         start=recording.start and recording.start + timedelta(seconds=seconds),
@@ -215,8 +218,8 @@ def cut_epochs(recording: Recording, first: int, count: int) -> Recording:
     )
 
 
-def _load_part(load: Callable[[], Samples], begin: int, end: int) -> Samples:
-    return load()[begin:end].copy()
+def _load_from(load: Callable[[], Samples], begin: int, start: int, stop: int) -> Samples:
+    return load_piece(load, begin + start, begin + stop)
 
 
 def _with_unique_labels(signals: Iterable[Signal]) -> tuple[Signal, ...]:

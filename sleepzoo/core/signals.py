@@ -1,4 +1,4 @@
-"""One signal of a recording, and signals made from arrays or from MNE."""
+"""One signal of a recording, and signals made from arrays."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -15,8 +15,7 @@ from sleepzoo.core.units import standard_unit
 
 Samples = NDArray[np.float32]
 
-_MNE_VOLT = 107
-_MNE_KINDS = ("eeg", "eog", "emg", "ecg")
+OTHER_KIND = "other"
 
 
 @dataclass(frozen=True)
@@ -54,6 +53,35 @@ class Signal:
         return self.samples / self.sampling_rate
 
 
+@dataclass(frozen=True)
+class Pieces:
+    """A signal's ``load`` that can also give a piece, at the cost of only that piece."""
+
+    read: Callable[[int, int], Samples]
+    samples: int
+
+    def __call__(self, start: int = 0, stop: int | None = None) -> Samples:
+        start, stop, _ = slice(start, stop).indices(self.samples)
+        return self.read(start, stop) if start < stop else np.empty(0, np.float32)
+
+
+def load_piece(load: Callable[[], Samples], start: int, stop: int) -> Samples:
+    """Return ``load()[start:stop]``, and read no more than that where the source allows."""
+    if isinstance(load, Pieces):
+        return load(start, stop)
+    values = load()
+    return values if start == 0 and stop >= len(values) else values[start:stop].copy()
+
+
+def held(values: Samples) -> Pieces:
+    """Return the ``load`` of samples that are in memory."""
+    return Pieces(partial(_copy_of, values), len(values))
+
+
+def _copy_of(values: Samples, start: int, stop: int) -> Samples:
+    return values[start:stop].copy()
+
+
 def signals_from_arrays(
     arrays: Mapping[str, ArrayLike],
     sampling_rate: float | Mapping[str, float],
@@ -71,40 +99,8 @@ def signals_from_arrays(
         check_range(f"The sampling rate of {label!r}", rate, 1e-6, MAX_SAMPLING_RATE)
         given_unit, factor = standard_unit(str(_value_for(label, unit, "unit") or ""))
         values = to_samples(_one_dimensional(label, array), factor)
-        load = partial(np.copy, values)
-        signals.append(Signal(str(label), float(rate), given_unit, len(values), load))
+        signals.append(Signal(str(label), float(rate), given_unit, len(values), held(values)))
     return signals
-
-
-def signals_from_mne(raw: Any) -> list[Signal]:
-    """Wrap the channels of an ``mne.io.Raw``. Those marked bad are never chosen."""
-    signals = []
-    described = zip(raw.ch_names, raw.get_channel_types(), raw.info["chs"], strict=True)
-    for index, (label, kind, channel) in enumerate(described):
-        unit, factor = standard_unit("V" if channel["unit"] == _MNE_VOLT else "")
-        signals.append(
-            Signal(
-                label,
-                float(raw.info["sfreq"]),
-                unit,
-                int(raw.n_times),
-                partial(_load_from_mne, raw, index, factor),
-                problem="it is marked bad in raw.info" if label in raw.info["bads"] else None,
-                # MNE calls every channel of an EDF file EEG, so that type says nothing.
-                kind=kind if kind in _MNE_KINDS[1:] else None,
-            )
-        )
-    return signals
-
-
-def _load_from_mne(raw: Any, index: int, factor: float) -> Samples:
-    values = to_samples(raw.get_data(picks=[index], verbose="error")[0], factor)
-    for note in raw.annotations:
-        if note["description"].upper() == "BAD_ACQ_SKIP":  # MNE fills a gap with made-up values.
-            onset = note["onset"] - raw.first_time
-            first, last = np.round(np.array([onset, onset + note["duration"]]) * raw.info["sfreq"])
-            values[max(int(first), 0) : max(int(last), 0)] = np.nan
-    return values
 
 
 def _value_for(label: str, values: Any, name: str) -> Any:

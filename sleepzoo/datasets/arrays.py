@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from sleepzoo.core.channels.selection import ChannelChoice, named_kinds, select_
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.recording import Recording
-from sleepzoo.core.signals import signals_from_arrays
 from sleepzoo.core.support.limits import MAX_SAMPLING_RATE
 from sleepzoo.core.support.validation import check_range
 from sleepzoo.datasets.night import UNNAMED_SCORER, Night
@@ -55,14 +53,17 @@ def nights_from_arrays(
         x = _array("X", X, np.asanyarray)
     signals, stages = by_channel(x, float(rate), "X"), stages_of_array(y, len(x), scheme, "y")
     kinds = _declared_kinds(channels, len(signals))
+    aliases = {
+        label: kind.upper()
+        for label, kind in kinds.items()
+        if kind and kind != getattr(parse_label(label), "kind", None)
+    }
     made = []
     for name, subject, rows in _rows_of_nights(subjects, nights, len(x)):
         arrays = {label: each[rows].ravel() for label, each in zip(kinds, signals, strict=True)}
-        recording = Recording(
-            replace(signal, kind=kinds[signal.label])
-            for signal in signals_from_arrays(arrays, float(rate), unit)
-        )
-        made.append(Night(name, subject, recording, {UNNAMED_SCORER: Hypnogram(stages[rows])}))
+        recording = Recording.from_arrays(arrays, sampling_rate=float(rate), unit=unit)
+        hypnograms = {UNNAMED_SCORER: Hypnogram(stages[rows])}
+        made.append(Night(name, subject, recording, hypnograms, aliases=aliases))
     return made
 
 

@@ -2,18 +2,18 @@
 
 import re
 from dataclasses import dataclass, replace
-from itertools import permutations
+from itertools import permutations, product
 
+from sleepzoo.core.channels.context import stored_traces
 from sleepzoo.core.channels.labels import (
     KINDS,
     LINKED_MASTOIDS,
     MASTOIDS,
     UNNAMED,
     Trace,
-    parse_label,
 )
 from sleepzoo.core.recording import Recording
-from sleepzoo.core.signals import Samples, Signal
+from sleepzoo.core.signals import Pieces, Samples, Signal, load_piece
 from sleepzoo.core.units import is_other_quantity
 
 # In Hz. Below these, a signal is an envelope or a trend, whatever its label says.
@@ -25,9 +25,8 @@ _PARTNERS = {
     "Chin1": ("Chin2", "ChinZ", "Chin3"),
     "Chin2": ("ChinZ", "Chin3"),
     "ECGL": ("ECGR",),
+    "ECG1": ("ECG2",),
 }
-_LIMB = re.compile(r"leg|tib|arm|[lr]at\b|plm", re.IGNORECASE)
-_NOX_CHIN = {"1-2": "Chin1-Chin2", "1-F": "Chin1-ChinZ", "2-F": "Chin2-ChinZ"}
 _CENTRAL, _FRONTAL = ("C4", "C3", "Cz"), ("F4", "F3", "Fz", "Fpz", "Fp2", "Fp1")
 _ORDER = (*_CENTRAL, *_FRONTAL, "O2", "O1", "E1", "E2")
 
@@ -70,15 +69,21 @@ class Channel:
         signed = (f"{'+' if sign > 0 else '-'} {label}" for label, sign in self.terms)
         return " ".join(signed).removeprefix("+ ")
 
-    def read(self, recording: Recording) -> Samples:
-        """Return float32 (samples,) in ``unit``, loading only the signals that it needs."""
-        (label, sign), *others = self.terms
-        total = recording.signal(label).load()
+    def read(self, recording: Recording, start: int = 0, stop: int | None = None) -> Samples:
+        """Return float32 samples ``[start:stop]`` in ``unit``, loading no other signal."""
+        terms = [(recording.signal(label), sign) for label, sign in self.terms]
+        start, stop, _ = slice(start, stop).indices(min(signal.samples for signal, _ in terms))
+        (signal, sign), *others = terms
+        total = load_piece(signal.load, start, stop)
         total = total if sign > 0 else -total
-        for label, sign in others:
-            other = recording.signal(label).load()[: len(total)]
-            total = total[: len(other)] + other if sign > 0 else total[: len(other)] - other
+        for signal, sign in others:
+            other = load_piece(signal.load, start, stop)
+            total = total + other if sign > 0 else total - other
         return total
+
+    def reads_in_pieces(self, recording: Recording) -> bool:
+        """Tell whether reading a piece costs only that piece, and not the whole signal."""
+        return all(isinstance(recording.signal(label).load, Pieces) for label, _ in self.terms)
 
 
 def find_channels(recording: Recording) -> list[Channel]:
@@ -110,25 +115,6 @@ def stored_channels(recording: Recording) -> list[Channel]:
         for signal, trace in zip(recording.signals, stored_traces(recording), strict=True)
         if trace and not objection(signal, trace.kind) and not is_other_quantity(signal.unit)
     ]
-
-
-def stored_traces(recording: Recording) -> list[Trace | None]:
-    """Return what each signal's label names, given the aliases and the labels around it."""
-    labels = set(recording.labels)
-    aliases = {**(_NOX_CHIN if labels & {"1-F", "2-F"} else {}), **recording.aliases}
-    aliases = {label.strip().casefold(): name for label, name in aliases.items()}
-    # High-density caps number their sensors A1, A2, A3 or E1, E2, E3: there, C3 is not central.
-    numbered = any({f"{bank}{n}" for n in (5, 6, 7, 8)} <= labels for bank in "ABE")
-    traces = []
-    for signal in recording.signals:
-        alias = aliases.get(signal.label.strip().casefold())
-        is_sensor = numbered and alias is None and re.fullmatch(r"[A-Z]\d+", signal.label)
-        trace = None if is_sensor else parse_label(signal.label if alias is None else alias)
-        if signal.kind and (trace is None or trace.kind != signal.kind) and alias is None:
-            is_limb = signal.kind == "emg" and _LIMB.search(signal.label)
-            trace = None if is_limb else Trace(signal.kind, vague=True)
-        traces.append(trace)
-    return traces
 
 
 def objection(signal: Signal, kind: str) -> str | None:
@@ -167,11 +153,28 @@ def derive(wanted: Trace, stored: list[Channel]) -> Channel | None:
     for route in [*([leg] for leg in legs), *permutations(legs, 2)]:
         first, last = route[0], route[-1]
         joined = len(route) == 1 or first[3] == last[2]
-        alike = (first[0].sampling_rate, first[0].unit) == (last[0].sampling_rate, last[0].unit)
-        if (first[2], last[3]) == wanted.electrodes and joined and alike:
+        if (first[2], last[3]) == wanted.electrodes and joined and _are_alike(first[0], last[0]):
             terms = tuple((channel.name, sign) for channel, sign, _, _ in route)
             return replace(first[0], name=wanted.name, kind=wanted.kind, terms=terms, trace=wanted)
+    if set(wanted.electrodes) == {"E1", "E2"}:
+        # The eyes differ by far more than their references do, so any two give the horizontal EOG.
+        eyes = ([c for c in stored if c.trace.active == eye] for eye in wanted.electrodes)
+        for one, other in product(*eyes):
+            if found := difference(one, other, wanted):
+                return found
     return None
+
+
+def difference(one: Channel, other: Channel, trace: Trace) -> Channel | None:
+    """Return one stored signal minus another, if they have the same rate and unit."""
+    if not _are_alike(one, other):
+        return None
+    name, terms = trace.name or f"{one.name}-{other.name}", ((one.name, 1), (other.name, -1))
+    return replace(one, name=name, kind=trace.kind, terms=terms, trace=trace)
+
+
+def _are_alike(one: Channel, other: Channel) -> bool:
+    return (one.sampling_rate, one.unit) == (other.sampling_rate, other.unit)
 
 
 def _referenced(channel: Channel, stored: list[Channel]) -> Channel | None:
@@ -214,5 +217,10 @@ def _rank(channel: Channel) -> tuple[int, ...]:
         same_side,
         len(channel.terms),
         channel.terms[0][1] < 0,
-        trace.vague and bool(re.search("sec|[2-9]", channel.name.lower())),
+        _number_in(channel.name) if trace.vague else 0,
     )
+
+
+def _number_in(label: str) -> int:
+    number = re.search(r"\d{1,9}", label)
+    return int(number[0]) if number else 2 if "sec" in label.lower() else 1

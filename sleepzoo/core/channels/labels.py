@@ -8,6 +8,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 KINDS = ("eeg", "eog", "emg", "ecg")
 MASTOIDS = ("M1", "M2")
@@ -30,7 +31,9 @@ _MEANINGS = {
     "eeg": "eeg",
     "eog": "eog eye eyes heog veog",
     "emg": "emg",
-    "chin": "chin submental submentalis subm sub mental mentalis ment menton mento kinn milo",
+    "chin": "chin submental submentalis subm sub mental mentalis ment menton mento kinn milo "
+    "submento submentale kin queixo barbilla",
+    "beneath": "sm",
     "ecg": "ecg ekg",
     "L": "l left gauche g links li sx sin izq",
     "R": "r right droite droit d rechts re dx der",
@@ -40,7 +43,11 @@ _MEANINGS = {
 }
 _MEANING = {word: meaning for meaning, words in _MEANINGS.items() for word in words.split()}
 _VOCABULARY = sorted({*_ELECTRODES, *_MEANING}, key=len, reverse=True)
+_CHIN_NUMBERS = ("", "1", "12", "13", "21", "23", "31", "32")
+_NO_SCALP_WORDS = frozenset(["i", "ii", "iii", "h", "v", "sm"])
 _LONGEST_LABEL = 48
+# The headband of the BOAS dataset.
+_HEADBAND = {"HB_1": "AF7", "HB_2": "AF8"}
 
 
 @dataclass(frozen=True)
@@ -70,23 +77,34 @@ class Trace:
 @lru_cache(maxsize=4096)
 def parse_label(label: str) -> Trace | None:
     """Return what a label names, or None if it is not EEG, EOG, chin EMG or ECG."""
+    if site := _HEADBAND.get(re.sub(r"[ -]", "_", label.upper().removeprefix("EEG "))):
+        return Trace("eeg", site, UNNAMED)
     words = _words(label)
     if not words:
         return None
-    electrodes = [_ELECTRODES[word] for word in words if word in _ELECTRODES]
+    electrodes = [
+        _ELECTRODES[word]
+        for before, word in pairwise(["", *words])
+        # "E1 (LEOG)" gives one electrode both of its names.
+        if word in _ELECTRODES and (word == before or _ELECTRODES[word] != _ELECTRODES.get(before))
+    ]
     meanings = [_MEANING.get(word, word) for word in words if word not in _ELECTRODES]
     places = [meaning for meaning in meanings if meaning in ("L", "R", "Z") or meaning.isdigit()]
     # Some systems put "EEG" before every label, so any other word for a kind outranks it.
     if "ecg" in meanings:
         return _sided("ecg", "ECG", [place for place in places if not place.isdigit()])
-    if "chin" in meanings:
+    if "chin" in meanings or {"emg", "beneath"} <= {*meanings}:
         return _sided("emg", "Chin", places)
     if "emg" in meanings:
         # "EMG L" and "EMG2" are legs as often as not.
-        is_chin = not electrodes and places in ([], ["1"], ["1", "2"]) and "detail" not in meanings
+        is_chin = not electrodes and "".join(places) in _CHIN_NUMBERS and "detail" not in meanings
+        is_chin &= all(len(place) == 1 for place in places)
         return Trace("emg", vague=True) if is_chin else None
     if electrodes:
-        return _between(electrodes, "eog" in meanings, places)
+        trace = _between(electrodes, "eog" in meanings, places)
+        # IC1 is between the ribs, IO2 under the eye, and VO2 is the uptake of oxygen.
+        is_elsewhere = trace and trace.kind == "eeg" and _NO_SCALP_WORDS.intersection(words)
+        return None if is_elsewhere else trace
     if "eog" in meanings:
         sides = [_eye(place) for place in places if place in ("L", "R")]
         if not sides:

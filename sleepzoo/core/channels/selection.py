@@ -3,14 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+from sleepzoo.core.channels.context import stored_traces
 from sleepzoo.core.channels.derivations import (
     Channel,
     as_channel,
     derive,
+    difference,
     find_channels,
     objection,
     stored_channels,
-    stored_traces,
 )
 from sleepzoo.core.channels.labels import KINDS, Trace, parse_label
 from sleepzoo.core.channels.montage import Montage, Slot
@@ -22,6 +23,8 @@ from sleepzoo.core.units import is_other_quantity
 ChannelChoice = str | Sequence[str] | Mapping[str, str | None] | None
 
 _LABELS_SHOWN = 100
+# One or two are the central EEGs of a clinical montage.
+_USUAL_UNPLACED_EEGS = 2
 
 
 def select_channels(
@@ -85,7 +88,23 @@ def _fill_by_labels(recording: Recording, montage: Montage) -> list[Channel | No
             f"{recording.name} has no usable channel for the model's {' and '.join(lacking)}. "
             f"{_what_it_has(recording)}"
         )
+    _report_guesses(recording, montage, found, [channel for channel in chosen if channel])
     return chosen
+
+
+def _report_guesses(
+    recording: Recording, montage: Montage, found: list[Channel], chosen: list[Channel]
+) -> None:
+    """Say which EEGs were taken, where there was a choice and nothing to choose by."""
+    asked = {name for slot in montage.slots for name in slot.prefer}
+    unplaced = [c.name for c in found if c.kind == "eeg" and c.trace.vague]
+    taken = [c.name for c in chosen if c.name in unplaced and c.name not in asked]
+    if taken and len(unplaced) > _USUAL_UNPLACED_EEGS:
+        notify(
+            f"{recording.name}: the labels of {len(unplaced)} EEGs don't tell their sites, so the "
+            f"first are used: {', '.join(taken)}. Choose central or frontal ones with channels= "
+            "(--channels)."
+        )
 
 
 def _preferred(recording: Recording, stored: list[Channel], name: str, kind: str) -> Channel | None:
@@ -189,12 +208,22 @@ def _look_up(recording: Recording, name: str, kind: str | None) -> Channel | Non
         return as_channel(signal, trace) if trace else None
     wanted = parse_label(name)
     channel = derive(wanted, stored_channels(recording)) if wanted else None
+    channel = channel or _named_difference(recording, name, kind or (wanted and wanted.kind))
     if channel is None:
         raise SleepzooError(
             f"{recording.name} has no channel {name!r}, nor electrodes to derive it from. "
             f"{_what_it_has(recording)}"
         )
     return replace(channel, kind=kind or channel.kind)
+
+
+def _named_difference(recording: Recording, name: str, kind: str | None) -> Channel | None:
+    """Return "EMG1-EMG2" of two stored labels that don't name standard electrodes."""
+    first, _, second = (part.strip() for part in name.partition("-"))
+    if not kind or first == second or not {first, second} <= set(recording.labels):
+        return None
+    one, other = (_look_up(recording, label, kind) for label in (first, second))
+    return one and other and difference(one, other, Trace(kind, vague=True))
 
 
 def _what_it_has(recording: Recording) -> str:

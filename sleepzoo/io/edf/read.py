@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import Recording
-from sleepzoo.core.signals import Samples, Signal
+from sleepzoo.core.signals import Pieces, Samples, Signal
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS, MAX_GAP_SAMPLES
 from sleepzoo.core.units import standard_unit
 from sleepzoo.io.edf.header import EdfHeader, SignalHeader, damaged, file_stamp, read_header
@@ -126,7 +126,7 @@ def _signal(header: EdfHeader, entry: SignalHeader, runs: tuple[Run, ...]) -> Si
     first, end, onset = runs[-1]
     samples = round(onset * rate) + (end - first) * entry.samples_per_record
     unit, _ = standard_unit(entry.unit)
-    load = partial(_load, header, entry, runs, rate, samples)
+    load = Pieces(partial(_load, header, entry, runs, rate), samples)
     return Signal(entry.label, rate, unit, samples, load, _scaling_problem(entry))
 
 
@@ -140,7 +140,12 @@ def _scaling_problem(entry: SignalHeader) -> str | None:
 
 
 def _load(
-    header: EdfHeader, entry: SignalHeader, runs: tuple[Run, ...], rate: float, samples: int
+    header: EdfHeader,
+    entry: SignalHeader,
+    runs: tuple[Run, ...],
+    rate: float,
+    start: int,
+    stop: int,
 ) -> Samples:
     if problem := _scaling_problem(entry):
         raise SleepzooError(
@@ -150,14 +155,20 @@ def _load(
     gain = (high - low) / (digital_high - digital_low)
     zero = high / gain - digital_high
     gain *= standard_unit(entry.unit)[1]
-    values = np.empty(samples, np.float32) if len(runs) == 1 else np.full(samples, np.nan, "f4")
+    size = entry.samples_per_record
+    values = np.empty(stop - start, np.float32)
+    if len(runs) > 1:
+        values.fill(np.nan)
     for first, end, onset in runs:
-        position = round(onset * rate)
-        for piece in _pieces(header, first, end):
+        origin = round(onset * rate) - first * size - start  # Where record 0 would lie in values.
+        first, end = max(first, -origin // size), min(end, -((origin - len(values)) // size))
+        position = origin + first * size
+        for piece in _pieces(header, first, end) if first < end else ():
             digital = _integers(piece[:, slice(*entry.columns)], header.sample_bytes)
-            target = values[position : position + digital.size]
+            target = values[max(position, 0) : position + digital.size]
+            shifted = (digital + zero).ravel()[max(-position, 0) :]
             with np.errstate(over="ignore"):
-                np.multiply((digital + zero).ravel()[: len(target)], gain, out=target)
+                np.multiply(shifted[: len(target)], gain, out=target)
             position += digital.size
     return values
 
