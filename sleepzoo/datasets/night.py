@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from datetime import timedelta
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.recording import Recording, cut_epochs
-from sleepzoo.core.stages import EPOCH_SECONDS, STAGE_NAMES, UNSCORED
+from sleepzoo.core.stages import STAGE_NAMES, UNSCORED
 from sleepzoo.core.support.display import html_table, printable
 from sleepzoo.datasets.cache.file_hashes import file_hash
 from sleepzoo.io.recordings import as_recording, read_recording
@@ -109,7 +108,8 @@ class Night:
         first = next(iter(self.hypnograms.values()))
         if len(self.hypnograms) == 1:
             return first
-        return Hypnogram(majority_consensus(self.votes), start=first.start, scorer="consensus")
+        stages = majority_consensus(self.votes)
+        return first._with(stages=stages, scorer="consensus", source=None, checked=None)
 
     def recording(self) -> Recording:
         """Open the recording, with the night's channel aliases and mains frequency."""
@@ -159,10 +159,6 @@ def part_of(night: Night, epochs: slice) -> Night:
     """Return some consecutive epochs of a night. It remains the same recording to every split."""
     if epochs == slice(0, night.epochs):
         return night
-    later = timedelta(seconds=epochs.start * EPOCH_SECONDS)
-    hypnograms = {
-        scorer: Hypnogram(h.stages[epochs], start=h.start and h.start + later, scorer=h.scorer)
-        for scorer, h in night.hypnograms.items()
-    }
+    hypnograms = {scorer: each._taken(epochs) for scorer, each in night.hypnograms.items()}
     first = (night.first_epoch or 0) + epochs.start
     return replace(night, hypnograms=hypnograms, first_epoch=first)

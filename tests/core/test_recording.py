@@ -1,5 +1,6 @@
 from datetime import UTC, datetime
 
+import edfio
 import numpy as np
 import pytest
 
@@ -93,3 +94,39 @@ def test_an_mne_raw_keeps_its_units_time_types_bad_channels_and_gaps():
     ]
     expected = np.r_[VALUES[1000:2000], np.full(500, np.nan), VALUES[2500:]]
     np.testing.assert_allclose(recording.signal("C3-M2").load(), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("types", "expected"),
+    [
+        ({"ch1": "eeg", "ch2": "eog", "ch3": "emg"}, "ch1 eeg, ch2 eog, ch3 emg"),
+        ({"forehead": "eeg", "Airflow": "eeg", "EOG": "eeg"}, "forehead eeg, EOG eog"),
+        ({"C4": "eeg", "F4": "misc", "O2": "stim", "M1": "misc"}, "C4-M1 eeg"),
+        ({"Fp1": "eog", "Chin": "emg", "EMG2": "emg"}, "Fp1 eog, Chin emg"),
+    ],
+)
+def test_the_types_of_an_mne_raw_are_respected(types, expected):
+    mne = pytest.importorskip("mne")
+    info = mne.create_info(list(types), 100, list(types.values()))
+    for channel in info["chs"]:
+        channel["unit"] = mne.io.constants.FIFF.FIFF_UNIT_V
+    raw = mne.io.RawArray(np.tile(VALUES * 1e-6, (len(types), 1)), info, verbose="error")
+    assert ", ".join(f"{c.name} {c.kind}" for c in find_channels(as_recording(raw))) == expected
+
+
+@pytest.mark.parametrize("preload", [False, True])
+def test_an_edf_through_mne_has_the_units_and_rates_of_its_file(tmp_path, preload):
+    mne = pytest.importorskip("mne")
+    signals = [
+        edfio.EdfSignal(VALUES[: 60 * rate], rate, label=f"S{at}", physical_dimension=unit)
+        for at, (unit, rate) in enumerate(
+            [("uV", 100), ("uv", 100), ("mV", 100), ("V", 100), ("", 100), ("NV", 100), ("uV", 1)]
+        )
+    ]
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    raw = mne.io.read_raw_edf(tmp_path / "a.edf", exclude=["S0"], preload=preload, verbose="error")
+    direct = as_recording(tmp_path / "a.edf")
+    for signal in as_recording(raw.reorder_channels(raw.ch_names[::-1])).signals:
+        expected = direct.signal(signal.label)
+        assert (signal.unit, signal.sampling_rate) == (expected.unit, expected.sampling_rate)
+        np.testing.assert_allclose(signal.load(), expected.load(), rtol=1e-4)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import sleepzoo as sz
+from sleepzoo.inference.presets.catalog import describe
 
 FOLDER = Path(__file__).parent
 # Simulated once, and kept as a file so that a change to the simulator does not change it.
@@ -16,6 +17,14 @@ def outputs_file(preset):
     return FOLDER / "outputs" / f"{preset}.txt"
 
 
+def outputs(preset):
+    """Stage the recording. Outputs of the networks with one EOG were stored for the left eye."""
+    slots = describe(preset).recipe.montage.slots
+    has_one_eog = any(slot.prefer[:1] == ("E1-E2",) for slot in slots)
+    channels = ["C4-M1", "C3-M2", "EMG chin", "E1-M2"] if has_one_eog else None
+    return sz.stage(RECORDING, model=preset, channels=channels).probabilities
+
+
 if __name__ == "__main__":
     for name in sys.argv[1:]:
-        np.savetxt(outputs_file(name), sz.stage(RECORDING, model=name).probabilities, fmt="%.5f")
+        np.savetxt(outputs_file(name), outputs(name), fmt="%.5f")

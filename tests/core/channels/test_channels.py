@@ -47,12 +47,13 @@ LABELS = {
     ("eeg", "F3"): "F3,PSG_F3,EEG F3-Ref,EEG F3",
     ("eeg", None): "EEG,eeg,EEG(sec),EEG 2,EEG2,EEG sec,EEG(SEC),EEG Channel-1",
     ("eog", "E1-M2"): "E1-M2,EOG E1-M2,LOC-A2,LOC / A2,EEG LOC-A2,EOG L-M2,EOGl:A2,LEOG-M2",
+    ("eeg", "AF7"): "HB_1,AF7,RAW_AF7",
     ("eog", "E2-M2"): "EOG E2-M2,ROC-A2",
     ("eog", "E2-E1"): "ROC-LOC,EOG R-L",
-    ("eog", "E1"): "LOC,E1,EOG(L),Lefteye,EOG-L,EOG sx,EOG gauche",
+    ("eog", "E1"): "LOC,E1,E1 (LEOG),EOG(L),Lefteye,EOG-L,EOG sx,EOG gauche",
     ("eog", "E2"): "ROC,EOG(R),RightEye,EOG dx,R-EOG",
     ("eog", None): "EOG,EOG horizontal,EOG1,EOG2,PSG_EOG,HEOG",
-    ("emg", None): "EMG,EMG chin,EMG submental,Chin,PSG_EMG,EMG1,EMG1-EMG2,Menton,EEG EMG",
+    ("emg", None): "EMG,EMG chin,EMG submental,Chin,PSG_EMG,EMG1,EMG1-EMG2,Menton,EEG EMG,EMG sm",
     ("emg", "ChinL"): "L Chin,LChin,Chin L",
     ("emg", "ChinL-ChinR"): "L Chin-R Chin,Lchin-Rchin,ChinL-ChinR",
     ("emg", "Chin1-Chin2"): "Chin1-Chin2,Chin 1-Chin 2",
@@ -63,6 +64,7 @@ OTHERS = (
     "NEW AIR,Resp oro-nasal,C3-M2 (Imp),C3 Impédance,ECG Impédance,EEG quality,EEG_Off,EMG RMS,"
     "EMG envelope,SaO2,SpO2,CO2,EtCO2,O2 %,H.R.,HR,Heart Rate,Pulse,POSITION,LIGHT,Event marker,"
     "THOR RES,Temp rectal,POL $A1,X1,24,F,C,Pleth,Snore,Chest,EEG Photic,Status,C34,C4-C4,"
+    "IC1-IC2,IO2,VO2,SO1,HB_IMU_1,HB_PULSE,SM,EMG12"
 )
 
 
@@ -97,6 +99,18 @@ def test_other_signals_are_never_taken():
         ("M1,M2,M1-M2", ""),
         ("E1,E2,E3,E4,E5,E6,E7,E8,Cz", "Cz"),
         ("1-2,EEG", "EEG"),
+        ("EEG E1,EEG E2,EEG E36,EEG E104,C3", "C3"),
+        ("E1-Cz,E2-Cz,E59-Cz", ""),
+        ("A5,C3,A2,E1", "C3-M2,E1-M2"),
+        ("EEG 20,C4-M1,EEG 3", "C4-M1"),
+        ("EEG 10,EEG 2,EEG 1", "EEG 1,EEG 2,EEG 10"),
+        ("C4,M1,M2,EOGl,EOGr", "C4-M1,E1-M2,E2-M1"),
+        ("C4,M1,EMG1,EMG2,EMG3,LEFT LEG1", "C4-M1,Chin1-Chin2,Chin2-Chin3"),
+        ("C4,M1,EMG1,EMG2,EMG3", "C4-M1,EMG1"),
+        ("C4-M1,EMG1,EMG2,LAT", "C4-M1,EMG1"),
+        ("EMG1,EMG3,EMG1:EMG3", "EMG1:EMG3"),
+        ("C4,A1,EMG/L,EMG/R,Leg/L,ECG1,ECG2", "C4-M1,ChinL-ChinR,ECG1-ECG2"),
+        ("Chin,EMG/L,EMG/R,Leg/L", "Chin"),
     ],
 )
 def test_channels_are_found_best_first_and_once(labels, expected):
@@ -118,6 +132,9 @@ def test_bare_electrodes_are_derived():
     [
         ("LOC-ROC", "E2-E1", [-1]),
         ("E1-M2,E2-M2", "E1-E2", [1, -1]),
+        ("EOG(L),EOG(R)", "E1-E2", [1, -1]),
+        ("LOC-A2,ROC-A1", "E2-E1", [-1, 1]),
+        ("EMG1,EMG2", "EMG1-EMG2", [1, -1]),
         ("F4-C4,C4-A1", "F4-M1", [1, 1]),
         ("Cz,Fpz", "Fpz-Cz", [-1, 1]),
     ],
@@ -215,6 +232,16 @@ def test_the_users_choice_overrides():
 def test_a_wrong_choice_is_explained(channels, cause):
     with pytest.raises(SleepzooError, match=cause):
         select_channels(holding("C4-M1,E1-M2,ECG"), FOUR, channels)
+
+
+def test_a_guess_among_numbered_eegs_is_named():
+    with pytest.warns(SleepzooWarning, match="don't tell their sites.*EEG 1, EEG 2\\."):
+        select_channels(holding(",".join(f"EEG {n}" for n in range(32, 0, -1))), ANY)
+
+
+def test_a_studys_montage_is_known_by_the_name_of_its_file():
+    recording = Recording(holding("EEG1,EEG2,EEG3").signals, path="edfs/mesa-sleep-0001.edf")
+    assert names(select_channels(recording, ONE)) == "EEG3"
 
 
 def test_a_montage_is_json_data():

@@ -81,6 +81,17 @@ def test_gaps_keep_their_place_even_in_a_file_called_continuous(read, reserved):
     assert_samples(recording.signals[0], np.r_[stored[:200], np.full(250, np.nan), stored[200:]])
 
 
+@pytest.mark.parametrize("onsets", [None, [0, 1, 4.75, 5.75, 9]])
+def test_a_piece_is_that_part_of_the_whole(read, onsets, monkeypatch):
+    monkeypatch.setattr("sleepzoo.io.edf.read._PIECE_BYTES", 1000)
+    recording = read(edf([("C4", 100), ("M1", 100)], records=10, onsets=onsets))
+    (channel,) = find_channels(recording)
+    whole = channel.read(recording)
+    assert channel.reads_in_pieces(recording)
+    for start, stop in np.random.default_rng(0).integers(-50, 1100, (100, 2)).tolist():
+        np.testing.assert_array_equal(channel.read(recording, start, stop), whole[start:stop])
+
+
 @pytest.mark.parametrize(
     ("onsets", "cause"),
     [
