@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import unicodedata
 from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError
@@ -55,13 +54,6 @@ def check_size(file: Path, limit: int = MAX_TEXT_BYTES) -> None:
             f"{file} is larger than {limit // 2**20} MB, the limit for tables and hypnograms. "
             "Check that it is the right file."
         )
-
-
-def simplified(text: str) -> str:
-    """Return text in lower case without accents, its punctuation reduced to single spaces."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(re.findall(r"[^\W_]+|\?", plain))
 
 
 def _decode(data: bytes) -> str:

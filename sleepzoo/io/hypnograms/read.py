@@ -3,34 +3,47 @@
 import math
 import re
 import warnings
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram, check_start
+from sleepzoo.core.lights import Lights, lights_among
+from sleepzoo.core.stage_names import EMPTY_CELL
 from sleepzoo.core.support.validation import PathLike, check_count, check_range, existing_file
-from sleepzoo.io.edf.header import BLOCK_BYTES, EdfHeader, is_edf, read_header
-from sleepzoo.io.hypnograms.formats.clinical_exports import read_domino, read_remlogic
-from sleepzoo.io.hypnograms.formats.edf_annotations import read_edf_stages
-from sleepzoo.io.hypnograms.formats.headed_lists import (
-    read_dreams,
-    read_visbrain,
-    read_visbrain_runs,
-)
+from sleepzoo.io.edf.header import BLOCK_BYTES, EdfHeader, damaged, is_edf, read_header
+from sleepzoo.io.edf.read import holds_signals
+from sleepzoo.io.hypnograms.formats.domino import read_domino
+from sleepzoo.io.hypnograms.formats.dreams import read_dreams
+from sleepzoo.io.hypnograms.formats.edf_annotations import edf_events, read_edf_annotations
+from sleepzoo.io.hypnograms.formats.edf_signal import read_edf_signal, stage_signal
 from sleepzoo.io.hypnograms.formats.json_lists import read_json
-from sleepzoo.io.hypnograms.formats.xml_files import read_xml
+from sleepzoo.io.hypnograms.formats.luna import read_luna_xml
+from sleepzoo.io.hypnograms.formats.nsrr_xml import read_nsrr, read_profusion
+from sleepzoo.io.hypnograms.formats.philips_rml import read_philips_rml
+from sleepzoo.io.hypnograms.formats.snooz import read_snooz
+from sleepzoo.io.hypnograms.formats.visbrain import read_visbrain
+from sleepzoo.io.hypnograms.formats.xml_files import parse_xml
+from sleepzoo.io.hypnograms.notes import split_comments, with_notes
 from sleepzoo.io.hypnograms.scoring import NoStagesError, Request, Scoring
 from sleepzoo.io.hypnograms.stage_codes import Scheme, scheme_codes
-from sleepzoo.io.hypnograms.stage_names import EMPTY_CELL
 from sleepzoo.io.hypnograms.tables.stage_tables import read_table
 from sleepzoo.io.hypnograms.timeline import to_hypnogram
 from sleepzoo.io.tables import Rows, is_workbook, read_workbook, split_rows
 from sleepzoo.io.text import read_text
 
+_XML_READERS = {
+    "psgannotation": read_nsrr,
+    "cmpstudyconfig": read_profusion,
+    "annotations": read_luna_xml,
+    "patientstudy": read_philips_rml,
+}
 # Each returns None for a file of another format. What none of them takes is a plain table.
-_TEXT_READERS = (read_xml, read_json, read_domino)
-_ROW_READERS = (read_dreams, read_visbrain, read_visbrain_runs, read_remlogic)
+_TEXT_READERS = (read_json, read_domino)
+_ROW_READERS = (read_dreams, read_visbrain, read_snooz)
 
 
 def read_hypnogram(
@@ -42,14 +55,18 @@ def read_hypnogram(
     step: float | None = None,
     column: str | None = None,
     scorer: str | None = None,
+    recording: str | Sequence[str] | None = None,
+    changes: bool = False,
 ) -> Hypnogram:
-    """Read a hypnogram from EDF+ annotations, XML, JSON, or a text or xlsx list or table.
+    """Read a hypnogram from EDF, XML, JSON, or a text or xlsx list or table.
 
-    R&K stages 3 and 4 become N3. Movement, unknown stages and gaps become unscored.
+    The format is known by the content. R&K stages 3 and 4 become N3. Movement, unknown stages and
+    gaps become unscored.
 
     Parameters
     ----------
     path : str or Path
+        The file. It may be a recording that holds its stages.
     scheme : str or mapping, optional
         What integer codes mean, where the format does not say: ``"aasm"`` (4 is REM), ``"rk"``
         (5 is REM), a database such as ``"ucddb"``, or a mapping such as ``{0: "W", 5: "REM"}``,
@@ -60,15 +77,31 @@ def read_hypnogram(
     epochs : int, optional
         The recording's length. The result is cut to it, or padded with unscored epochs.
     step : float, optional
-        Seconds for each row of a list whose rows are not 30 s.
+        Seconds for each row, where the file gives no durations.
     column : str, optional
         The column of stages, in a table that has several. Without a name, its number from 1.
     scorer : str, optional
-        Whose rows to read, in a table with a column that names several scorers.
+        Whose rows to read, in a table with a column that names several scorers. In a Philips
+        file, ``"user"`` or ``"machine"``.
+    recording : str or list of str, optional
+        Which rows to read, in a table of several recordings: its name in the column that tells
+        them apart, or a name for each such column.
+    changes : bool
+        Each row is a change of stage, and lasts until the next. Needed only where a table could
+        also be a list of epochs with gaps.
 
     Returns
     -------
     Hypnogram
+        One stage for each 30 s, with the start, the lights marks and the source of each stage
+        where the file gives them.
+
+    Examples
+    --------
+    >>> night = sz.read_recording("night.edf")
+    >>> hypnogram = sz.read_hypnogram("night.txt", start=night.start, epochs=night.epochs)
+    >>> len(hypnogram) == night.epochs
+    True
     """
     scheme_codes(scheme)
     check_start(start)
@@ -77,28 +110,50 @@ def read_hypnogram(
     if step is not None:
         check_range("step", step, 1e-4, 3600)
     column, scorer = (None if name is None else str(name) for name in (column, scorer))
-    request = Request(existing_file(path), scheme, start, step, column, scorer)
+    names = [recording] if isinstance(recording, str | int) else recording or ()
+    options = (column, scorer, tuple(map(str, names)), bool(changes))
+    request = Request(existing_file(path), scheme, start, step, *options)
     return to_hypnogram(_read_scoring(_content(request.file), request), request, epochs)
 
 
 def is_hypnogram(path: PathLike) -> bool:
     """Tell whether a file holds sleep stages, even if reading them takes an option or a repair.
 
-    A recording with stages among its annotations counts too.
+    A recording with stages among its annotations, or in a signal, counts too.
     """
+    try:
+        scoring = _quiet_scoring(path)
+    except SleepzooError:
+        return True
+    return bool(scoring and scoring.entries)
+
+
+def is_model_output(path: PathLike) -> bool:
+    """Tell whether a file says that a model gave its stages, and that no person checked any."""
+    try:
+        scoring = _quiet_scoring(path)
+    except SleepzooError:
+        return False
+    return scoring is not None and {credit.checked for credit in scoring.credits} == {False}
+
+
+def edf_lights(path: PathLike) -> Lights:
+    """Return the seconds of lights off and on by an EDF+ file's annotations; None if unmarked."""
+    file = existing_file(path)
+    return lights_among(edf_events(read_header(file), Request(file))[0])
+
+
+def _quiet_scoring(path: PathLike) -> Scoring | None:
+    """Read without options or warnings. Return None for a file that is no hypnogram."""
     try:
         request = Request(existing_file(path))
         content = _content(request.file)
     except (SleepzooError, OSError):
-        return False
-    with warnings.catch_warnings():
+        return None
+    with warnings.catch_warnings(), suppress(NoStagesError):
         warnings.simplefilter("ignore")
-        try:
-            return bool(_read_scoring(content, request).entries)
-        except NoStagesError:
-            return False
-        except SleepzooError:
-            return True
+        return _read_scoring(content, request)
+    return None
 
 
 def _content(file: Path) -> EdfHeader | str | Rows:
@@ -112,16 +167,41 @@ def _content(file: Path) -> EdfHeader | str | Rows:
 
 def _read_scoring(content: EdfHeader | str | Rows, request: Request) -> Scoring:
     if isinstance(content, EdfHeader):
-        return read_edf_stages(content, request)
+        return _read_edf(content, request)
     if isinstance(content, str):
-        for read in _TEXT_READERS:
-            if scoring := read(content, request):
-                return scoring
-        try:
-            # In a single column, pandas writes a missing value as "", which is no blank row.
-            content = split_rows(re.sub(r'(?m)^""$', EMPTY_CELL, content), request.file)
-        except SleepzooError as error:
-            raise NoStagesError(str(error)) from None
+        return _read_text(content, request)
+    # A list that was pasted into a spreadsheet keeps its notes.
+    _, notes = split_comments("\n".join(row[0] for row in content if row))
+    return with_notes(_read_rows(content, request), notes)
+
+
+def _read_edf(header: EdfHeader, request: Request) -> Scoring:
+    if header.claimed_records > header.records and not holds_signals(header):
+        raise damaged(request.file, "it is cut short, so some of its stages are missing")
+    try:
+        return read_edf_annotations(header, request)
+    except NoStagesError:
+        if (signal := stage_signal(header)) is None:
+            raise
+    return read_edf_signal(header, signal, request)
+
+
+def _read_text(text: str, request: Request) -> Scoring:
+    if text.lstrip().startswith("<"):
+        root = parse_xml(text, _XML_READERS, request)
+        return _XML_READERS[root.tag](root, request)
+    if scoring := next(filter(None, (read(text, request) for read in _TEXT_READERS)), None):
+        return scoring
+    text, notes = split_comments(text)
+    try:
+        # In a single column, pandas writes a missing value as "", which is no blank row.
+        rows = split_rows(re.sub(r'(?m)^""$', EMPTY_CELL, text), request.file)
+    except SleepzooError as error:
+        raise NoStagesError(str(error)) from None
+    return with_notes(_read_rows(rows, request), notes)
+
+
+def _read_rows(content: Rows, request: Request) -> Scoring:
     rows = list(filter(any, content))
     families = (read_family(rows, request) for read_family in _ROW_READERS)
     scoring = next(filter(None, families), None) or read_table(rows, request)

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.stage_names import simplified, stage_name, without_doubt
 from sleepzoo.core.stages import STAGE_NAMES, UNSCORED, UNSCORED_NAME, class_names
 from sleepzoo.core.support.validation import check_choice
-from sleepzoo.io.hypnograms.stage_names import stage_name
 from sleepzoo.io.tables import as_number
-from sleepzoo.io.text import simplified
 
 Scheme = str | Mapping[Any, str | int]
 Codes = dict[int | str, str]
@@ -36,6 +35,8 @@ SCHEMES: dict[str, Codes] = {
     "sleep_edf": _codes(_REM_IS_5, (6, 9)),
     "stanford": _codes(_REM_IS_5, (7,)),
     "visbrain": _codes(_REM_IS_5, (-1, -2)),
+    "visbrain_txt": _codes(_REM_IS_4, (-1, -2)),
+    "snooz": _codes(_REM_IS_5, (6, 7, 8, 9)),
     "ucddb": _codes("W REM N1 N2 N3 N3", (6, 7)),
     "dreams_aasm": _codes("? N3 N2 N1 REM W", (-1, -2, -3)),
     "dreams_rk": _codes("N3 N3 N2 N1 REM W", (-1, -2, -3)),
@@ -66,7 +67,7 @@ def scheme_codes(scheme: Scheme | None) -> Codes:
 
 def code_of(label: str) -> int | str:
     """Return the key under which a scheme holds a label."""
-    number = as_number(label)
+    number = as_number(without_doubt(label))
     if number is None:
         return simplified(label)
     return int(number) if number.is_integer() else label

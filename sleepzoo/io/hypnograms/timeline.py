@@ -7,17 +7,18 @@ import numpy as np
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram, seconds_between
+from sleepzoo.core.lights import Lights, lights_among
 from sleepzoo.core.recording import UNKNOWN_DATE
-from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED
+from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, W
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS
 from sleepzoo.io.hypnograms.clock import DAY, seconds_of_day
-from sleepzoo.io.hypnograms.scoring import Request, Scoring
+from sleepzoo.io.hypnograms.scoring import Credit, Request, Scoring
 from sleepzoo.io.hypnograms.stage_codes import Scheme, decode_stages, scheme_codes
 from sleepzoo.io.hypnograms.tables.row_lengths import (
     Seconds,
     Stages,
-    filled_durations,
     refuse_another_step,
+    row_lengths,
 )
 
 _TOLERANCE = 1  # Seconds. Exports round their times.
@@ -40,21 +41,58 @@ def to_hypnogram(scoring: Scoring, request: Request, epochs: int | None) -> Hypn
         durations = np.where(np.isnan(durations), step or EPOCH_SECONDS, durations)
         _check_span(np.zeros(1), durations, request)
         onsets = np.cumsum(durations) - durations
-    _check_span(onsets, durations, request)
+    _check_span(onsets, np.minimum(durations, 0), request)
     order = np.argsort(onsets, kind="stable")
     stages, onsets, durations = stages[order], onsets[order], durations[order]
-    durations = filled_durations(stages, onsets, durations, step, request)
+    durations = row_lengths(stages, onsets, durations, scoring, request)
     offset, start = _place(scoring, float(onsets[0]), request)
     _check_span(onsets + offset, durations, request)
-    stages = _epoch_stages(stages, onsets + offset, onsets + offset + durations, request)
-    hypnogram = Hypnogram(stages, start=start, classes=classes, scorer=scoring.scorer)
+    ends = onsets + durations
+    lights = lights_among(scoring.events, ends[stages > W].max(initial=0))
+    if lights == (None, None):
+        lights = _lights_by_stage(np.array(labels)[order], onsets, ends)
+    off, on = (None if at is None else round(at + offset, 6) for at in lights)
+    stages = _epoch_stages(stages, onsets + offset, ends + offset, request)
+    source, checked = _credits(scoring.credits, len(stages), offset)
+    hypnogram = Hypnogram(
+        stages,
+        start=start,
+        classes=classes,
+        scorer=scoring.scorer,
+        lights_off=off,
+        lights_on=on,
+        source=source,
+        checked=checked,
+    )
     return hypnogram if epochs is None else _fitted(hypnogram, epochs, request)
+
+
+def _lights_by_stage(labels: np.ndarray, onsets: Seconds, ends: Seconds) -> Lights:
+    """Return the marks that Luna's stage L gives: an epoch with the lights on, at either end."""
+    dark = ~np.isin(labels, ("L", "l"))
+    if not dark.any():
+        return None, None
+    return None if dark[0] else float(onsets[dark][0]), None if dark[-1] else float(ends[dark][-1])
+
+
+def _credits(
+    credits: list[Credit], epochs: int, offset: float
+) -> tuple[list[str] | None, list[bool] | None]:
+    """Return each epoch's source and whether a person checked it, as far as the file says."""
+    middles = (np.arange(epochs) + 0.5) * EPOCH_SECONDS - offset
+    sources, checked = [""] * epochs, [False] * epochs
+    for credit in credits:
+        first, end = np.searchsorted(middles, (credit.onset, credit.end))
+        sources[first:end] = [credit.source] * (end - first)
+        checked[first:end] = [bool(credit.checked)] * (end - first)
+    is_marked = any(credit.checked is not None for credit in credits)
+    return sources if any(sources) else None, checked if is_marked else None
 
 
 def _scheme(scoring: Scoring, request: Request) -> Scheme | None:
     """Let the user's scheme replace the format's, or add to it if it holds only words."""
     codes = scheme_codes(request.scheme)
-    if not codes:
+    if not codes or (request.scheme, scoring.scheme) == ("visbrain", "visbrain_txt"):
         return scoring.scheme
     if scoring.scheme and all(isinstance(code, str) for code in codes):
         return scheme_codes(scoring.scheme) | codes
@@ -149,5 +187,4 @@ def _fitted(hypnogram: Hypnogram, epochs: int, request: Request) -> Hypnogram:
         )
     if outside.sum() > 1:
         notify(f"{request.file}: {outside.sum()} epochs after the recording's end are left out.")
-    hypnogram.stages = hypnogram.stages[:epochs]
-    return hypnogram.aligned_to(hypnogram.start, epochs)
+    return hypnogram._taken(slice(epochs), hypnogram.start).aligned_to(hypnogram.start, epochs)

@@ -111,14 +111,66 @@ def luna(header=True):
     return lines(*["class\tinstance\tchannel\tstart\tstop\tmeta"] * header, *rows)
 
 
+def luna_xml():
+    def instance(name, start, duration):
+        times = f"<Start>{start}</Start><Duration>{duration}</Duration>"
+        return f'<Instance class="{name}">{times}</Instance>'
+
+    names = enumerate(spelled("wake,NREM1,NREM2,NREM3,NREM4,REM,unscored"))
+    instances = [instance(name, 30 * epoch, 30) for epoch, name in names]
+    instances += [instance("arousal", 85, 12), instance("lights_off", 45, 1365)]
+    head = "<Annotations><StartTime>23.57.30</StartTime><Instances>"
+    return lines(head, *instances, "</Instances></Annotations>")
+
+
+def philips():
+    changes = runs(
+        '<Stage Type="{s}" Start="{onset}"/>',
+        spelled("Wake,NonREM1,NonREM2,NonREM3,NonREM3,REM,NotScored"),
+    )
+    return lines(
+        '<PatientStudy xmlns="http://www.respironics.com/PatientStudy.xsd">',
+        f"<Acquisition><Sessions><Session><RecordingStart>{START.isoformat()}</RecordingStart>",
+        "<Duration>1440</Duration><LightsOff>45</LightsOff><LightsOn>1410</LightsOn>",
+        "</Session></Sessions></Acquisition><ScoringData><StagingData>",
+        "<MachineStaging><NeuroAdultAASMStaging>",
+        '<Stage Type="REM" Start="0"/>',
+        "</NeuroAdultAASMStaging></MachineStaging>",
+        '<UserStaging><NeuroRKStaging><Stage Type="NotScored" Start="0"/></NeuroRKStaging>',
+        "<NeuroAdultAASMStaging>",
+        *changes,
+        "</NeuroAdultAASMStaging></UserStaging></StagingData></ScoringData></PatientStudy>",
+    )
+
+
+def scoringhero(sources=("human",) * 48):
+    names = zip(spelled("Wake,N1,N2,N3,N3,REM,"), spelled("1,-1,-2,-3,-3,0,2"), strict=True)
+    epochs = [
+        {"epoch": i + 1, "start": 30 * i, "end": 30 * i + 30, "stage": name or None}
+        | {"digit": int(digit), "source": sources[i]}
+        for i, (name, digit) in enumerate(names)
+    ]
+    marks = (("Artefact", 131), ("Lights off", 45), ("Lights on", 1410))
+    events = [{"event": name, "start": start, "end": start + 2} for name, start in marks]
+    return json.dumps([epochs, events], indent=1)
+
+
+def snooz():
+    rows = [f"stage\t{code}\t{30 * i}\t30\t[]" for i, code in enumerate(RK_CODES)]
+    rows[2:2] = ["note\tlights_off\t45\t0\t[]", "artifact\t2\t50\t30\t['C4-M1']"]
+    return lines(
+        "group\tname\tstart_sec\tduration_sec\tchannels", *rows, "note\tlights_on\t1410\t0\t[]"
+    )
+
+
 def numbered(header, template, labels=NAMES):
     rows = (template.format(s=s, i=i, n=i + 1, t=30 * i, at=at(i)) for i, s in enumerate(labels))
     return lines(*header, *rows)
 
 
-def runs(template):
+def runs(template, labels=NAMES):
     rows, first = [], 0
-    for name, run in groupby(NAMES):
+    for name, run in groupby(labels):
         last = first + len(list(run))
         seconds = {"onset": 30 * first, "end": 30 * last, "length": 30 * (last - first)}
         rows.append(template.format(s=name, first=first + 1, last=last, n=last - first, **seconds))
@@ -149,6 +201,13 @@ SAMPLES = {
     "Sleep profile.txt": domino(),
     "luna.annot": luna(),
     "bare.annot": luna(header=False),
+    "luna.xml": luna_xml(),
+    "philips.rml": philips(),
+    "scoringhero.json": scoringhero(),
+    "snooz.tsv": snooz(),
+    "changes.csv": lines(
+        "onset,stage", *runs("{onset},{s}", spelled("W,S1,S2,S3,S4,REM,MT")), "1410,W"
+    ),
     "luna.eannot": lines(*spelled("W,N1,N2,N3,NREM4,R,L")),
     "visbrain.hyp": lines(
         *("time_base 10.000000", "sampling_period 0.01", "epoch_nb 144", "epoch_list"),

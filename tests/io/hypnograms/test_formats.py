@@ -33,7 +33,7 @@ def test_each_format_however_its_text_was_saved(tmp_path, name):
     assert is_hypnogram(save(tmp_path, name))
     saved = [(text, encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "cp1252")]
     saved += [(text.replace("\n", end), "utf-8") for end in ("\r\n", "\r", "  \n\n ", "\r\r\n")]
-    if not name.endswith(".xml"):
+    if not name.endswith((".xml", ".rml", "hero.json")):
         saved += [(text.upper(), "utf-8"), (text.lower(), "utf-8")]
     for variant, encoding in saved:
         assert stages(save(tmp_path, name, variant, encoding)) == STAGES, (variant, encoding)

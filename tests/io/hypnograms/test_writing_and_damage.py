@@ -2,7 +2,7 @@
 
 import random
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import edfio
 import mne
@@ -14,6 +14,8 @@ from hypothesis import given, strategies as st
 
 from sleepzoo import Hypnogram, SleepzooError, read_hypnogram
 from sleepzoo.io import is_hypnogram, write_hypnogram
+from sleepzoo.io.hypnograms import is_model_output
+from sleepzoo.io.hypnograms.write import SUFFIXES
 from tests.io.hypnograms.samples import NAMES, SAMPLES, STAGES, START, lines, save
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::sleepzoo.SleepzooWarning")
@@ -26,20 +28,52 @@ def hypnograms(draw):
     stages = [
         s for s, length in draw(st.lists(run, min_size=1, max_size=20)) for _ in range(length)
     ]
-    start = draw(st.none() | st.datetimes(datetime(1986, 1, 1), datetime(2080, 1, 1)))
-    return Hypnogram(stages, classes=classes, start=start)
+    before_midnight = st.datetimes(datetime(2021, 12, 31, 23, 30), datetime(2022, 1, 1))
+    start = draw(
+        st.none() | before_midnight | st.datetimes(datetime(1985, 1, 1), datetime(2084, 12, 1))
+    )
+    off = draw(st.none() | st.integers(-4000, 4000).map(lambda n: n / 8))
+    on = draw(st.none() | st.integers(501, 30_000))
+    checked = draw(st.none() | st.just([False]) | st.lists(st.booleans(), min_size=1, max_size=4))
+    checked = None if checked is None else np.resize(checked, len(stages))
+    person = draw(st.sampled_from(["Zoë O'Neil, RPSGT", "=1+1", "a|b <c>"]))
+    source = None if checked is None else np.where(checked, person, "cnn_1.sim")
+    facts = {"lights_off": off, "lights_on": on, "source": source, "checked": checked}
+    return Hypnogram(stages, classes=classes, start=start, **facts)
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".txt", ".EDF"])
+def facts(hypnogram):
+    arrays = (hypnogram.source, hypnogram.checked)
+    lists = [None if array is None else array.tolist() for array in arrays]
+    return hypnogram, hypnogram.lights_off, hypnogram.lights_on, lists
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
 @given(hypnogram=hypnograms())
-def test_write_then_read(tmp_path_factory, suffix, hypnogram):
-    path = tmp_path_factory.mktemp("out") / "数据" / f"nuit é{suffix}"
+def test_any_hypnogram_survives_every_format(tmp_path_factory, suffix, hypnogram):
+    path = tmp_path_factory.mktemp("out") / "数据" / f"nuit é{suffix.upper()}"
     write_hypnogram(hypnogram, path)
-    start = None if suffix == ".txt" else hypnogram.start
-    assert read_hypnogram(path) == Hypnogram(hypnogram, classes=hypnogram.classes, start=start)
+    assert facts(read_hypnogram(path)) == facts(hypnogram)
+    assert is_model_output(path) == (hypnogram.checked is not None and not hypnogram.checked.any())
+    if hypnogram.start is not None:
+        start, epochs = hypnogram.start - timedelta(minutes=30), len(hypnogram) + 70
+        placed = read_hypnogram(path, start=start, epochs=epochs)
+        assert placed.labels == ["?"] * 60 + hypnogram.labels + ["?"] * 10
+        assert facts(placed) == facts(hypnogram.aligned_to(start, epochs))
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".txt", ".edf"])
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("day", [(1985, 1, 1), (1970, 1, 1), (1921, 5, 6), (2150, 5, 6)])
+@pytest.mark.parametrize("hour", [0, 23])
+def test_placeholder_dates_keep_their_clock_time(tmp_path, suffix, day, hour):
+    start = datetime(*day, hour)
+    write_hypnogram(Hypnogram([0, 2], start=start), tmp_path / f"a{suffix}")
+    assert read_hypnogram(tmp_path / f"a{suffix}").start.time() == start.time()
+    placed = read_hypnogram(tmp_path / f"a{suffix}", start=start - timedelta(seconds=30))
+    assert placed.labels == ["?", "W", "N2"]
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
 @pytest.mark.parametrize(
     "stages", [[-1] * 3, [0], [0, 0, 2, 2] * 30, [0, 2] * 1500 + [-1] * 17_160], ids=len
 )
@@ -98,7 +132,7 @@ def test_a_staging_table_declares_its_classes_by_its_columns(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("hypnogram", "name"), [(Hypnogram([0]), "a.xml"), (Hypnogram([]), "a.csv"), ([0], "a.csv")]
+    ("hypnogram", "name"), [(Hypnogram([0]), "a.rml"), (Hypnogram([]), "a.csv"), ([0], "a.csv")]
 )
 def test_a_refused_write_leaves_nothing(tmp_path, hypnogram, name):
     with pytest.raises(SleepzooError):

@@ -4,71 +4,90 @@ import math
 import re
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
-from itertools import pairwise
 from pathlib import Path
-
-import numpy as np
 
 from sleepzoo.core.errors import notify
 from sleepzoo.core.hypnogram import Hypnogram, seconds_between
 from sleepzoo.core.recording import UNKNOWN_DATE
-from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.core.stage_names import annotation_text
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS, MAX_TEXT_BYTES
 from sleepzoo.io.edf.header import EdfHeader, SignalHeader, damaged
 from sleepzoo.io.edf.read import holds_signals
-from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring, stage_events
+from sleepzoo.io.hypnograms.events import stage_events
+from sleepzoo.io.hypnograms.notes import lights_of, notes_of, runs_of, with_notes
+from sleepzoo.io.hypnograms.scoring import Credit, Entry, Request, Scoring
 
 # A time-stamped annotation list: onset, optional duration, and texts that each end in 0x14.
 _TAL = re.compile(rb"([+-]\d{1,20}(?:[.,]\d*)?)(?:\x15(\d*(?:[.,]\d*)?))?\x14([^\x00]*)")
 _TIME_KEEPING = re.compile(rb"^([+-][\d.,]+\x14\x14)(?=[+-]\d)")
 _CLASSES = re.compile(rb"sleepzoo_classes_([2-4])")
+_MODEL = re.compile(rb"sleepzoo_model_?([!-~]*)")
+_NOTE = re.compile(r"sleepzoo_(\w+) (.*)")
 _RECORDING_FIELD = slice(88, 168)
+_FREE_CHARACTERS = 52  # Of that field, after the date and three X.
 # EDF must have a start, so this one stands for none.
 _NO_START = datetime.combine(UNKNOWN_DATE, time())
 
 
-def read_edf_stages(header: EdfHeader, request: Request) -> Scoring:
-    """Read the stages among a file's annotations, or the one signal of a Sleep-EDF .hyp."""
-    is_alone = not holds_signals(header)
-    if is_alone and header.claimed_records > header.records:
-        raise damaged(request.file, "it is cut short, so some of its stages are missing")
-    if is_alone and header.data_signals:
-        return _read_code_signal(header, request)
-    events = list(_annotations(header, request))
-    if not any(event.label for event in events):
+def read_edf_annotations(header: EdfHeader, request: Request) -> Scoring:
+    """Read the stages among a file's annotations."""
+    events, delay = edf_events(header, request)
+    if not events:
         raise request.no_stages("it is an EDF file without annotations")
-    # A recording begins with its first record, which may be later than the header's start.
-    delay = events[0].onset if not events[0].label else 0
-    if not 0 <= delay < (1 if is_alone else MAX_DURATION_SECONDS):
-        delay = 0
-    stages = [e._replace(onset=e.onset - delay) for e in stage_events(events, request)]
     with request.file.open("rb") as stream:
-        classes = _CLASSES.search(stream.read(_RECORDING_FIELD.stop)[_RECORDING_FIELD])
-    origin = _origin(header, delay, request)
-    return Scoring(stages, origin=origin, classes=int(classes[1]) if classes else None)
+        field = stream.read(_RECORDING_FIELD.stop)[_RECORDING_FIELD]
+    classes, model = _CLASSES.search(field), _MODEL.search(field)
+    stages = stage_events(events, request)
+    end = max(stage.onset + stage.duration for stage in stages)
+    scoring = Scoring(
+        stages,
+        origin=edf_origin(header, delay, request),
+        classes=int(classes[1]) if classes else None,
+        events=events,
+        credits=[Credit(model[1].decode(), False, 0, end)] if model else [],
+    )
+    notes = filter(None, (_NOTE.fullmatch(event.label) for event in events))
+    return with_notes(scoring, [(note[1], note[2]) for note in notes])
+
+
+def edf_events(header: EdfHeader, request: Request) -> tuple[list[Entry], float]:
+    """Return the annotations, counted from the first record, and that record's delay."""
+    events = list(_annotations(header, request))
+    # A recording begins with its first record, which may be later than the header's start.
+    delay = events[0].onset if events and not events[0].label else 0
+    if not 0 <= delay < (MAX_DURATION_SECONDS if holds_signals(header) else 1):
+        delay = 0
+    return [e._replace(onset=round(e.onset - delay, 6)) for e in events if e.label], delay
 
 
 def write_edf_annotations(hypnogram: Hypnogram, file: Path) -> None:
     """Write an EDF+ file without signals, with the standard texts such as "Sleep stage N2"."""
-    import pyedflib
+    import edfio
 
     start = (hypnogram.start or _NO_START).replace(tzinfo=None)
     if not UNKNOWN_DATE.year <= start.year <= 2084:  # The years that EDF can hold.
         start = datetime.combine(UNKNOWN_DATE, start.time())
-    labels = hypnogram.labels
-    edges = [0, *(np.flatnonzero(np.diff(hypnogram.stages)) + 1).tolist(), len(labels)]
-    with pyedflib.EdfWriter(str(file), 0, pyedflib.FILETYPE_EDFPLUS) as writer:
-        writer.setStartdatetime(start.replace(microsecond=0))
-        if hypnogram.classes != 5:
-            writer.setRecordingAdditional(f"sleepzoo_classes_{hypnogram.classes}")
-        # Set last and directly, in units of 100 ns: setStartdatetime scales the fraction wrongly.
-        pyedflib.set_starttime_subsecond(writer.handle, start.microsecond * 10)
-        for first, end in pairwise(edges):
-            text = f"Sleep stage {'R' if labels[first] == 'REM' else labels[first]}"
-            writer.writeAnnotation(first * EPOCH_SECONDS, (end - first) * EPOCH_SECONDS, text)
+    keys = ("model", "checked", "start" if start == _NO_START else "")
+    notes = [(key, value) for key, value in notes_of(hypnogram) if key in keys]
+    marks = [f"sleepzoo_classes_{hypnogram.classes}"] * (hypnogram.classes != 5)
+    if [key for key, _ in notes] == ["model"]:
+        # Marked in the header, a model's file has no annotations but stages and lights.
+        name = "".join(notes.pop()[1].split(" ", 2)[2:])
+        mark = " ".join([*marks, f"sleepzoo_model_{name}"])
+        fits = re.fullmatch(r"[!-~]+", name) and len(mark) <= _FREE_CHARACTERS
+        marks = mark.split() if fits else [*marks, "sleepzoo_model"]
+    events = [run._replace(label=annotation_text(run.label)) for run in runs_of(hypnogram)]
+    events += lights_of(hypnogram) + [Entry(f"sleepzoo_{key} {text}", 0, 0) for key, text in notes]
+    edfio.Edf(
+        [],
+        recording=edfio.Recording(startdate=start.date(), additional=marks),
+        starttime=start.time(),
+        annotations=[edfio.EdfAnnotation(at, length, text) for text, at, length in events],
+    ).write(file)
 
 
-def _origin(header: EdfHeader, delay: float, request: Request) -> datetime | time | None:
+def edf_origin(header: EdfHeader, delay: float, request: Request) -> datetime | None:
+    """Return the moment of the first record, and say if it is not the recording's start."""
     if header.start is None or (origin := header.start + timedelta(seconds=delay)) == _NO_START:
         return None
     if request.start is None:
@@ -83,7 +102,7 @@ def _origin(header: EdfHeader, delay: float, request: Request) -> datetime | tim
     return origin
 
 
-def _signal_bytes(header: EdfHeader, signals: list[SignalHeader]) -> Iterator[bytes]:
+def signal_bytes(header: EdfHeader, signals: list[SignalHeader]) -> Iterator[bytes]:
     """Yield each record's bytes of the given signals, and read nothing of the others."""
     with header.path.open("rb", buffering=0) as stream:
         for record in range(header.records):
@@ -98,7 +117,7 @@ def _annotations(header: EdfHeader, request: Request) -> Iterator[Entry]:
     if not signals:
         return
     is_first, size = True, 0
-    for data in _signal_bytes(header, signals):
+    for data in signal_bytes(header, signals):
         # Some writers leave out the zero byte after a record's time.
         for onset, duration, texts in _TAL.findall(_TIME_KEEPING.sub(b"\\1\0", data)):
             *labels, unfinished = texts.split(b"\x14")
@@ -121,16 +140,3 @@ def _text(label: bytes) -> str:
 
 def _seconds(field: bytes) -> float:
     return float(field.replace(b",", b".")) if field.strip(b".,") else math.nan
-
-
-def _read_code_signal(header: EdfHeader, request: Request) -> Scoring:
-    signal = header.data_signals[0]
-    step = header.record_seconds / signal.samples_per_record
-    (low, high), (digital_low, digital_high) = signal.physical_range, signal.digital_range
-    is_small = header.data_bytes <= MAX_TEXT_BYTES // 8
-    if not (step > 0 and digital_high > digital_low and header.sample_bytes == 2 and is_small):
-        raise damaged(request.file, "its signal of stages has no valid rate, scale or size")
-    digital = np.frombuffer(b"".join(_signal_bytes(header, [signal])), "<i2").tolist()
-    gain = (high - low) / (digital_high - digital_low)
-    entries = [Entry(f"{low + (value - digital_low) * gain:.0f}") for value in digital]
-    return Scoring(entries, origin=_origin(header, 0, request), step=step, scheme="sleep_edf")

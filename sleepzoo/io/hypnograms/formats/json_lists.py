@@ -4,30 +4,34 @@ import json
 import re
 
 from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.stage_names import stage_name
 from sleepzoo.core.stages import UNSCORED_NAME
+from sleepzoo.io.hypnograms.formats.scoringhero import read_scoringhero
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
 from sleepzoo.io.hypnograms.stage_codes import SCHEMES, code_of
-from sleepzoo.io.hypnograms.stage_names import stage_name
 
-_JSON = re.compile(r'\s*\[\s*([-\d"\]]|null|NaN)')
+_JSON = re.compile(r'\s*(\{|\[\s*([-\d"\[\]{]|null|NaN))')
 _DOD_NAME = re.compile(r"[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}", re.IGNORECASE)
 _NESTED = re.compile(r"\s*(\{|\[\s*[\[{])")
 
 
 def read_json(text: str, request: Request) -> Scoring | None:
-    """Read a list of stage names, or of DOD's codes from -1 to 4."""
-    if _NESTED.match(text):
-        raise request.no_stages("it is JSON, but not a plain list")
+    """Read ScoringHero's epochs, a list of stage names, or one of DOD's codes from -1 to 4."""
     if not _JSON.match(text):
         return None
+    foreign = request.no_stages("it is JSON, but neither a plain list nor ScoringHero's")
+    if _NESTED.match(text) and not re.search(r'"stage"', text, re.IGNORECASE):
+        raise foreign
     try:
         values = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise SleepzooError(
             f"{request.file} is not valid JSON: {error}. Copy or export it again."
         ) from None
-    if any(isinstance(v, list | dict | bool) for v in values):
-        raise request.no_stages("it is JSON, but not a plain list")
+    if scoring := read_scoringhero(values, request):
+        return scoring
+    if isinstance(values, dict) or any(isinstance(v, list | dict | bool) for v in values):
+        raise foreign
     labels = [str(value) for value in values]
     if labels and not any(request.name_of(v) or isinstance(code_of(v), int) for v in set(labels)):
         raise request.no_stages("it is a JSON list of something else")

@@ -5,33 +5,43 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.stage_names import (
+    EMPTY_CELL,
+    is_scored_name,
+    is_word_for_stage,
+    simplified,
+    stage_name,
+)
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.io.hypnograms.clock import parse_moment
 from sleepzoo.io.hypnograms.scoring import Request
-from sleepzoo.io.hypnograms.stage_names import EMPTY_CELL, is_scored_name, stage_name
 from sleepzoo.io.tables import Rows, as_number
-from sleepzoo.io.text import simplified
 
+NO_VALUE = ("", "n/a", "na", "nan", ".", "...", "-")
 # Each role's names, best first.
 _NAMES = {
-    "stage": "stage, sleep stage, stages, sleep stages, hypnogram, hypno, stade, stadium, "
-    "schlafstadium, sleep state, staging, score, scoring",
+    "stage": "stage, sleep stage, stages, sleep stages, hypnogram, hypno, hypnogramm, "
+    "hypnogramme, hipnograma, ipnogramma, sleep state, staging, score, scoring",
     "event": "annotation, annotations, event, evenement, ereignis, evento, description, class, "
-    "label, labels, trial type, event type, state, value",
+    "label, labels, trial type, event type, state, value, gebeurtenis",
     "onset": "recording onset, onset, start sec, start seconds, elapsed time, elapsed, "
     "seconds, sec",
     "time": "start time, start, heure de debut, startzeit, anfangszeit, begin, time, clock time, "
-    "clock, timestamp, datetime, date time, heure, zeit, uhrzeit",
-    "date": "date, start date, datum",
-    "duration": "duration, duration sec, duration seconds, dur, length, duree, dauer",
-    "end": "end time, stop time, end, stop, heure de fin, endzeit",
+    "clock, timestamp, datetime, date time, heure, zeit, uhrzeit, debut, beginn, hora, "
+    "hora de inicio, inicio, ora, ora di inizio, inizio, tijd, starttijd, begintijd",
+    "date": "date, start date, datum, fecha",
+    "duration": "duration, duration sec, duration seconds, dur, length, duree, dauer, duracion, "
+    "durata, duur, duracao",
+    "end": "end time, stop time, end, stop, heure de fin, endzeit, ende, fin, fine, einde, fim",
     "epoch": "epoch, epoch number, epoch no, epoch nr, epoch index, epochs, epoche, epoque, "
-    "first epoch, start epoch, from epoch",
+    "epoca, first epoch, start epoch, from epoch",
     "last epoch": "last epoch, end epoch, stop epoch, to epoch",
-    "night": "subject, subject id, participant, participant id, recording, night, file",
+    "night": "subject, subject id, participant, participant id, recording, night, file, "
+    "patient, patient id, record, recording id, filename",
     "scorer": "scorer, annotator id, annotator, rater",
     "method": "annotation method",
     "classes": "classes",
+    "heartbeat": "rpoint, r peak, r peaks, rr, rri, rr interval, ibi, beat",
 }
 _ROLES = {
     name.replace(" ", ""): (role, rank)
@@ -72,6 +82,14 @@ class Table:
     def find(self, role: str) -> int | None:
         """Return the best column for a role that holds something."""
         return next((column for column in self.columns(role) if any(self.cells(column))), None)
+
+    def where(self, column: int, value: str) -> "Table":
+        """Return the rows that hold a value in a column."""
+        return Table(self.header, [row for row in self.rows if row[column] == value])
+
+    def title(self, column: int) -> str:
+        """Return a column's name, or its number from 1, for a message."""
+        return repr(self.header[column][:40] or str(column + 1))
 
     def unit(self, column: int) -> float:
         """Return the seconds in the unit that a column's name gives."""
@@ -164,7 +182,8 @@ def _is_units(row: list[str]) -> bool:
 
 
 def _known_names(row: list[str], request: Request) -> int:
-    wanted = simplified(request.column) if request.column else None
+    # A column's number is no name: any row of codes may hold it.
+    wanted = simplified(request.column) if request.column and not request.column.isdigit() else None
     return sum(bool(_role(cell)[0]) or simplified(cell) == wanted for cell in row[:_MAX_PREAMBLE])
 
 
@@ -177,6 +196,9 @@ def _role(name: str) -> tuple[str, int]:
     if role := _ROLES.get(words.replace(" ", "")):
         return role
     # Names such as stage_hum or predicted_stage, but no label such as "Sleep stage W".
-    if re.fullmatch(r"stage [a-z]{2,}\d*|[a-z]{2,}\d* stage", words) and not stage_name(name):
+    qualified = re.fullmatch(r"stage [a-z]{2,}\d*|([a-z]{2,}\d*|(\w+ ){,3}sleep) stage", words)
+    if is_word_for_stage(words) or (qualified and not stage_name(name)):
         return "stage", len(_ROLES)
+    if re.fullmatch(r"(epoch )?(start|onset)( time)?( in)?( sec| secs| seconds)?", words):
+        return "onset", len(_ROLES)
     return "", 0

@@ -1,11 +1,11 @@
-"""How long a row lasts, where its file does not say."""
+"""How long a row lasts: as its file says, for one step, or until the next row."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError, notify
-from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, W
-from sleepzoo.io.hypnograms.scoring import Request
+from sleepzoo.core.stages import EPOCH_SECONDS, N3, UNSCORED, W
+from sleepzoo.io.hypnograms.scoring import Request, Scoring
 
 Stages = NDArray[np.int8]
 Seconds = NDArray[np.float64]
@@ -13,6 +13,7 @@ Seconds = NDArray[np.float64]
 _USUAL_STEPS = (1, 2, 4, 5, 10, 15, 20)
 _LONGEST_STEP = 300
 _LONGEST_NIGHT_HOURS = 14
+_DAY = 86_400
 
 
 def repeats_of(stages: Stages) -> int:
@@ -45,31 +46,97 @@ def refuse_another_step(stages: Stages, epochs: int | None, request: Request) ->
         )
 
 
-def filled_durations(
-    stages: Stages, onsets: Seconds, durations: Seconds, step: float | None, request: Request
+def row_lengths(
+    stages: Stages, onsets: Seconds, durations: Seconds, scoring: Scoring, request: Request
 ) -> Seconds:
-    """Give entries without a duration the usual step, or let them last until the next one."""
-    missing = ~(durations > 0)
-    if not missing.any():
-        return durations
+    """Return the seconds that each row lasts. The rows are in the order of their onsets."""
     distinct = np.unique(onsets)
     gaps = np.append(np.diff(distinct), np.inf)[np.searchsorted(distinct, onsets)]
-    if step is None and len(distinct) > 1:
-        values, counts = np.unique(np.diff(distinct).round(3), return_counts=True)
-        # A file that lists every epoch repeats its stages. One that lists the changes does not.
-        lists_epochs = (np.diff(stages) == 0).any() or counts.max() == len(distinct) - 1 > 1
-        if lists_epochs and values[counts.argmax()] <= 2 * EPOCH_SECONDS:
-            step = float(values[counts.argmax()])
-        elif (np.diff(stages) == 0).any() and values[0] > _LONGEST_STEP and len(values) == 1:
-            raise SleepzooError(
-                f"{request.file}: its rows are {values[0]:g} apart, so its times are probably "
-                "samples or milliseconds. Give seconds, or a header such as 'onset (ms)'."
-            )
+    until_next = np.where(np.isinf(gaps), np.fmax(durations, EPOCH_SECONDS), gaps)
+    if request.changes:
+        return until_next
+    durations = _believable(stages, durations, gaps, request)
+    if not (missing := np.isnan(durations)).any():
+        _check_holes(stages, durations, gaps, request)
+        return durations
+    step = request.step or scoring.step or _step_of_epochs(stages, onsets, scoring, request)
     if step is not None and step < 1:
         raise SleepzooError(
             f"{request.file}: its rows are under 1 s apart, so its times are probably not "
             "seconds. Put the unit in the header, as in 'onset (min)', or format a spreadsheet's "
             "serial numbers as times."
         )
-    filled = np.minimum(gaps, step) if step else np.where(np.isinf(gaps), EPOCH_SECONDS, gaps)
-    return np.where(missing, filled, durations)
+    until_next[np.isinf(gaps)] = EPOCH_SECONDS
+    return np.where(missing, np.minimum(gaps, step) if step else until_next, durations)
+
+
+def _believable(stages: Stages, durations: Seconds, gaps: Seconds, request: Request) -> Seconds:
+    """Make NaN of what stands for "no duration": a marker's instant, or days on end."""
+    swallows = (durations >= _DAY / 2) & (durations > gaps + 1) & (stages != UNSCORED)
+    absurd = swallows | ((durations >= 30 * _DAY) & (len(durations) > 1))
+    if absurd.any():
+        notify(
+            f"{request.file}: a stage that lasts {durations[absurd][0]:.0f} s is read as one "
+            "without a duration."
+        )
+    is_marker = (durations < 1) & (gaps > 2 * durations)
+    return np.where(absurd | is_marker | (durations == 0), np.nan, durations)
+
+
+def _step_of_epochs(
+    stages: Stages, onsets: Seconds, scoring: Scoring, request: Request
+) -> float | None:
+    """Return the step of a table of epochs, or None for a table of changes.
+
+    The first repeats its stages and seldom skips a step. The second is the other way round.
+    """
+    onsets, first = np.unique(onsets, return_index=True)
+    stages, gaps = stages[first], np.diff(onsets).round(3)
+    if not gaps.size:
+        return None
+    repeats = np.diff(stages) == 0
+    values, counts = np.unique(gaps, return_counts=True)
+    usual = float(values[counts.argmax()])
+    if len(values) == 1 and repeats.any() and usual > _LONGEST_STEP and not scoring.numbered:
+        raise SleepzooError(
+            f"{request.file}: its rows are {usual:g} apart, so its times are probably "
+            "samples or milliseconds. Give seconds, or a header such as 'onset (ms)'."
+        )
+    is_step = usual <= 2 * EPOCH_SECONDS and np.mean(gaps < 0.75 * usual) <= 0.05
+    step = usual if is_step and not scoring.numbered else EPOCH_SECONDS
+    skips = gaps > 1.5 * step
+    if len(values) == 1 and not scoring.numbered:
+        return None if skips.any() or (len(gaps) == 1 and not repeats.any()) else step
+    if repeats.any() and skips.mean() <= 0.1:
+        return step
+    unscored = (gaps[skips] - step).sum() / (gaps.sum() + step)
+    if scoring.numbered and len(gaps) == 1 and unscored < 0.5:
+        return step
+    # Changes repeat too: stages 3 and 4 are both N3, and a last row may just mark the end.
+    repeats &= ~np.isin(stages[1:], (N3, UNSCORED))
+    repeats[-1] &= ~skips[-1]
+    if 4 * repeats.sum() <= skips.sum():
+        return None
+    if (repeats & ~skips).sum() >= skips.sum() and unscored < 0.5:
+        return step
+    raise SleepzooError(
+        f"{request.file} has two readings. If each row is one epoch, {unscored:.0%} of the night "
+        f"is unscored: pass step={step:g}. If each row is a change of stage, and lasts until the "
+        "next: pass changes=True."
+    )
+
+
+def _check_holes(stages: Stages, durations: Seconds, gaps: Seconds, request: Request) -> None:
+    """Doubt durations that leave a hole after most rows, and most of the night unscored."""
+    lengths, room = durations[np.isfinite(gaps)], gaps[np.isfinite(gaps)]
+    if len(room) < 3 or np.mean(room > lengths + 1) <= 0.5 or lengths.sum() >= room.sum() / 2:
+        return
+    fact = f"{request.file}: its durations cover {lengths.sum() / room.sum():.0%} of the night."
+    way_out = "If each row lasts until the next, pass changes=True."
+    if np.median(lengths) < EPOCH_SECONDS / 2:
+        raise SleepzooError(
+            f"{fact} If they are not seconds, name the column 'duration (epochs)' or "
+            f"'duration (min)'. {way_out}"
+        )
+    if np.mean(np.diff(stages) == 0) < 0.25:
+        notify(f"{fact} The rest is unscored. {way_out}")

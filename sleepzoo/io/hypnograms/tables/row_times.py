@@ -11,7 +11,7 @@ from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.io.hypnograms.clock import DAY, parse_moment, read_clock, seconds_of_day, steady
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
-from sleepzoo.io.hypnograms.tables.columns import Table
+from sleepzoo.io.hypnograms.tables.columns import NO_VALUE, Table
 from sleepzoo.io.tables import as_number
 
 Origin = datetime | time | None
@@ -20,7 +20,6 @@ _TIME_ROLES = ("onset", "time", "date", "duration", "end", "epoch", "last epoch"
 # MNE dates its annotations from here when their recording has no date.
 _NO_DATE = date(1970, 1, 1)
 _DATE = re.compile(r"\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[/-]\d\d?[/-]\d{2,4}|\d\d?\.\d\d?\.\d{4}")
-_NO_VALUE = ("", "n/a", "na", "nan", ".", "...", "-")
 _GROUPED_DIGITS = re.compile(r"\d{1,3}([,. '\u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
@@ -29,10 +28,11 @@ def timed_entries(table: Table, stage_column: int, request: Request) -> Scoring:
     roles = _time_columns(table, stage_column, request)
     onsets, origin = _onsets(table, roles, request)
     durations = _durations(table, roles, request)
-    step = (request.step or EPOCH_SECONDS) if set(roles) == {"epoch"} else None
     entries = map(Entry, table.cells(stage_column), onsets.tolist(), durations.round(3).tolist())
     by_clock = all(_is_clock(table, roles[role]) for role in ("onset", "time") if role in roles)
-    return Scoring(list(entries), origin=origin, by_clock=by_clock, step=step)
+    return Scoring(
+        list(entries), origin=origin, by_clock=by_clock, numbered=set(roles) == {"epoch"}
+    )
 
 
 def is_counter(cells: list[str]) -> bool:
@@ -109,12 +109,7 @@ def _onsets(table: Table, roles: dict[str, int], request: Request) -> tuple[np.n
     elapsed = [c for c in timed if c not in clocks]
     if elapsed:
         onsets = column_seconds(table, elapsed[0], request)
-        # The clock only dates such a table, so a clock that cannot be read does no harm.
-        with suppress(SleepzooError, OverflowError, ValueError):
-            first = _clock(table, clocks[0], roles, request)[1] if clocks else None
-            if isinstance(first, datetime):
-                return onsets, first - timedelta(seconds=onsets[0])
-        return onsets, None
+        return onsets, _dated(table, clocks[0], onsets[0], roles, request) if clocks else None
     if clocks:
         seconds, origin = _clock(table, clocks[0], roles, request)
         if isinstance(origin, datetime) and origin.date() == _NO_DATE:
@@ -135,6 +130,24 @@ def _onsets(table: Table, roles: dict[str, int], request: Request) -> tuple[np.n
         with np.errstate(over="ignore"):
             return (numbers - first_number) * (request.step or EPOCH_SECONDS), None
     return np.full(len(table.rows), math.nan), None
+
+
+def _dated(
+    table: Table, column: int, onset: float, roles: dict[str, int], request: Request
+) -> datetime | None:
+    """Return the moment from which onsets count, if a column of clock times gives it surely."""
+    with suppress(SleepzooError, OverflowError, ValueError):
+        if isinstance(first := _clock(table, column, roles, request)[1], datetime):
+            return first - timedelta(seconds=onset)
+    if request.start and (moment := parse_moment(table.rows[0][column])):
+        late = math.remainder(moment.seconds - onset - seconds_of_day(request.start.time()), DAY)
+        if abs(late) >= 60 and moment.seconds != onset:
+            notify(
+                f"{request.file}: its onsets are used, but by its column {table.title(column)} the "
+                f"stages lie {late / 60:+.0f} min from there. To use that column, give it dates "
+                "and seconds, or delete the onsets."
+            )
+    return None
 
 
 def _is_clock(table: Table, column: int) -> bool:
@@ -170,11 +183,11 @@ def column_seconds(table: Table, column: int, request: Request) -> np.ndarray:
             values.append(number * unit)
         elif moment := parse_moment(cell):
             values.append(moment.seconds)
-        elif cell.lower() in _NO_VALUE:
+        elif cell.lower() in NO_VALUE:
             values.append(math.nan)
         else:
             raise SleepzooError(
-                f"{request.file}: {cell[:40]!r} in column {table.header[column] or column + 1!r} "
+                f"{request.file}: {cell[:40]!r} in column {table.title(column)} "
                 "is not a number or a time. Correct that row."
             )
     return np.clip(values, -1e18, 1e18)

@@ -1,75 +1,97 @@
-"""Which of a table's columns holds the stages, and whose rows to read."""
+"""Which of a table's columns holds the stages."""
 
 import re
-from dataclasses import replace
 
 from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.stage_names import is_scored_name, simplified, stage_name
 from sleepzoo.io.hypnograms.clock import parse_moment
 from sleepzoo.io.hypnograms.scoring import Request
-from sleepzoo.io.hypnograms.stage_names import is_scored_name
+from sleepzoo.io.hypnograms.stage_codes import code_of
 from sleepzoo.io.hypnograms.tables.columns import Table
 from sleepzoo.io.hypnograms.tables.row_times import is_counter
 from sleepzoo.io.tables import as_number
-from sleepzoo.io.text import simplified
 
-_HUMAN = re.compile(r"\b(hum|human|manual|expert|consensus)\b")
+HUMAN = re.compile(r"\b(hum|human|manual|expert|consensus)\b")
 _HIGHEST_CODE = 99
+_USUAL_CODES = range(-3, 11)
 
 
 def stage_column(table: Table, request: Request) -> int:
     """Return the user's column, the only one with stages, or else the human scorer's."""
-    titles = [name[:40] or str(number) for number, name in enumerate(table.header, 1)]
-    names = [simplified(name) or str(number) for number, name in enumerate(table.header, 1)]
     if request.column is not None:
-        if simplified(request.column) not in names:
-            found = ", ".join(map(repr, titles[:20]))
-            raise SleepzooError(
-                f"{request.file} has no column {request.column!r}. Its columns are {found}."
-            )
-        return names.index(simplified(request.column))
+        return _chosen_column(table, request.column, request)
     candidates = _candidate_columns(table, request)
     if not candidates:
         raise request.no_stages("no column holds any (name one with column=)")
     if len(candidates) == 1:
         return candidates[0]
-    listed = ", ".join(repr(titles[column]) for column in candidates[:20])
-    human = [column for column in candidates if _HUMAN.search(names[column])]
+    listed = ", ".join(map(table.title, candidates[:20]))
+    names = {column: simplified(table.header[column]) for column in candidates}
+    human = [column for column in candidates if HUMAN.search(names[column])]
     plain = [column for column in candidates if names[column] in ("stage", "sleep stage")]
     if len(chosen := human or plain) != 1:
         raise SleepzooError(
             f"{request.file} has stages in several columns ({listed}). Choose one with column=."
         )
     notify(
-        f"{request.file} has stages in the columns {listed}. {table.header[chosen[0]]!r} is used; "
+        f"{request.file} has stages in the columns {listed}. {table.title(chosen[0])} is used; "
         "column= chooses another."
     )
     return chosen[0]
 
 
+def _chosen_column(table: Table, wanted: str, request: Request) -> int:
+    names = list(map(simplified, table.header))
+    is_place = wanted.isdecimal() and 1 <= int(wanted) <= len(names)
+    if simplified(wanted) in filter(None, names):
+        column = names.index(simplified(wanted))
+        if is_place and column + 1 != int(wanted):
+            notify(f"{request.file}: column {wanted!r} is taken by its name, not by its place.")
+        return column
+    if is_place:
+        return int(wanted) - 1
+    found = ", ".join(map(table.title, range(min(len(names), 20))))
+    raise SleepzooError(f"{request.file} has no column {wanted!r}. Its columns are {found}.")
+
+
 def _candidate_columns(table: Table, request: Request) -> list[int]:
+    """Go from the surest sign to the weakest: a column's name, stages' names, then codes."""
     values = {column: set(table.cells(column)) - {""} for column in range(len(table.header))}
     filled = [column for column in values if values[column]]
     worded = [column for column in filled if any(map(is_scored_name, values[column]))]
     coded = [column for column in filled if _holds_codes(values[column], request)]
+    events = [column for column in table.columns("event") if column in worded]
     # A score of 0.93 or a stage_confidence column is no stage.
     named = [c for c in table.columns("stage") if c in worded + coded]
-    doubtful = [c for c in table.columns("stage") if _is_mostly_stages(table.cells(c), request)]
-    if named or doubtful:
-        return named or doubtful[:1]
-    if events := [column for column in table.columns("event") if column in worded]:
+    named = named or [c for c in table.columns("stage") if _is_mostly_stages(table, c, request)][:1]
+    if events and (not named or _is_background(table, named[0], events[0])):
         return events[:1]
-    if any(table.header) and not _is_about_time(table, worded):
-        return []
-    if worded := [c for c in worded if _is_mostly_stages(table.cells(c), request)]:
+    if named or (any(table.header) and not _is_about_time(table, worded)):
+        return named
+    if worded := [c for c in worded if _is_mostly_stages(table, c, request)]:
         return worded
     if request.file.suffix.lower() == ".sta" and len(filled) > 1:
         return filled[1:2]
     if len(filled) == 1 and not any(table.header):
-        return filled if _is_mostly_stages(table.cells(filled[0]), request) else []
+        return filled if _is_mostly_stages(table, filled[0], request) else []
     roles = ("onset", "time", "duration", "end", "epoch", "classes", "scorer")
     taken = {column for role in roles for column in table.columns(role)}
-    coded = [c for c in coded if c not in taken]
+    # A pulse or a saturation is a column of a few whole numbers too.
+    coded = [c for c in coded if c not in taken and _has_usual_code(values[c], request)]
     return [c for c in coded if len(coded) == 1 or not is_counter(table.cells(c))]
+
+
+def _is_background(table: Table, stages: int, events: int) -> bool:
+    """Tell whether the stages are events, and their column only says in which one an event lies."""
+    pairs = {(row[stages], row[events]) for row in table.rows}
+    names = {stage_name(stage) for stage, _ in pairs if is_scored_name(stage)}
+    as_events = {stage_name(e) for stage, e in pairs if stage_name(stage) == stage_name(e)}
+    is_timed = any(map(table.columns, ("onset", "time")))
+    return is_timed and all(table.cells(events)) and 2 * len(names & as_events) > len(names)
+
+
+def _has_usual_code(values: set[str], request: Request) -> bool:
+    return any(request.name_of(value) or as_number(value) in _USUAL_CODES for value in values)
 
 
 def _is_about_time(table: Table, worded: list[int]) -> bool:
@@ -81,34 +103,13 @@ def _is_about_time(table: Table, worded: list[int]) -> bool:
 
 
 def _holds_codes(values: set[str], request: Request) -> bool:
-    numbers = [as_number(value) for value in values if request.name_of(value) is None]
+    codes = (code_of(value) for value in values if request.name_of(value) is None)
     return len(values) <= 16 and all(
-        number is not None and number.is_integer() and abs(number) <= _HIGHEST_CODE
-        for number in numbers
+        isinstance(code, int) and abs(code) <= _HIGHEST_CODE for code in codes
     )
 
 
-def _is_mostly_stages(cells: list[str], request: Request) -> bool:
+def _is_mostly_stages(table: Table, column: int, request: Request) -> bool:
+    cells = table.cells(column)
     known = {cell for cell in set(cells) if cell and _holds_codes({cell}, request)}
     return len(known) <= 40 and 5 * sum(cell in known for cell in cells) > len(cells)
-
-
-def one_scorer(table: Table, request: Request) -> tuple[Table, str | None]:
-    """Keep one scorer's rows of a table that may hold several scorers'."""
-    column, method = table.find("scorer"), table.find("method")
-    if column is None:
-        return table, None
-    scorers = sorted(set(table.cells(column)) - {"", "n/a"})
-    listed = ", ".join(repr(scorer[:40]) for scorer in scorers[:20])
-    if request.scorer is not None:
-        chosen = [scorer for scorer in scorers if scorer.casefold() == request.scorer.casefold()]
-    elif len(scorers) < 2:
-        return table, next(iter(scorers), None)
-    else:
-        described = {(row[column], row[column if method is None else method]) for row in table.rows}
-        chosen = list({scorer for scorer, how in described if _HUMAN.search(simplified(how))})
-    if len(chosen) != 1:
-        raise SleepzooError(f"{request.file} has rows by {listed}. Choose one with scorer=.")
-    if request.scorer is None:
-        notify(f"{request.file} has rows by {listed}. {chosen[0]!r} is used; scorer= chooses.")
-    return replace(table, rows=[row for row in table.rows if row[column] == chosen[0]]), chosen[0]

@@ -1,4 +1,4 @@
-"""Lists and tables of stages: HMC, ISRUC, UCDDB, STA, BIDS, Noxturnal, Luna and our own."""
+"""Lists and tables of stages: HMC, ISRUC, UCDDB, STA, BIDS, RemLogic, Noxturnal and Luna."""
 
 import math
 import re
@@ -6,65 +6,80 @@ from dataclasses import replace
 from itertools import pairwise
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.stages import class_names
-from sleepzoo.io.hypnograms.formats.bids import declared_scheme
-from sleepzoo.io.hypnograms.scoring import Request, Scoring, stage_events
+from sleepzoo.core.lights import lights_mark
+from sleepzoo.io.hypnograms.events import stage_events, without_events
+from sleepzoo.io.hypnograms.formats.bids import declared_scheme, marks_beside
+from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
 from sleepzoo.io.hypnograms.stage_codes import code_of
-from sleepzoo.io.hypnograms.stage_names import is_lights_mark
-from sleepzoo.io.hypnograms.tables.columns import Table, find_table
+from sleepzoo.io.hypnograms.tables.chosen_rows import (
+    one_recording,
+    one_scorer,
+    refuse_several_recordings,
+)
+from sleepzoo.io.hypnograms.tables.columns import NO_VALUE, Table, find_table
+from sleepzoo.io.hypnograms.tables.look_alikes import refuse_heartbeats, refuse_prose
+from sleepzoo.io.hypnograms.tables.own_columns import with_own_columns
 from sleepzoo.io.hypnograms.tables.row_times import timed_entries
-from sleepzoo.io.hypnograms.tables.stage_column import one_scorer, stage_column
+from sleepzoo.io.hypnograms.tables.stage_column import stage_column
 from sleepzoo.io.tables import Rows, as_number
 
 _FEWEST_RUNS = 12
-_DECLARATION = re.compile(r"# *(classes|step): *([1-9]\d?)", re.IGNORECASE)
 
 
 def read_table(rows: Rows, request: Request) -> Scoring:
-    """Read rows whose columns are known by their names or, without names, by what they hold."""
+    """Find the header, the column of stages, the rows wanted, their times, and then the stages."""
     table = find_table(_as_columns(rows, request), request)
+    if request.column is None:
+        refuse_prose(rows, table, request)
+        refuse_heartbeats(table, request)
     column = stage_column(table, request)
-    _refuse_several_nights(table, request)
-    table, scorer = one_scorer(table, request)
+    table, scorer = one_scorer(one_recording(table, column, request), request)
     if len(table.columns("stage")) > 1:
         scorer = scorer or table.header[column]
-    scheme = declared_scheme(request.file, table.header[column])
-    if request.file.suffix.lower() == ".sta":
-        scheme = "stanford"
-    stage_rows = [row for row in table.rows if not is_lights_mark(row[column])]
-    scoring = timed_entries(replace(table, rows=stage_rows or table.rows), column, request)
-    entries = scoring.entries
-    is_timed = not all(math.isnan(entry.onset) for entry in entries)
-    if not is_timed and len(stage_rows) < len(table.rows):
+    is_sta = request.file.suffix.lower() == ".sta"
+    scheme = "stanford" if is_sta else declared_scheme(request.file, table.header[column])
+    request = replace(request, scheme=request.scheme or scheme)
+    scoring = timed_entries(table, column, request)
+    refuse_several_recordings(table, column, scoring.entries, request)
+    marks = _lights_marks(scoring.entries, table) or marks_beside(request.file)
+    scoring = with_own_columns(replace(scoring, events=marks), table, request)
+    entries = _stage_entries(scoring.entries, table, column, request)
+    return replace(scoring, entries=entries, scheme=scheme, scorer=scorer)
+
+
+def _stage_entries(
+    entries: list[Entry], table: Table, column: int, request: Request
+) -> list[Entry]:
+    """Leave out the rows that are other events. That takes times: in a list, each row counts."""
+    if not all(math.isnan(entry.onset) for entry in entries):
+        if (event := table.find("event")) is not None:  # An event's row leaves the stage empty.
+            entries = [
+                entry
+                for entry, other in zip(entries, table.cells(event), strict=True)
+                if entry.label.lower() not in NO_VALUE or other.lower() in NO_VALUE
+            ]
+        labels = {entry.label for entry in entries}
+        is_coded = all(isinstance(code_of(label), int) or lights_mark(label) for label in labels)
+        holds_stages = is_coded or column in table.columns("stage")
+        return (without_events if holds_stages else stage_events)(entries, request)
+    if any(map(lights_mark, set(table.cells(column)))):
         raise SleepzooError(
             f"{request.file} has a lights mark among stages without times, and it may or may not "
             "stand for an epoch. Delete that row, or write ? in it."
         )
-    if not is_timed and not request.step and math.isnan(entries[0].duration):
+    if not request.step and math.isnan(entries[0].duration):
         _refuse_runs(table, column, request)
-    is_coded = all(isinstance(code_of(label), int) for label in set(table.cells(column)))
-    if is_timed and column not in table.columns("stage") and not is_coded:
-        entries = stage_events(entries, replace(request, scheme=request.scheme or scheme))
-    comments = filter(None, (_DECLARATION.fullmatch(row[0]) for row in rows[:2]))
-    declared = {comment[1].lower(): int(comment[2]) for comment in comments}
-    classes = declared.get("classes") or _declared_classes(table)
-    return replace(
-        scoring,
-        entries=entries,
-        step=declared.get("step", scoring.step),
-        scheme=scheme,
-        scorer=scorer,
-        classes=classes if classes in (2, 3, 4) else None,
-    )
+    return entries
 
 
-def _refuse_several_nights(table: Table, request: Request) -> None:
-    for column in table.columns("night"):
-        if 1 < len(set(table.cells(column)) - {""}) <= len(table.rows) / 2:
-            raise SleepzooError(
-                f"{request.file} holds several nights, by its column {table.header[column]!r}. "
-                "Save each night in a file of its own."
-            )
+def _lights_marks(entries: list[Entry], table: Table) -> list[Entry]:
+    """Find the marks in any column. Beside a stage, a mark has that row's onset but no length."""
+    marks = set(filter(lights_mark, {cell for row in table.rows for cell in row if len(cell) > 3}))
+    return [
+        entry if cell == entry.label else Entry(cell, entry.onset)
+        for entry, row in zip(entries, table.rows, strict=True)
+        for cell in marks.intersection(row)
+    ]
 
 
 def _refuse_runs(table: Table, column: int, request: Request) -> None:
@@ -81,10 +96,7 @@ def _refuse_runs(table: Table, column: int, request: Request) -> None:
 
 def _as_columns(rows: Rows, request: Request) -> Rows:
     """Split columns that only spaces separate, and stand a single line of stages upright."""
-
-    def is_stage(cell: str) -> bool:
-        return request.name_of(cell) is not None or isinstance(code_of(cell), int)
-
+    is_stage = request.may_be_stage
     if rows and all(len(row) == 1 for row in rows):
         last = [row[0] for row in rows[-20:] if not row[0].startswith("#")]
         if 2 * sum(len(cell.split()) > 1 and not is_stage(cell) for cell in last) > len(last):
@@ -96,11 +108,3 @@ def _as_columns(rows: Rows, request: Request) -> Rows:
 
 def _split_on_spaces(line: str) -> list[str]:
     return re.findall(r"(?:sleep +)?stage +\S+$|movement time|lights? o\w+|\S+", line, re.I)
-
-
-def _declared_classes(table: Table) -> int | None:
-    """Find the class set that our own exports state, which the stages alone may not show."""
-    if (column := table.find("classes")) is not None:
-        return {"2": 2, "3": 3, "4": 4}.get(table.rows[0][column])
-    names = {name.casefold() for name in table.header}
-    return next((n for n in (2, 3, 4) if {c.casefold() for c in class_names(n)} <= names), None)

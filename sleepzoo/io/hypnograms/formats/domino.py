@@ -1,33 +1,16 @@
-"""Text exports with a preamble and clock times: RemLogic (as in CAP) and Domino."""
+"""The sleep profile that Somnomedics' Domino exports."""
 
 import re
-from dataclasses import replace
 from datetime import datetime, time
 
+from sleepzoo.core.lights import lights_mark
 from sleepzoo.io.hypnograms.clock import parse_moment, read_clock, steady
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
-from sleepzoo.io.hypnograms.tables.columns import find_table
-from sleepzoo.io.hypnograms.tables.row_times import timed_entries
-from sleepzoo.io.tables import Rows, as_number
+from sleepzoo.io.tables import as_number
 
 _DOMINO_ROW = re.compile(r'^[ \t"]*(\d[^;\n"]*)"?;[ \t"]*([^;\n"]*)', re.MULTILINE)
 _DOMINO_RATE = re.compile(r'^[ \t"]*Rate: *([\d.,]+) *s\b', re.MULTILINE | re.IGNORECASE)
 _DOMINO_START = re.compile(r'^[ \t"]*Start Time: *([^;\n"]+)', re.MULTILINE | re.IGNORECASE)
-
-
-def read_remlogic(rows: Rows, request: Request) -> Scoring | None:
-    """Read the rows whose Event is ``SLEEP-...``. Other events fill the Sleep Stage column too."""
-    if not any(
-        len(row) > 2 and any(cell.upper().startswith("SLEEP-") for cell in row)
-        for row in rows[:1000]
-    ):
-        return None
-    table = find_table(rows, request)
-    column = table.find("event")
-    if column is None:
-        return None
-    stages = [row for row in table.rows if row[column].upper().startswith("SLEEP-")]
-    return timed_entries(replace(table, rows=stages), column, request) if stages else None
 
 
 def read_domino(text: str, request: Request) -> Scoring | None:
@@ -47,5 +30,6 @@ def read_domino(text: str, request: Request) -> Scoring | None:
         _, began = read_clock([started[1]], request)
         if isinstance(began, datetime) and began.time() == origin:
             origin = began
-    entries = list(map(Entry, labels, steady(onsets, origin, request).tolist()))
-    return Scoring(entries, origin=origin, by_clock=True, step=as_number(rate[1]) or None)
+    events = list(map(Entry, labels, steady(onsets, origin, request).tolist()))
+    entries = [event for event in events if not lights_mark(event.label)]
+    return Scoring(entries, origin, by_clock=True, step=as_number(rate[1]) or None, events=events)

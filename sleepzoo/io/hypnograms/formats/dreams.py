@@ -1,4 +1,4 @@
-"""Lists whose first lines name their format: DREAMS and Visbrain."""
+"""The lists of the DREAMS databases."""
 
 import re
 
@@ -7,11 +7,9 @@ import numpy as np
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
 from sleepzoo.io.hypnograms.stage_codes import code_of
-from sleepzoo.io.hypnograms.tables.stage_tables import read_table
-from sleepzoo.io.tables import Rows, as_number
+from sleepzoo.io.tables import Rows
 
 _DREAMS_STEP = 5
-_VISBRAIN_KEYS = ("time_base", "sampling_period", "epoch_nb", "epoch_list")
 
 
 def read_dreams(rows: Rows, request: Request) -> Scoring | None:
@@ -43,25 +41,3 @@ def _dreams_scheme(labels: list[str], request: Request) -> str:
         f"{request.file} is a DREAMS hypnogram, in which 0 is stage 4 under R&K and unknown under "
         "AASM. Pass scheme='dreams_rk' or scheme='dreams_aasm'."
     )
-
-
-def read_visbrain(rows: Rows, request: Request) -> Scoring | None:
-    """Read a Visbrain or Elan .hyp: four header lines, then one code for each ``time_base`` s."""
-    lines = [" ".join(row).lower().split() for row in rows[:10]]
-    keys = [index for index, words in enumerate(lines) if words and words[0] in _VISBRAIN_KEYS]
-    time_base = next((words[1:] for words in lines if words[:1] == ["time_base"]), None)
-    if time_base is None:
-        return None
-    step = as_number(".".join(time_base))  # A decimal comma has split the line.
-    if step is None or step <= 0:
-        raise SleepzooError(f"{request.file}: time_base is not a number of seconds. Correct it.")
-    entries = [Entry(row[0]) for row in rows[keys[-1] + 1 :]]
-    return Scoring(entries, step=step, scheme="visbrain")
-
-
-def read_visbrain_runs(rows: Rows, request: Request) -> Scoring | None:
-    """Read Visbrain's other form: ``*Duration_sec``, then each run's stage and when it ends."""
-    if not any(row[0].lower().startswith("*duration_sec") for row in rows[:10]):
-        return None
-    runs = [row for row in rows if not row[0].startswith("*")]
-    return read_table([["stage", "end"], *runs], request)

@@ -1,0 +1,142 @@
+"""The stages in a list that also holds arousals, apnoeas, notes and other events."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.lights import lights_mark
+from sleepzoo.core.stage_names import claims_to_be_stage
+from sleepzoo.core.stages import EPOCH_SECONDS, STAGE_NAMES, UNSCORED_NAME
+from sleepzoo.io.hypnograms.scoring import Entry, Request
+
+_NREM_STAGES = {"N1", "N2", "N3"}
+
+
+class _Rhythm:
+    """Where a file's sure stages lie and how long they last. Other events do not keep to it."""
+
+    def __init__(self, stages: list[Entry]) -> None:
+        self.lengths = Counter(map(_length, stages))
+        self.usual = self.lengths.most_common(1)[0][0]
+        self.phase, count = Counter(map(_phase, stages)).most_common(1)[0]
+        self.has_grid = 2 * count > len(stages)
+        self.onsets = np.sort([stage.onset for stage in stages])
+        self.ends = np.sort([stage.onset + (_length(stage) or 1) for stage in stages])
+
+    def fits(self, event: Entry) -> bool:
+        """Tell whether an event lasts as a stage does or, without a length, begins as one."""
+        if length := _length(event):
+            return length in self.lengths or length % EPOCH_SECONDS == 0
+        apart = abs(math.remainder(_phase(event) - self.phase, EPOCH_SECONDS))
+        return 0 in self.lengths and (apart <= 1 or not self.has_grid)
+
+    def is_free(self, event: Entry) -> bool:
+        """Tell whether no stage covers any of an event's time."""
+        begun = np.searchsorted(self.onsets, event.onset + (_length(event) or 1))
+        return bool(begun == np.searchsorted(self.ends, event.onset, "right"))
+
+    def touches(self, event: Entry) -> int:
+        """Return at how many of its two ends an event meets a stage."""
+        before = self.ends if self.usual else self.onsets + EPOCH_SECONDS
+        end = event.onset + (_length(event) or EPOCH_SECONDS)
+        return int(event.onset in before) + int(end in self.onsets)
+
+
+def stage_events(events: Iterable[Entry], request: Request) -> list[Entry]:
+    """Pick the stages from a list of events."""
+    events = [event for event in events if event.label and not lights_mark(event.label)]
+    names = {label: request.name_of(label) for label in {event.label for event in events}}
+    if _NREM_STAGES & set(names.values()):  # Then "Light" or "Sleep" is some other event.
+        known = (*STAGE_NAMES, UNSCORED_NAME)
+        names = {label: name if name in known else None for label, name in names.items()}
+    # Where stages say that they are stages, a bare "R" is some other event.
+    sure = set(filter(claims_to_be_stage, names))
+    sure = sure or {label for label in names if names[label] not in (None, UNSCORED_NAME)}
+    if set(names) == {UNSCORED_NAME}:
+        return events
+    if not sure:
+        raise request.no_stages("none of its events is a stage")
+    sure -= _notes([event for event in events if event.label in sure], names)
+    stages = [event for event in events if event.label in sure]
+    rhythm = _Rhythm(stages)
+    # The digits of "W 1 2 3 R" are stages, but beside N2 a "2" is some event's code.
+    digits_count = not _NREM_STAGES & {names[label] for label in sure}
+    unknown = []
+    for event in (event for event in events if event.label not in sure):
+        name = names[event.label]
+        if not rhythm.fits(event):
+            continue
+        if name == UNSCORED_NAME or (name and _length(event) >= EPOCH_SECONDS):
+            stages.append(event)
+        elif not name and rhythm.is_free(event):
+            is_digit = digits_count and request.may_be_stage(event.label)
+            (stages if is_digit else unknown).append(event)
+    _refuse_unknown_stages(unknown, stages, request)
+    return stages
+
+
+def without_events(entries: list[Entry], request: Request) -> list[Entry]:
+    """Drop the events from a column of stages. A word in the place of a stage stays, to be told."""
+    labels = {entry.label for entry in entries}
+    known = set(filter(request.may_be_stage, labels))
+    names = {label: request.name_of(label) for label in known}
+    named = [entry for entry in entries if names.get(entry.label) not in (None, UNSCORED_NAME)]
+    notes = _notes(named, names) if named else set()
+    if not known or (known == labels and not notes):
+        return entries
+    known -= notes
+    rhythm = _Rhythm([entry for entry in entries if entry.label in known])
+    return [
+        entry
+        for entry in entries
+        if entry.label in known
+        or (rhythm.fits(entry) and rhythm.is_free(entry) and not lights_mark(entry.label))
+    ]
+
+
+def _notes(events: list[Entry], names: dict[str, str | None]) -> set[str]:
+    """Find the labels that never keep to the epochs, as a technician's "Awake" beside "Wake"."""
+    rhythm = _Rhythm(events)
+    if not rhythm.has_grid or rhythm.usual % EPOCH_SECONDS:
+        return set()
+    rhythm.lengths = Counter({rhythm.usual: 1})
+    # The last epoch may be cut short.
+    regular = {e.label for e in events if rhythm.fits(e) or e.onset == rhythm.onsets[-1] > 0}
+    spelt = {names[label] for label in regular}
+    brief = {event.label for event in events} - {
+        event.label for event in events if not 0 < event.duration < EPOCH_SECONDS
+    }
+    odd = {event.label for event in events} - regular
+    return {label for label in odd if regular and (names[label] in spelt or label in brief)}
+
+
+def _refuse_unknown_stages(unknown: list[Entry], stages: list[Entry], request: Request) -> None:
+    """Refuse an unknown label that takes turns with the stages, as wake in another language."""
+    rhythm = _Rhythm(stages)
+    lists_epochs = np.mean(np.diff(rhythm.onsets, append=0) == EPOCH_SECONDS) >= 0.5
+    lacks_wake = "W" not in map(request.name_of, {stage.label for stage in stages})
+    counts = Counter(event.label for event in unknown)
+    for event in filter(rhythm.is_free, unknown):
+        if _length(event):
+            in_place = rhythm.touches(event) >= (1 if event.duration == rhythm.usual else 2)
+        elif lists_epochs:
+            in_place = rhythm.touches(event) > 0
+        else:  # Among changes of stage, there is no hole to show its place.
+            in_place = rhythm.has_grid and lacks_wake and counts[event.label] > 1
+        if in_place:
+            label = event.label[:40]
+            raise SleepzooError(
+                f"{request.file}: {label!r} stands in the place of a stage, but is not a known "
+                f"one. Say what it means, as in scheme={{{label!r}: 'W'}} ('?' is unscored)."
+            )
+
+
+def _length(event: Entry) -> float:
+    return event.duration if event.duration > 0 else 0
+
+
+def _phase(event: Entry) -> float:
+    return round(event.onset % EPOCH_SECONDS, 0) % EPOCH_SECONDS
