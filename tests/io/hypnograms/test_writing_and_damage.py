@@ -78,7 +78,7 @@ def test_placeholder_dates_keep_their_clock_time(tmp_path, suffix, day, hour):
     "stages", [[-1] * 3, [0], [0, 0, 2, 2] * 30, [0, 2] * 1500 + [-1] * 17_160], ids=len
 )
 def test_odd_nights_and_a_week_come_back_whole(tmp_path, suffix, stages):
-    write_hypnogram(Hypnogram(stages), tmp_path / f"a{suffix}")
+    write_hypnogram(Hypnogram(stages, lights_off=10), tmp_path / f"a{suffix}")
     assert read_hypnogram(tmp_path / f"a{suffix}") == Hypnogram(stages)
 
 

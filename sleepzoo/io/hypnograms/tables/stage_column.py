@@ -3,6 +3,7 @@
 import re
 
 from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.lights import lights_mark
 from sleepzoo.core.stage_names import is_scored_name, simplified, stage_name
 from sleepzoo.io.hypnograms.clock import parse_moment
 from sleepzoo.io.hypnograms.scoring import Request
@@ -60,7 +61,7 @@ def _candidate_columns(table: Table, request: Request) -> list[int]:
     filled = [column for column in values if values[column]]
     worded = [column for column in filled if any(map(is_scored_name, values[column]))]
     coded = [column for column in filled if _holds_codes(values[column], request)]
-    events = [column for column in table.columns("event") if column in worded]
+    events = [c for c in table.columns("event") if c in worded or _is_all_unscored(values[c])]
     # A score of 0.93 or a stage_confidence column is no stage.
     named = [c for c in table.columns("stage") if c in worded + coded]
     named = named or [c for c in table.columns("stage") if _is_mostly_stages(table, c, request)][:1]
@@ -88,6 +89,10 @@ def _is_background(table: Table, stages: int, events: int) -> bool:
     as_events = {stage_name(e) for stage, e in pairs if stage_name(stage) == stage_name(e)}
     is_timed = any(map(table.columns, ("onset", "time")))
     return is_timed and all(table.cells(events)) and 2 * len(names & as_events) > len(names)
+
+
+def _is_all_unscored(labels: set[str]) -> bool:
+    return {label for label in labels if not lights_mark(label)} in ({"?"}, {"Sleep stage ?"})
 
 
 def _has_usual_code(values: set[str], request: Request) -> bool:
