@@ -17,6 +17,7 @@ import sleepzoo as sz
 from sleepzoo.models import get_spec
 from sleepzoo.training.data.nights import Source
 from sleepzoo.training.loop.fit import prepare_steps
+from sleepzoo.training.loop.options import RunOptions
 from sleepzoo.training.loop.steps import Loop
 
 import keras  # isort: skip (after sleepzoo, which keeps TensorFlow's start quiet)
@@ -50,7 +51,9 @@ def measure(name: str, nights: sz.Dataset, seconds: float, rounds: int) -> None:
     spec, settings = get_spec(name), sz.TrainingSettings(epochs=1)
     source = Source(nights, None, channels=None, skip_bad=False, n_jobs=1, progress=False)
     recipe, holdout = source.prepare(spec.recipe, classes=5, seed=0)
-    trainer, batches = prepare_steps(sz.Stager(spec.build(), recipe), holdout, settings, seed=0)
+    trainer, batches = prepare_steps(
+        sz.Stager(spec.build(), recipe), holdout, settings, RunOptions()
+    )
     first = batches[0]
     step_seconds = best_seconds(lambda: trainer.step(first, settings.learning_rate), repeats=1)
     batches.steps_per_pass = max(LEAST_STEPS, round(seconds / step_seconds))

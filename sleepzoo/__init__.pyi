@@ -43,5 +43,6 @@ from .models import (
 from .preprocessing import Recipe as Recipe, Step as Step
 from .simulation import simulate_cohort as simulate_cohort, simulate_night as simulate_night
 from .training import fine_tune as fine_tune, train as train
+from .training.classifier import SleepClassifier as SleepClassifier
 
 __version__: str

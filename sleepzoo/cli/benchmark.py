@@ -6,7 +6,7 @@ from typing import Any
 
 from sleepzoo.cli import options
 from sleepzoo.cli.evaluate import add_outputs
-from sleepzoo.cli.training_options import add_assignments
+from sleepzoo.cli.training_options import add_assignments, chosen_settings
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import existing_file
 
@@ -43,15 +43,14 @@ def add_parser(subparsers: Any) -> None:
         help="first run this Python file, which calls register_model; may be repeated",
     )
     parser.add_argument("--folds", type=int, default=5, metavar="K", help="(default: 5)")
-    parser.add_argument("--epochs", type=int, metavar="N", help="the most passes over the data")
+    parser.add_argument("--epochs", type=int, metavar="N", help="the most training epochs")
     parser.add_argument("--seed", type=int, default=0, help="(default: 0)")
     parser.add_argument("--classes", type=int, choices=(2, 3, 4, 5), default=5, help="(default: 5)")
     parser.add_argument(
         "--mc-passes", type=int, default=0, metavar="N", help="draws of Monte Carlo dropout"
     )
-    settings = parser.add_mutually_exclusive_group()
-    settings.add_argument("--paper", action="store_true", help="use the papers' training settings")
-    add_assignments(settings, "--set", "a training setting, as in learning_rate=3e-4")
+    parser.add_argument("--paper", action="store_true", help="use the papers' training settings")
+    add_assignments(parser, "--set", "a training setting, as in learning_rate=3e-4")
     store = parser.add_mutually_exclusive_group()
     store.add_argument(
         "--store", metavar="FOLDER", help="keep finished folds here (default: in SLEEPZOO_HOME)"
@@ -81,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
         results = benchmark(
             [*args.models, *(Contender(model, fine_tune=True) for model in args.fine_tune)],
             nights,
-            settings="paper" if args.paper else dict(args.set) or None,
+            settings=chosen_settings(args),
             store=not args.no_store and (args.store or True),
             n_jobs=args.jobs,
             **{name: getattr(args, name) for name in names},

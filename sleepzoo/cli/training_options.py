@@ -18,7 +18,7 @@ def add_training_options(parser: argparse.ArgumentParser) -> None:
     """Add the dataset, the output and the options of a run."""
     options.add_dataset(parser)
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="a .keras file")
-    parser.add_argument("--epochs", type=int, metavar="N", help="the most passes over the data")
+    parser.add_argument("--epochs", type=int, metavar="N", help="the most training epochs")
     parser.add_argument("--seed", type=int, default=0, help="(default: 0)")
     parser.add_argument("--classes", type=int, choices=(2, 3, 4, 5), help="the number of stages")
     parser.add_argument(
@@ -28,9 +28,8 @@ def add_training_options(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="the share of subjects held out to choose the weights, or 0 (default: 0.2)",
     )
-    settings = parser.add_mutually_exclusive_group()
-    settings.add_argument("--paper", action="store_true", help="use the paper's training settings")
-    add_assignments(settings, "--set", "a training setting, as in learning_rate=3e-4")
+    parser.add_argument("--paper", action="store_true", help="use the paper's training settings")
+    add_assignments(parser, "--set", "a training setting, as in learning_rate=3e-4")
     parser.add_argument(
         "--checkpoint-dir", metavar="FOLDER", help="keep the run's state here, and resume from it"
     )
@@ -38,7 +37,7 @@ def add_training_options(parser: argparse.ArgumentParser) -> None:
     options.add_jobs(parser)
 
 
-def add_assignments(parser: argparse._ActionsContainer, flag: str, meaning: str) -> None:
+def add_assignments(parser: argparse.ArgumentParser, flag: str, meaning: str) -> None:
     """Add an option that collects (name, value) pairs."""
     parser.add_argument(
         flag,
@@ -53,7 +52,7 @@ def add_assignments(parser: argparse._ActionsContainer, flag: str, meaning: str)
 def training_arguments(args: argparse.Namespace, montage: "Montage") -> dict[str, Any]:
     """Check all that can be checked without TensorFlow, and return the arguments of the run."""
     _check_output(Path(args.output).expanduser())
-    settings = _settings(args)
+    settings = chosen_settings(args)
     # Named channels decide the montage themselves.
     dataset = options.open_dataset(args, montage=None if args.channels else montage)
     names = ("epochs", "seed", "classes", "validation", "channels", "checkpoint_dir", "skip_bad")
@@ -61,12 +60,13 @@ def training_arguments(args: argparse.Namespace, montage: "Montage") -> dict[str
     return {"dataset": dataset, "settings": settings, "n_jobs": args.jobs, **shared}
 
 
-def _settings(args: argparse.Namespace) -> str | dict[str, Any]:
+def chosen_settings(args: argparse.Namespace) -> dict[str, Any] | None:
+    """Return ``settings=`` for ``--paper`` and ``--set``."""
     from sleepzoo.models.paper_settings import DEFAULT
 
     changes = dict(args.set)
     DEFAULT.replace(**changes)
-    return "paper" if args.paper else changes
+    return {"base": "paper", **changes} if args.paper else changes or None
 
 
 def _assignment(text: str) -> tuple[str, Any]:

@@ -9,7 +9,8 @@ import numpy as np
 from sleepzoo.core.errors import notify
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import Nights
-from sleepzoo.evaluation.contenders import AS_IT_IS, BASELINE, Entrant, Model, plan_all
+from sleepzoo.evaluation.contenders import Model, plan_all
+from sleepzoo.evaluation.folds.entrant import AS_IT_IS, BASELINE, Entrant
 from sleepzoo.evaluation.folds.running import Run, RunResult, Store, require_success, run_all
 from sleepzoo.evaluation.reports.leaderboard import COSTS, BenchmarkResults, Standing
 from sleepzoo.evaluation.reports.overlap import overlap_notes, seen_nights, some_nights
@@ -39,27 +40,32 @@ def benchmark(
     Parameters
     ----------
     models : list, or mapping of names to models
-        An architecture is trained in each fold. A preset, saved file, Stager or Ensemble is used
-        as it is, or fine-tuned in each fold as ``Contender(preset, fine_tune=True)``.
-        ``"markov_baseline"`` is Zhang's baseline, which reads the reference and no signal.
+        Trained in each fold: an architecture's name, a function that returns a Keras model (as in
+        ``train``), a scikit-learn estimator (cloned, on raw epochs), or ``Contender(preset,
+        fine_tune=True)``. Used as it is: a preset, saved file, Stager or Ensemble, or a function
+        from a Recording to stages or probabilities (epochs, classes). ``"markov_baseline"`` is
+        Zhang's baseline, which reads the reference and no signal.
     dataset : Dataset or path
+        The scored nights, or a folder or manifest.
     folds : int
         At least 2, and at most the number of subjects.
     seed : int
         Decides the folds, and seeds each run.
     classes : {2, 3, 4, 5}
+        The stages to tell apart: W and sleep; W, NREM and REM; N1 with N2; or all five.
     mc_passes : int
         Stage the test nights with so many draws of Monte Carlo dropout, for ``Report.query``.
     keep_models : bool
         Keep each fold's model in the results' ``models``, and as a file in the store.
     store : bool or path
         Where finished folds are kept; True is ``folds`` under ``SLEEPZOO_HOME``. A fold is reused
-        only if its nights, labels, options, network and the library's code are all unchanged.
+        only if its nights, labels, options, model and the library's code are all unchanged.
     skip_bad : bool
         Leave out, for all models, the nights that one of them cannot read.
     n_jobs : int
         Folds run at once, through joblib.
     progress : bool
+        Show progress bars.
     **training
         For ``train`` and ``fine_tune``, such as ``epochs``, ``settings`` or ``channels``.
         Validation nights come from a fold's training subjects.
@@ -68,6 +74,12 @@ def benchmark(
     -------
     BenchmarkResults
         A fold that fails is listed in its ``failures``. If all fail, an error is raised.
+
+    Examples
+    --------
+    >>> results = sz.benchmark(["default", "markov_baseline"], "my_lab/", folds=2, progress=False)
+    >>> results.leaderboard()["folds"].tolist()
+    [2, 2]
     """
     plans = plan_all(models, classes, {"seed": seed, "mc_passes": mc_passes, **training})
     needs = [plan.needs for plan in plans]

@@ -1,98 +1,36 @@
 """A model as it enters an experiment: trained anew, fine-tuned, or as it is."""
 
-import dataclasses
-import functools
 import inspect
 import numbers
 import os
-import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from sleepzoo.core.channels.montage import ANY_CHANNELS
-from sleepzoo.core.errors import SleepzooError
+from sklearn.base import BaseEstimator
+
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.validation import check_choice, check_count
-from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.evaluation.reports.predictions import Needs, check_classes
+from sleepzoo.evaluation.folds.entrant import AS_IT_IS, BASELINE, FINE_TUNED, TRAINED, Entrant
+from sleepzoo.evaluation.folds.outsiders import is_estimator
+from sleepzoo.evaluation.reports.predictions import check_classes
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.catalog import ALIASES, list_pretrained, model_file, preset_behind
-from sleepzoo.inference.storage.fingerprints import fingerprint
 from sleepzoo.models.registry import get_spec, list_models
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.spec import ModelSpec
 from sleepzoo.models.zoo import ZOO
 from sleepzoo.training.fine_tune import fine_tune
-from sleepzoo.training.loop.seeds import seeded
+from sleepzoo.training.loop.options import RunOptions, split_settings
+from sleepzoo.training.own_networks import as_registered, is_builder, name_of
 from sleepzoo.training.train import train
 
 MARKOV = "markov_baseline"
 
 # An experiment sets these itself; a shared checkpoint folder would mix its folds up.
 _RESERVED = ("classes", "checkpoint_dir", "skip_bad", "n_jobs", "progress")
-TRAINED, FINE_TUNED, AS_IT_IS, BASELINE = "trained", "fine-tuned", "as it is", "baseline"
-
-
-@dataclasses.dataclass(frozen=True)
-class Entrant:
-    """What a worker needs to run a model. A user's builder travels in it, so no registry is.
-
-    ``tuned_on`` holds the hashes of the nights on which a search chose the options.
-    """
-
-    name: str
-    mode: str
-    model: Any
-    classes: int
-    options: Mapping[str, Any]
-    tuned_on: tuple[str, ...] = ()
-
-    @property
-    def weights(self) -> BaseStager | None:
-        """The weights that it starts from."""
-        return as_stager(self.model) if self.mode in (FINE_TUNED, AS_IT_IS) else None
-
-    @property
-    def needs(self) -> Needs:
-        """The channels that it must find in a night."""
-        channels = self.options.get("channels")
-        if self.weights is not None:
-            return Needs([recipe.montage for recipe in self.weights.recipes], channels)
-        if self.mode == BASELINE:
-            return Needs([], None)
-        recipe = self.options.get("recipe")
-        if recipe is None and channels is not None:
-            return Needs([ANY_CHANNELS], channels)
-        return Needs([(recipe or get_spec(self.model).recipe).montage], channels)
-
-    def fit(self, nights: Dataset) -> BaseStager:
-        """Return the model that ``nights`` make of it."""
-        if self.mode == AS_IT_IS:
-            return as_stager(self.model)
-        fitter: Any = train if self.mode == TRAINED else fine_tune
-        options = {name: value for name, value in self.options.items() if name != "mc_passes"}
-        return fitter(self.model, nights, classes=self.classes, progress=False, **options)
-
-    def key(self) -> str:
-        """Hash all that decides its results, but the nights."""
-        model = self._architecture() if self.mode == TRAINED else self.weights
-        described = (self.mode, model, self.classes, sorted(self.options.items()))
-        return fingerprint(_library(), *described)
-
-    def _architecture(self) -> Any:
-        if isinstance(self.model, str):  # The zoo's own, which the library's source describes.
-            return self.model
-        spec = get_spec(self.model, **(self.options.get("options") or {}))
-        # A user's builder may draw on anything, so it is known by the network that it builds.
-        try:
-            with seeded(0):
-                network = spec.build(classes=self.classes)
-        except Exception:  # Each fold will report this.
-            return uuid.uuid4().hex
-        builder = getattr(spec.builder, "func", spec.builder)
-        return [network, getattr(builder, "__code__", None), spec.recipe, spec.settings]
 
 
 class Contender:
@@ -100,15 +38,16 @@ class Contender:
 
     Parameters
     ----------
-    model : str, path, ModelSpec, Stager or Ensemble
-        An architecture, which is trained in each fold, or weights: a preset, file or object.
+    model : str, path, ModelSpec, Stager, Ensemble, function or estimator
+        Anything that ``benchmark`` takes.
     name : str, optional
         Its name in the results.
     fine_tune : bool
         Fine-tune the weights in each fold, rather than use them as they are.
     **options
         For ``train`` or ``fine_tune``, such as ``epochs``, ``settings``, ``channels``, ``options``
-        or ``layers``, and ``mc_passes``. They replace the experiment's own.
+        or ``layers``, and ``mc_passes``. They replace the experiment's own. An estimator takes
+        ``channels`` and ``sampling_rate``.
     """
 
     def __init__(
@@ -123,7 +62,7 @@ class Contender:
         return f"Contender({self.model!r}{''.join(f', {k}={v!r}' for k, v in shown.items())})"
 
 
-Model = ModelChoice | ModelSpec | Contender
+Model = ModelChoice | ModelSpec | Contender | Callable[..., Any] | BaseEstimator
 
 
 def with_options(model: Any, **options: Any) -> Contender:
@@ -139,7 +78,9 @@ def plan_all(models: Any, classes: int, shared: Mapping[str, Any]) -> list[Entra
     if isinstance(models, Mapping):
         plans = [make_plan(model, classes, shared, str(name)) for name, model in models.items()]
     else:
-        several = isinstance(models, Iterable) and not isinstance(models, str)
+        several = isinstance(models, Iterable) and not (
+            isinstance(models, str) or is_estimator(models)
+        )
         plans = [make_plan(model, classes, shared) for model in (models if several else [models])]
     names = [plan.name for plan in plans]
     if not names:
@@ -148,6 +89,7 @@ def plan_all(models: Any, classes: int, shared: Mapping[str, Any]) -> list[Entra
         raise SleepzooError(
             f"Two models are called {twice[0]!r}. Name each: {{'first': model, 'second': other}}."
         )
+    _warn_of_unused(shared, plans)
     return plans
 
 
@@ -161,6 +103,10 @@ def make_plan(
     trains, tunes = ([*_options_of(fitter), "mc_passes"] for fitter in (train, fine_tune))
     stages = ["channels", "mc_passes", "seed"]
     allowed = {TRAINED: trains, FINE_TUNED: tunes, AS_IT_IS: stages, BASELINE: []}[mode]
+    if is_estimator(model):
+        allowed = ["channels", "sampling_rate", "seed"]
+    elif mode == AS_IT_IS and callable(model):
+        allowed = []
     for option in shared:
         check_choice("A training option", option, dict.fromkeys([*trains, *tunes]))
     for option in contender.options:
@@ -173,9 +119,9 @@ def make_plan(
         options.pop("mc_passes", None)
         if mode == AS_IT_IS:
             options.pop("seed", None)
-    if mode == TRAINED:
+    if mode == TRAINED and isinstance(model, str | ModelSpec):
         get_spec(model, **options.get("options", {}))
-    elif mode == AS_IT_IS:
+    elif mode == AS_IT_IS and not callable(model):
         check_classes(as_stager(model).classes, classes, own_name)
     name = name or contender.name or own_name
     return Entrant(name, mode, model, classes, options, contender._tuned_on)
@@ -189,11 +135,12 @@ def learning_plan(model: Any, classes: int, shared: Mapping[str, Any]) -> Entran
             f"This experiment trains its model, and {plan.name} would stay as it is. Name an "
             "architecture, or pass weights as Contender(model, fine_tune=True)."
         )
+    _warn_of_unused(shared, [plan])
     return plan
 
 
 def _identify(contender: Contender) -> tuple[str, str, Any]:
-    model = contender.model
+    model = as_registered(contender.model)
     named = isinstance(model, str)
     if isinstance(model, ModelSpec) or (named and model in [*list_models(), MARKOV]):
         if contender.fine_tune:
@@ -203,11 +150,13 @@ def _identify(contender: Contender) -> tuple[str, str, Any]:
         # A zoo name stays a name, because some of its options change its recipe too.
         spec = get_spec(model)
         return spec.name, TRAINED, model if named and model in ZOO else spec
-    if hasattr(model, "trainable_weights") or inspect.isfunction(model):
+    if hasattr(model, "trainable_weights"):
         raise SleepzooError(
-            "Each fold needs a fresh network, so give its builder to register_model and pass that "
-            "name. To judge a trained network as it is, pass Stager(network, recipe)."
+            "Each fold needs a fresh network, so pass a function that builds and returns it. To "
+            "judge a trained network as it is, pass Stager(network, recipe)."
         )
+    if callable(model) or is_estimator(model):
+        return name_of(model), _mode_of_outsider(contender), model
     if named and "." not in model and not os.path.lexists(model):
         check_choice("The model", model, [*list_models(), MARKOV, *ALIASES, *list_pretrained()])
     stager = as_stager(model)
@@ -220,11 +169,32 @@ def _identify(contender: Contender) -> tuple[str, str, Any]:
     return name, AS_IT_IS, model
 
 
-@functools.cache
-def _library() -> str:
-    """Hash the library's source, since people edit the zoo in their clone between releases."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return fingerprint([file for file in files if file.parent.name not in ("cli", "plots")])
+def _mode_of_outsider(contender: Contender) -> str:
+    model, name = contender.model, name_of(contender.model)
+    if contender.fine_tune:
+        raise SleepzooError(f"{name} has no weights to fine-tune. Name a preset or a file.")
+    if isinstance(model, type) and is_estimator(model):
+        raise SleepzooError(f"{name} is a class. Pass an estimator, as in {name}().")
+    if is_estimator(model) or is_builder(model, contender.options.get("options")):
+        return TRAINED
+    try:
+        inspect.signature(model).bind("recording")
+    except TypeError as error:
+        raise SleepzooError(
+            f"{name} cannot be called ({error}). A function takes no argument and returns a Keras "
+            "model, or takes a Recording and returns stages."
+        ) from None
+    return AS_IT_IS
+
+
+def _warn_of_unused(shared: Mapping[str, Any], plans: list[Entrant]) -> None:
+    taken = {"seed", "verbose", *(option for plan in plans for option in plan.options)}
+    given = (name for name, value in shared.items() if value is not None and value not in (0, {}))
+    if unused := [f"{name}=" for name in given if name not in taken]:
+        models = ", ".join(f"{plan.name} ({plan.mode})" for plan in plans)
+        notify(
+            f"No effect, as none of the models takes it: {', '.join(unused)}. They are {models}."
+        )
 
 
 def _options_of(fitter: Any) -> list[str]:
@@ -236,8 +206,10 @@ def _check_values(options: Mapping[str, Any]) -> None:
     """Refuse now what every fold would refuse."""
     check_count("epochs", options.get("epochs", 1))
     check_count("mc_passes", options.get("mc_passes") or 2, minimum=2)
-    if isinstance(options.get("settings"), Mapping):
-        TrainingSettings().replace(**options["settings"])
+    keywords = {name: options.get(name) for name in ("batch_size", "learning_rate")}
+    own = {name: options.get(name) for name in ("verbose", "loss", "optimizer")}
+    TrainingSettings().replace(**RunOptions(keywords=keywords, **own).keywords)
+    split_settings(options.get("settings"))
     if not isinstance(options.get("validation"), numbers.Real | None):
         raise SleepzooError(
             "In an experiment, validation is a share of each fold's training subjects, or None. "

@@ -132,6 +132,12 @@ class NetworkStager(BaseStager):
 
         Rows of unusable epochs are NaN. The options are those of ``stage``.
         """
+        if not isinstance(prepared, Prepared):
+            raise SleepzooError(
+                f"predict takes what stager.recipe.prepare returns, not a {type(prepared).__name__}"
+                ". For a file or a Recording, use stager.stage. For an array of epochs, use "
+                "sz.SleepClassifier(stager, sampling_rate=..., epochs=0)."
+            )
         return self._draw([prepared], stride, padded, 0, 0)[0]
 
     def _draw(

@@ -2,10 +2,17 @@
 
 import copy
 import dataclasses
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.recording import Recording
 from sleepzoo.core.support.validation import PathLike
+from sleepzoo.datasets.night import Night
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.predict import NetworkStager
 from sleepzoo.inference.runtime.decoding import Decoding
@@ -15,6 +22,7 @@ from sleepzoo.preprocessing.recipe import Recipe
 
 if TYPE_CHECKING:
     import keras
+    import mne
 
 # Whatever needs TensorFlow is imported late here, since a preset's ONNX twin stages without it.
 
@@ -26,7 +34,8 @@ class Stager(NetworkStager):
     ----------
     model : keras.Model
         Maps windows (batch, context, channels, *features), and optionally their positions
-        (batch, context), to probabilities (batch, classes) or (batch, context, classes).
+        (batch, context), to probabilities (batch, classes) or (batch, context, classes). A
+        plain network on (samples, channels) or (epochs, samples, channels) is adapted to that.
     recipe : Recipe
     card : Card, optional
     decoding : Decoding, optional
@@ -49,6 +58,7 @@ class Stager(NetworkStager):
         *,
         decoding: Decoding | None = None,
     ) -> None:
+        from sleepzoo.inference.plain_networks import with_plain_input
         from sleepzoo.models.checks import check_network
 
         if not isinstance(recipe, Recipe):
@@ -58,6 +68,7 @@ class Stager(NetworkStager):
                 "The recipe lacks the statistics of its training set. Use the one that "
                 "recipe.fit returned for the nights that the network was trained on."
             )
+        model = with_plain_input(model, recipe)
         check_network(model, recipe)
         self.model = model
         self.recipe = recipe
@@ -70,6 +81,38 @@ class Stager(NetworkStager):
     def classes(self) -> int:
         """The number of stages that the network tells apart."""
         return int(self.model.outputs[0].shape[-1])
+
+    def embed(
+        self,
+        recording: "PathLike | Recording | Night | mne.io.BaseRaw",
+        *,
+        channels: ChannelChoice = None,
+    ) -> NDArray[np.float32]:
+        """Return the features from which the network's last layer tells the stages apart.
+
+        Parameters
+        ----------
+        recording : path, Recording, Night or mne.io.Raw
+            The night.
+        channels : str, sequence of str, or mapping of label to kind, optional
+            The channels to use. By default they are recognised by their labels.
+
+        Returns
+        -------
+        float32 array, shape (epochs, features)
+            The mean over the windows that score an epoch. NaN where ``stage`` gives no stage.
+
+        Examples
+        --------
+        >>> features = sz.load_pretrained("default").embed("night.edf")
+        >>> len(features) == sz.read_recording("night.edf").epochs
+        True
+        """
+        from sleepzoo.inference.runtime.embedding import embed, feature_runner
+
+        source = recording.recording() if isinstance(recording, Night) else recording
+        prepared = self.recipe.prepare(source, channels)
+        return embed(self._made(feature_runner), prepared, self.recipe, self.decoding)
 
     def copy(self) -> "Stager":
         """Return a Stager that shares nothing with this one."""
@@ -100,15 +143,19 @@ class Stager(NetworkStager):
     def _runner(self, passes: int, seed: int) -> Runner:
         from sleepzoo.inference.runtime.dropout import MonteCarlo
         from sleepzoo.inference.runtime.keras_runner import make_runner
+
+        return self._made(MonteCarlo).runner(passes, seed) if passes else self._made(make_runner)
+
+    def _made(self, make: Callable[["keras.Model"], Any]) -> Any:
+        """Return ``make(self.model)``, which traces the network, and so is done once."""
         from sleepzoo.models.checks import check_network
 
         check_network(self.model, self.recipe)
         if self._traced.get("model") is not self.model:
             self._traced = {"model": self.model}
-        make = MonteCarlo if passes else make_runner
         if make not in self._traced:
             self._traced[make] = make(self.model)
-        return self._traced[make].runner(passes, seed) if passes else self._traced[make]
+        return self._traced[make]
 
     def __getstate__(self) -> dict[str, Any]:
         from sleepzoo.inference.storage import keras_files

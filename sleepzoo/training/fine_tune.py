@@ -23,13 +23,9 @@ from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.training.data.holdout import Holdout
 from sleepzoo.training.data.nights import Source
 from sleepzoo.training.loop.checkpoints import digest
-from sleepzoo.training.loop.fit import (
-    RunOptions,
-    SettingsChoice,
-    choose_settings,
-    describe_run,
-    fit,
-)
+from sleepzoo.training.loop.fit import describe_run, fit
+from sleepzoo.training.loop.keras_objects import LossChoice
+from sleepzoo.training.loop.options import RunOptions, SettingsChoice
 from sleepzoo.training.loop.seeds import seeded
 from sleepzoo.training.loop.validation import measure, merit
 from sleepzoo.training.transfer import LAYER_CHOICES, adapt, only_training
@@ -50,6 +46,10 @@ def fine_tune(
     dataset: Nights,
     *,
     epochs: int | None = None,
+    batch_size: int | None = None,
+    learning_rate: float | None = None,
+    loss: LossChoice = None,
+    optimizer: str | keras.Optimizer | None = None,
     seed: int = 0,
     layers: str = "all",
     settings: SettingsChoice = None,
@@ -61,10 +61,11 @@ def fine_tune(
     skip_bad: bool = False,
     n_jobs: int = 1,
     progress: bool = True,
+    verbose: int | str | None = None,
 ) -> Stager | Ensemble:
     """Go on training a model on your own nights, and return the result as a new one.
 
-    If validation shows no improvement, the result has the starting weights, and a notice says so.
+    If validation shows no improvement, the result has the starting weights, with a warning.
 
     Parameters
     ----------
@@ -72,37 +73,70 @@ def fine_tune(
         A preset's name, a saved file or a model, which is not changed. An ensemble's members are
         fine-tuned one by one.
     dataset : Dataset or path
+        The nights, or a folder or manifest. Of a corrected night, only the checked epochs count.
+    epochs : int, optional
+        The most training epochs, that is turns through the data.
+    batch_size : int, optional
+        Windows in a step.
+    learning_rate : float, optional
+        The peak of the schedule.
+    loss : str, function or keras.Loss, optional
+        In place of the cross-entropy. It gets ``y_true`` and ``y_pred`` as (epochs, classes).
+    optimizer : str or keras.Optimizer, optional
+        A copy of an object is used, with its own learning rate or schedule.
+    seed : int
+        Decides new weights, the split, the order of batches, augmentation and dropout.
     layers : {"all", "sequence", "head"}
         What is trained: everything, what follows the epoch encoder, or the last layer. A layer
         that had to be replaced is always trained.
     settings : TrainingSettings, mapping or "paper", optional
-        By default, ten passes at a third of the rate that the model was trained at. A mapping
-        changes some of those settings.
+        By default, ten training epochs at a third of the rate that the model was trained at. A
+        mapping changes some of those settings.
+    validation : float, Dataset, path or None
+        The share of subjects to hold out (of time, if there is only one), or other subjects'
+        nights. None trains on everything and keeps the last weights.
     classes : {2, 3, 4, 5}, optional
         Another class set than the model's. The last layer is then replaced.
     channels : str, sequence of str, or mapping of label to kind, optional
         The channels to use. If a model of fixed size takes another number, the weights whose
         shape depends on that number start afresh.
-    epochs, seed, validation, checkpoint_dir, callbacks, skip_bad, n_jobs, progress
-        As in ``train``.
+    checkpoint_dir : path, optional
+        Where the run keeps its state. The same call goes on from there if it was interrupted.
+    callbacks : sequence of keras.callbacks.Callback
+        They see the network, and the columns of the history as their logs.
+    skip_bad : bool
+        Leave out, with a warning, the nights that cannot be used. Otherwise one error lists them.
+    n_jobs : int
+        Nights prepared at once.
+    progress : bool
+        Show progress bars.
+    verbose : {0, 1, 2}, optional
+        As in Keras, in place of ``progress``: nothing, bars, or a line for each training epoch.
 
     Returns
     -------
     Stager, or Ensemble if one was given
         ``card.validation`` holds ``kappa_before``, ``kappa`` and ``improved``.
+
+    Examples
+    --------
+    >>> tuned = sz.fine_tune("default", "my_lab/", epochs=1, layers="head", verbose=0)
+    >>> tuned.card.origin
+    'fine-tuned'
     """
-    run = RunOptions(seed, checkpoint_dir, callbacks, progress)
+    keywords = {"epochs": epochs, "batch_size": batch_size, "learning_rate": learning_rate}
+    run = RunOptions(seed, checkpoint_dir, callbacks, progress, verbose, loss, optimizer, keywords)
     check_choice("layers", layers, LAYER_CHOICES)
     if classes is not None:
         class_names(classes)
-    source = Source(dataset, validation, channels, skip_bad, n_jobs, progress)
+    source = Source(dataset, validation, channels, skip_bad, n_jobs, run.progress)
 
     def tune(start: object, folder: PathLike | None) -> Stager:
         if not isinstance(start, Stager):
             raise SleepzooError(f"{model} has no Keras network to train. Use its .keras file.")
         paper = _paper_settings(start.card.architecture)
-        chosen = choose_settings(settings, epochs, default=_default(start.card), paper=paper)
         own_run = dataclasses.replace(run, checkpoint_dir=folder)
+        chosen, own_run = own_run.settle(settings, _default(start.card), paper)
         return _tune(start, source, chosen, own_run, layers, classes or start.classes)
 
     start = as_stager(model)
@@ -140,6 +174,7 @@ def _tune(
         parent=parent.name,
         settings={
             **settings.to_dict(),
+            **run.on_card(),
             "options": parent.settings.get("options", {}),
             "layers": layers,
             "replaced_layers": len(replaced),

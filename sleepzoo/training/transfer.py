@@ -12,6 +12,7 @@ import numpy as np
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import STAGE_NAMES, merge_stages
+from sleepzoo.inference.plain_networks import classifier_of
 from sleepzoo.inference.stager import Stager
 from sleepzoo.models.checks import check_network
 from sleepzoo.models.registry import get_spec, list_models
@@ -31,7 +32,7 @@ def adapt(start: Stager, recipe: Recipe, classes: int) -> tuple[keras.Model, lis
         network, replaced = _with_channels(start, recipe)
     if classes != start.classes:
         network = _with_classes(network, classes)
-        replaced.append(network.get_layer(CLASSIFIER))
+        replaced.append(_classifier(network))
     check_network(network, recipe, classes=classes)
     return network, replaced
 
@@ -72,8 +73,8 @@ def _part(network: keras.Model, layers: str) -> keras.Layer:
 
 
 def _classifier(network: keras.Model) -> keras.layers.Dense:
-    found = next((layer for layer in network.layers if layer.name == CLASSIFIER), None)
-    if not isinstance(found, keras.layers.Dense):
+    found = classifier_of(network)
+    if not isinstance(found, keras.layers.Dense) or found.units != network.outputs[0].shape[-1]:
         raise SleepzooError(
             f"The head of {network.name} cannot be found. Name its last Dense layer {CLASSIFIER!r}."
         )
@@ -84,9 +85,17 @@ def _with_classes(network: keras.Model, classes: int) -> keras.Model:
     """Swap the classifier. A new class starts from the old classes that share its stages."""
     old = _classifier(network)
     new = keras.layers.Dense.from_config({**old.get_config(), "units": classes})
-    network = keras.models.clone_model(
-        network, clone_function=lambda layer: new if layer is old else layer
-    )
+
+    def swap(layer: keras.Layer) -> keras.Layer:
+        if isinstance(layer, keras.Model) and any(each is old.kernel for each in layer.weights):
+            return keras.models.clone_model(layer, clone_function=swap)
+        return new if layer is old else layer
+
+    network = swap(network)
+    if not new.built:
+        raise SleepzooError(
+            f"The head of {network.name} lies inside a layer, and cannot be replaced."
+        )
     stages = np.arange(len(STAGE_NAMES))
     shared = np.zeros((old.units, classes))
     shared[merge_stages(stages, old.units), merge_stages(stages, classes)] = 1

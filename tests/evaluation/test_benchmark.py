@@ -254,7 +254,9 @@ def test_an_option_that_changes_a_zoo_models_recipe_reaches_it(dry):
         ([TOY], {"epoch": 2}, "Did you mean 'epochs'"),
         ([TOY], {"settings": {"rate": 1}}, "setting cannot be 'rate'"),
         ([TOY], {"validation": toy_nights(1)}, "could be in a test fold"),
-        ([sz.models.cnn_lstm], {}, "give its builder to register_model"),
+        ([toy_net()], {}, "pass a function that builds"),
+        ([lambda night, rate: 0], {}, "lambda cannot be called"),
+        ([TOY], {"loss": "crossentropie"}, "loss cannot be"),
         ([TOY], {"store": VERSION_1}, "cannot be written"),
     ],
 )

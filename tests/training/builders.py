@@ -10,6 +10,7 @@ from sleepzoo.core.stages import merge_stages
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.models.spec import ModelSpec
 from sleepzoo.models.structure import classifier
+from tests.preprocessing.signals import restless
 
 RATE = 64
 # None is a multiple of the convolution's stride, which would let it learn each night's phase.
@@ -29,8 +30,8 @@ def toy_recording(stages, seed, channels=CHANNELS, tones=TONES, lost=None):
     phase = 2 * np.pi * np.cumsum(np.repeat(tones[stages], 30 * RATE)) / RATE
     signals = {}
     for label in channels:
-        rng = np.random.default_rng([seed, *label.encode()])
-        signals[label] = 30 * np.sin(phase + seed) + rng.normal(0, 8, len(phase))
+        noise = restless(RATE, 30 * len(stages), [seed, *label.encode()], sd=8)
+        signals[label] = 30 * np.sin(phase + seed) + noise
     for label, (first, end) in (lost or {}).items():
         signals[label][first * 30 * RATE : end * 30 * RATE] = np.nan
     return sz.Recording.from_arrays(signals, sampling_rate=RATE)

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,12 +20,12 @@ from sleepzoo.core.support.parallel import parallel_map
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.problems import grouped
-from sleepzoo.evaluation.contenders import AS_IT_IS, BASELINE, Entrant
+from sleepzoo.evaluation.folds.entrant import AS_IT_IS, BASELINE, Entrant
+from sleepzoo.evaluation.folds.outsiders import Outsider
 from sleepzoo.evaluation.folds.storage import open_arrays, write_arrays
 from sleepzoo.evaluation.reports.leaderboard import COSTS
 from sleepzoo.evaluation.reports.predictions import notices_of, predict_night
 from sleepzoo.inference.ensemble.ensemble import Ensemble
-from sleepzoo.inference.load import ModelChoice
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.runtime.dropout import _has_dropout
 from sleepzoo.inference.stager import Stager
@@ -61,7 +61,7 @@ class RunResult:
     notices: Sequence[str] = ()
     variances: Sequence[NDArray[np.float32]] = ()
     history: Mapping[str, list[float]] = dataclasses.field(default_factory=dict)
-    model: ModelChoice | None = None
+    model: Any = None
 
 
 def run_all(
@@ -124,13 +124,15 @@ def _files(runs: Sequence[Run], folder: Path | None) -> list[Path | None]:
             files.append(None)
             continue
         if id(plan) not in keys:
-            keys[id(plan)] = plan.key()
+            keys[id(plan)] = plan.key(test)
         learnt = () if plan.mode == AS_IT_IS else training.nights
         signals = [
             (n.content_hash(), n.aliases, n.mains, n.first_epoch, n.epochs)
             for n in (*learnt, *test)
         ]
-        labels = [(night.person, night.votes) for night in learnt]
+        labels = [
+            (n.person, n.votes, [each.checked for each in n.hypnograms.values()]) for n in learnt
+        ]
         files.append(folder / f"{fingerprint(keys[id(plan)], signals, labels)}.npz")
     return files
 
@@ -219,7 +221,10 @@ def _fit_and_predict(run: Run) -> RunResult:
     staged = nights if len(nights) > 1 else nights * 2
     for night in staged:
         with notices_of(night) as notices:
-            found.append(predict_night(stager, night, plan.classes, **options))
+            if isinstance(stager, Outsider):
+                found.append(stager.predict(night))
+            else:
+                found.append(predict_night(stager, night, plan.classes, **options))
         said.append((night.name, notices))
         clock.append(time.perf_counter())
     for notice in grouped(said[: len(nights)]):
@@ -234,11 +239,13 @@ def _fit_and_predict(run: Run) -> RunResult:
         pace,
         variances=[each.variance for each in found[: len(nights)] if each.variance is not None],
         history=dict(history) if isinstance(history, Mapping) else {},
-        model=stager,
+        model=stager.model if isinstance(stager, Outsider) else stager,
     )
 
 
-def _parameters(stager: BaseStager) -> float:
+def _parameters(stager: BaseStager | Outsider) -> float:
+    if isinstance(stager, Outsider):
+        return math.nan
     if hasattr(stager, "members"):
         return sum(map(_parameters, stager.members))
     if hasattr(stager, "model"):

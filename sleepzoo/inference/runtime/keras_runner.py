@@ -1,6 +1,7 @@
 """A Keras network as traced functions, which serve nights of any length and montage."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import keras
@@ -9,6 +10,7 @@ import tensorflow as tf
 from numpy.typing import NDArray
 
 from sleepzoo.inference.runtime.windows import Runner, Shape
+from sleepzoo.inference.storage.keras_files import nested_layers
 from sleepzoo.models.structure import split_network
 
 
@@ -38,6 +40,20 @@ def trace(model: keras.Model, training: bool = False) -> Callable[..., list[Any]
 
     signature = [tf.TensorSpec(tensor.shape, tensor.dtype) for tensor in model.inputs]
     return tf.function(call, autograph=False).get_concrete_function(*signature)
+
+
+@contextmanager
+def without_cudnn(network: keras.Model) -> Iterator[None]:
+    """Trace recurrent layers as plain loops. On a GPU they use cuDNN, which XLA and ONNX lack."""
+    layers = [layer for layer in nested_layers(network) if hasattr(layer, "use_cudnn")]
+    before = [layer.use_cudnn for layer in layers]
+    try:
+        for layer in layers:
+            layer.use_cudnn = False
+        yield
+    finally:
+        for layer, value in zip(layers, before, strict=True):
+            layer.use_cudnn = value
 
 
 def flat_inputs(model: keras.Model, windows: NDArray, positions: NDArray) -> list[NDArray]:

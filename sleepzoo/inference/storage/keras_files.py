@@ -29,9 +29,21 @@ def nested_layers(layer: keras.Layer) -> list[keras.Layer]:
     return layer._flatten_layers()
 
 
+def check_savable(network: keras.Model) -> None:
+    """Refuse a network that could not be loaded again without running code."""
+    try:
+        config = json.loads(json.dumps(_config(network), default=str))
+    except (NotImplementedError, TypeError) as error:
+        raise SleepzooError(
+            f"Keras cannot describe the network: {' '.join(str(error).split())[:200]} Give each "
+            "layer of your own a get_config method."
+        ) from error
+    check_config(config)
+
+
 def to_files(network: keras.Model, half_precision: bool = False) -> dict[str, bytes]:
     """Return the files of a ``.keras`` archive, without the optimiser's state."""
-    check_config(json.loads(json.dumps(_config(network), default=str)))
+    check_savable(network)
     with tempfile.TemporaryDirectory() as folder:
         network.save(Path(folder, "network.keras"))
         with zipfile.ZipFile(Path(folder, "network.keras")) as archive:

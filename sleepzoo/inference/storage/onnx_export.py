@@ -75,10 +75,11 @@ def export_twin(preset_file: Path) -> None:
 def _convert(network: Any) -> Any:
     import tensorflow as tf
 
-    from sleepzoo.inference.runtime.keras_runner import trace
+    from sleepzoo.inference.runtime.keras_runner import trace, without_cudnn
 
     converter = import_extra("tf2onnx.convert", extra="onnx", purpose="Export to ONNX")
-    run = trace(network)
+    with without_cudnn(network):
+        run = trace(network)
     signature = [
         tf.TensorSpec(tensor.shape, tensor.dtype, name=name)
         for tensor, name in zip(network.inputs, ("epochs", "position"), strict=False)

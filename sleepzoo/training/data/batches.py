@@ -62,27 +62,34 @@ class Batches:
         shown = (counts > 0) * counts.max() if settings.oversample else counts
         self.class_weights = class_weights(shown, settings.class_weights)
         self._weights = np.append(self.class_weights, np.float32(0))  # The label -1 finds the 0.
-        self._sampler = Sampler(
-            labels, stride=windowing.stride, oversample=settings.oversample, seed=seed
-        )
-        samples = self._sampler.round_size
+        # Where few epochs have a label, as in a corrected night, a window holds few of them.
+        share = np.mean(labels >= 0)
+        stride = windowing.stride if share > 0.5 else max(1, windowing.stride * share)
+        self._sampler = Sampler(labels, stride=stride, oversample=settings.oversample, seed=seed)
+        samples = self.round_size = self._sampler.round_size
         self.size = math.ceil(min(windowing.batch_size, samples) / replicas) * replicas
         self.steps_per_pass = settings.steps_per_pass or math.ceil(samples / self.size)
 
     def __getitem__(self, step: int) -> Batch:
-        rng = np.random.default_rng([self._seed, 1, step])
-        anchors, inverted = self._sampler.take(step * self.size, self.size)
+        return self.cut(step * self.size, self.size, step)
+
+    def cut(self, start: int, count: int, number: int, every_channel: bool = False) -> Batch:
+        """Return ``count`` samples from ``start`` on in the run's order. ``number`` seeds them."""
+        rng = np.random.default_rng([self._seed, 1, number])
+        anchors, inverted = self._sampler.take(start, count)
         nights = np.searchsorted(self._starts, anchors, side="right") - 1
         channels = max(len(self._examples[night].prepared.kinds) for night in nights)
-        if self._recipe.montage.flexible:
+        if every_channel:  # Keras takes the shape of all batches from the first two.
+            channels = max(len(example.prepared.kinds) for example in self._examples)
+        elif self._recipe.montage.flexible:
             channels = augmentation.draw_channel_count(channels, self._settings, rng)
         windowing = self.windowing
-        shape = (self.size, windowing.length, channels, *self._recipe.feature_shape)
+        shape = (count, windowing.length, channels, *self._recipe.feature_shape)
         batch = Batch(
             np.empty(shape, np.float32),
             np.empty(shape[:2], np.float32),
-            np.empty((self.size, windowing.scored, len(self._weights) - 1), np.float32),
-            np.empty((self.size, windowing.scored), np.float32),
+            np.empty((count, windowing.scored, len(self._weights) - 1), np.float32),
+            np.empty((count, windowing.scored), np.float32),
         )
         scored = slice(windowing.first, windowing.first + windowing.scored)
         for row, (night, anchor) in enumerate(zip(nights, anchors, strict=True)):

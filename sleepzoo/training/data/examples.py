@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from sleepzoo.core.hypnogram import checked_only
 from sleepzoo.core.stages import UNSCORED, merge_stages
 from sleepzoo.datasets.night import Night
 from sleepzoo.preprocessing.recipe import Prepared, Recipe
@@ -24,6 +25,7 @@ class Example:
     @classmethod
     def of(cls, night: Night, prepared: Prepared, classes: int) -> "Example":
         """Label every epoch that is both scored and usable."""
+        night = as_checked(night)
         return cls(night, prepared, merge_stages(night.hypnogram.stages, classes)).only(
             prepared.usable
         )
@@ -58,6 +60,19 @@ class _Standardised:
 
     def __getitem__(self, epochs: NDArray[np.intp] | slice) -> NDArray[np.float32]:
         return self._fitted.apply_statistics(self._features[epochs])
+
+
+def is_model_labelled(night: Night) -> bool:
+    """Tell whether all of a night's stages are a model's, which no person has checked."""
+    return all(h.checked is not None and not h.checked.any() for h in night.hypnograms.values())
+
+
+def as_checked(night: Night) -> Night:
+    """Return a corrected night with the stages that a person set or confirmed, and no others."""
+    if is_model_labelled(night) or all(h.checked is None for h in night.hypnograms.values()):
+        return night
+    hypnograms = {scorer: checked_only(each) for scorer, each in night.hypnograms.items()}
+    return dataclasses.replace(night, hypnograms=hypnograms)
 
 
 def all_labels(examples: Sequence[Example]) -> NDArray[np.int8]:

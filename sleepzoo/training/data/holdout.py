@@ -9,7 +9,7 @@ import numpy as np
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stages import class_names
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.training.data.examples import Example, all_labels
+from sleepzoo.training.data.examples import Example, all_labels, is_model_labelled
 
 _BLOCK_EPOCHS = 40
 _LEAST_BLOCKS = 10
@@ -28,6 +28,8 @@ def hold_out(examples: Sequence[Example], share: float | None, seed: int) -> Hol
     examples = _labelled(examples, "training")
     if not share:
         return Holdout(examples, [], "none")
+    if any(is_model_labelled(example.night) for example in examples):
+        return _hold_out_human_labels(examples, share, seed)
     nights = _nights(examples)
     if nights.groups().max() > 0:
         held = set(nights.split(test=share, seed=seed)[1])
@@ -35,13 +37,18 @@ def hold_out(examples: Sequence[Example], share: float | None, seed: int) -> Hol
         return Holdout(training, [e for e in examples if e.night in held], "subjects")
     notify(
         "All nights are from one subject, so validation uses held-out blocks of that subject's "
-        "time. Its figures will be better than those of a new subject."
+        "time. Its results will be better than those of a new subject."
     )
     return _hold_out_blocks(examples, share, seed)
 
 
 def given_holdout(training: Sequence[Example], validation: Sequence[Example]) -> Holdout:
     """Accept the user's own validation nights, unless they leak."""
+    if unchecked := [each.night.name for each in validation if is_model_labelled(each.night)]:
+        raise SleepzooError(
+            f"The stages of these validation nights are a model's, and no person checked them: "
+            f"{_names(unchecked)}. Validate on nights that a person scored or corrected."
+        )
     leaking = _nights(validation).overlap(_nights(training))
     if len(leaking):
         raise SleepzooError(
@@ -49,6 +56,26 @@ def given_holdout(training: Sequence[Example], validation: Sequence[Example]) ->
             f"{_names([night.name for night in leaking])}. Part them with Dataset.split."
         )
     return Holdout(_labelled(training, "training"), _labelled(validation, "validation"), "subjects")
+
+
+def notice_corrected_nights(holdout: Holdout) -> None:
+    """Say where a model's stages are left out, and where they are learnt."""
+    nights = dict.fromkeys(each.night for each in holdout.training + holdout.validation)
+    if unchecked := [night.name for night in nights if is_model_labelled(night)]:
+        notify(
+            f"The stages of {_names(unchecked)} are a model's, and no person checked them. They "
+            "are learnt, mistakes included, but never validated on."
+        )
+    marks = {
+        n.name: [h.checked for h in n.hypnograms.values() if h.checked is not None] for n in nights
+    }
+    partly = {k: np.any(v, axis=0) for k, v in marks.items() if np.any(v) and not np.all(v)}
+    if partly:
+        notify(
+            f"Of {_names(list(partly))}, only the {sum(map(np.sum, partly.values()))} epochs that "
+            "a person checked are learnt or validated on. If those were the doubtful ones, "
+            "validation results are lower than over a whole night."
+        )
 
 
 def notice_absent_classes(holdout: Holdout, classes: int) -> None:
@@ -69,6 +96,17 @@ def notice_absent_classes(holdout: Holdout, classes: int) -> None:
                 "and cannot tell good weights from bad. Choose another seed, or pass other nights "
                 "as validation=."
             )
+
+
+def _hold_out_human_labels(examples: list[Example], share: float, seed: int) -> Holdout:
+    """Validate on no model's stages, and train on none of a person who is held out."""
+    human = [example for example in examples if not is_model_labelled(example.night)]
+    if not human:
+        return Holdout(examples, [], "none")
+    holdout = hold_out(human, share, seed)
+    rest = [example for example in examples if is_model_labelled(example.night)]
+    leaking = set(_nights(rest).overlap(_nights(holdout.validation)))
+    return holdout._replace(training=holdout.training + [e for e in rest if e.night not in leaking])
 
 
 def _hold_out_blocks(examples: list[Example], share: float, seed: int) -> Holdout:

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import cast
 
+from sleepzoo.core.channels.derivations import find_channels, stored_channels
+from sleepzoo.core.channels.labels import KINDS
 from sleepzoo.core.channels.montage import ANY_CHANNELS, Montage, Slot
 from sleepzoo.core.channels.selection import ChannelChoice, select_channels
 from sleepzoo.core.errors import SleepzooError
@@ -20,7 +22,13 @@ from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.preprocessing.steps import FITTED, Step
 from sleepzoo.training.data.augmentation import degraded_copies
 from sleepzoo.training.data.examples import Example
-from sleepzoo.training.data.holdout import Holdout, given_holdout, hold_out, notice_absent_classes
+from sleepzoo.training.data.holdout import (
+    Holdout,
+    given_holdout,
+    hold_out,
+    notice_absent_classes,
+    notice_corrected_nights,
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,6 +66,23 @@ class Source:
             steps = tuple(Step(FITTED) if step.name == FITTED else step for step in steps)
         return dataclasses.replace(recipe, montage=Montage(tuple(slots), old.flexible), steps=steps)
 
+    def montage_of(self, count: int) -> Montage:
+        """Return a montage of the first night's channels: all, or else the best of each kind."""
+        if self.channels is not None:
+            return Montage((Slot("eeg"),))  # fit_montage puts the named ones in its place.
+        first = self._first_recording()
+        found = stored_channels(first)
+        if len(found) != count:
+            by_kind = ([c for c in find_channels(first) if c.kind == kind] for kind in KINDS)
+            found = [c for rank in itertools.zip_longest(*by_kind) for c in rank if c][:count]
+        if len(found) < count:
+            raise SleepzooError(
+                f"The network takes {count} channels, and {first.name} has {len(found)} that are "
+                f"recognised, among {', '.join(first.labels[:20])}. Change its input, or name them "
+                "with channels=."
+            )
+        return Montage(tuple(Slot(c.kind, (c.trace.name or c.name,), c is found[0]) for c in found))
+
     def prepare(
         self, recipe: Recipe, classes: int, seed: int, degrade: bool = False
     ) -> tuple[Recipe, Holdout]:
@@ -69,6 +94,7 @@ class Source:
         else:
             held = self._load(cast("Nights", self.validation), recipe)
             holdout = given_holdout(*(self._examples(n, recipe, classes) for n in (training, held)))
+        notice_corrected_nights(holdout)
         notice_absent_classes(holdout, classes)
         if degrade:
             holdout = holdout._replace(training=self._degraded(holdout.training, recipe, seed))

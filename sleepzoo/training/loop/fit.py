@@ -3,16 +3,12 @@
 import dataclasses
 import functools
 import math
-import os
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-import keras
-
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.support.validation import PathLike, check_choice, check_count
 from sleepzoo.inference.card import Card
+from sleepzoo.inference.plain_networks import gives_logits
 from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.storage.fingerprints import design_of, fingerprint
 from sleepzoo.models.settings import TrainingSettings
@@ -20,55 +16,13 @@ from sleepzoo.training.data.batches import Batches
 from sleepzoo.training.data.holdout import Holdout
 from sleepzoo.training.data.windowing import Windowing
 from sleepzoo.training.loop.checkpoints import Checkpoint, digest
+from sleepzoo.training.loop.idle_settings import warn_of_idle_settings
+from sleepzoo.training.loop.keras_objects import OwnLoss, schedule_of
+from sleepzoo.training.loop.options import RunOptions
 from sleepzoo.training.loop.seeds import seed_dropout
 from sleepzoo.training.loop.steps import Loop
 from sleepzoo.training.loop.trainer import Trainer, replica_count
 from sleepzoo.training.loop.validation import Figures, calibrate, measure, measure_as_trained
-
-SettingsChoice = TrainingSettings | Mapping[str, Any] | str | None
-
-
-@dataclasses.dataclass(frozen=True)
-class RunOptions:
-    """The arguments of a run that are not settings. They are checked before any night is read."""
-
-    seed: int
-    checkpoint_dir: PathLike | None
-    callbacks: Sequence[keras.callbacks.Callback]
-    progress: bool
-
-    def __post_init__(self) -> None:
-        check_count("seed", self.seed, minimum=0)
-        if not isinstance(self.checkpoint_dir, str | os.PathLike | None):
-            raise SleepzooError(f"checkpoint_dir must be a folder, not {self.checkpoint_dir!r}.")
-        given = self.callbacks or ()
-        listed = list(given) if isinstance(given, Sequence) else [given]
-        if not all(isinstance(each, keras.callbacks.Callback) for each in listed):
-            raise SleepzooError(f"callbacks must be a list of Keras callbacks, not {given!r}.")
-        object.__setattr__(self, "callbacks", listed)
-
-
-def choose_settings(
-    choice: SettingsChoice,
-    epochs: int | None,
-    *,
-    default: TrainingSettings,
-    paper: TrainingSettings | None,
-) -> TrainingSettings:
-    """Return the settings that ``settings=`` and ``epochs=`` ask for."""
-    if choice is None or isinstance(choice, Mapping):
-        settings = default.replace(**(choice or {}))
-    elif isinstance(choice, TrainingSettings):
-        settings = choice
-    else:
-        check_choice("settings, as a name,", choice, ["paper"])
-        if paper is None:
-            raise SleepzooError(
-                "This network is not a registered architecture, so it has no paper's settings. "
-                "Pass TrainingSettings, or leave settings out."
-            )
-        settings = paper
-    return settings if epochs is None else settings.replace(epochs=epochs)
 
 
 def fit(
@@ -81,10 +35,10 @@ def fit(
         raise SleepzooError(f"{stager.model.name} has no trainable weights. Unfreeze a layer.")
     stager.decoding = dataclasses.replace(stager.decoding, temperature=1.0)
     seed_dropout(stager.model, run.seed)
-    trainer, batches = prepare_steps(stager, holdout, settings, run.seed)
+    trainer, batches = prepare_steps(stager, holdout, settings, run)
     checkpoint = None
     if run.checkpoint_dir is not None:
-        checkpoint = Checkpoint(run.checkpoint_dir, _identity(stager, holdout, settings, run.seed))
+        checkpoint = Checkpoint(run.checkpoint_dir, _identity(stager, holdout, settings, run))
     validate = functools.partial(measure, stager, holdout.validation, settings.validation_stride)
     if settings.validation_loss == "training":
         validate = functools.partial(measure_as_trained, *validate.args, batches.class_weights)
@@ -94,7 +48,8 @@ def fit(
         settings,
         validate=validate if holdout.validation else None,
         checkpoint=checkpoint,
-        callbacks=run.callbacks,
+        callbacks=run.all_callbacks(),
+        schedule=schedule_of(run.optimizer),
     ).run(description, run.progress)
     if not holdout.validation:
         return {}
@@ -102,7 +57,7 @@ def fit(
 
 
 def prepare_steps(
-    stager: Stager, holdout: Holdout, settings: TrainingSettings, seed: int
+    stager: Stager, holdout: Holdout, settings: TrainingSettings, run: RunOptions
 ) -> tuple[Trainer, Batches]:
     """Return what takes a run's steps, and the batches that it takes them on."""
     network, recipe = stager.model, stager.recipe
@@ -114,11 +69,25 @@ def prepare_steps(
         windowing,
         settings,
         classes=stager.classes,
-        seed=seed,
+        seed=run.seed,
         replicas=replica_count(),
     )
-    flexible = recipe.montage.flexible
-    return Trainer(network, settings, windowing, batches[0], flexible=flexible), batches
+    loss = None if run.loss is None else OwnLoss(run.loss, stager.classes, gives_logits(network))
+    warn_of_idle_settings(stager, holdout, settings, run, windowing, loss)
+    own: dict[str, Any] = {
+        "flexible": recipe.montage.flexible,
+        "loss": loss,
+        "optimizer": run.optimizer,
+    }
+    try:
+        return Trainer(network, settings, windowing, batches[0], **own), batches
+    except (TypeError, ValueError) as error:
+        if network.compute_dtype == "float32":
+            raise
+        raise SleepzooError(
+            f"{network.name} cannot train at the precision {network.dtype_policy.name}. Call "
+            "keras.mixed_precision.set_global_policy('float32') first."
+        ) from error
 
 
 def describe_run(holdout: Holdout, figures: Figures, parent: Card | None = None) -> dict[str, Any]:
@@ -145,7 +114,7 @@ def describe_run(holdout: Holdout, figures: Figures, parent: Card | None = None)
 
 
 def _identity(
-    stager: Stager, holdout: Holdout, settings: TrainingSettings, seed: int
+    stager: Stager, holdout: Holdout, settings: TrainingSettings, run: RunOptions
 ) -> dict[str, object]:
     """Return all that decides a run's course, under the names that a message gives them."""
     network, sides = stager.model, (holdout.training, holdout.validation)
@@ -170,7 +139,8 @@ def _identity(
         "trimming": digest(each.night.first_epoch for side in sides for each in side),
         "recipe": stager.recipe.key(),
         "channels": digest(each.prepared.channels for side in sides for each in side),
-        "seed": int(seed),
+        "seed": int(run.seed),
+        "loss and optimizer": fingerprint(run.loss, run.optimizer) if run.on_card() else None,
         "model and options": digest([stager.card.architecture, origin]),
         **nights,
         **chosen,

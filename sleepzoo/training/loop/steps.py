@@ -33,6 +33,7 @@ class Loop:
         validate: Callable[[], Figures] | None = None,
         checkpoint: Checkpoint | None = None,
         callbacks: Sequence[keras.callbacks.Callback] = (),
+        schedule: Callable[[int], float] | None = None,
     ) -> None:
         self._trainer, self._batches, self._settings = trainer, batches, settings
         self._validate, self._checkpoint = validate, checkpoint
@@ -47,6 +48,7 @@ class Loop:
             steps=self._pass_steps,
             verbose=0,
         )
+        self._schedule = schedule or (lambda step: learning_rate(settings, step, self._pass_steps))
         self._state = RunState()
         self._rate = settings.learning_rate
         self._saved_at = time.monotonic()
@@ -98,8 +100,7 @@ class Loop:
             callbacks.on_epoch_begin(number)
         callbacks.on_train_batch_begin(within)
         self._follow_callbacks()
-        scheduled = learning_rate(self._settings, state.step, self._pass_steps)
-        self._rate = scheduled * state.rate_factor
+        self._rate = float(self._schedule(state.step)) * state.rate_factor
         loss, accuracy = self._trainer.step(batch, self._rate)
         if not math.isfinite(loss):
             raise self._diverged()
@@ -164,7 +165,7 @@ class Loop:
         state, metric = self._state, self._settings.metric
         latest = state.records[-1] if state.records else {}
         loss = (self._running_means() if state.sums[0] else latest)["loss"]
-        status = f"pass {math.ceil(state.step / self._pass_steps)}, loss {loss:.3f}"
+        status = f"training epoch {math.ceil(state.step / self._pass_steps)}, loss {loss:.3f}"
         if f"val_{metric}" in latest:
             status += f", validation {metric} {latest[f'val_{metric}']:.3f}"
         return status
@@ -172,7 +173,7 @@ class Loop:
     def _diverged(self) -> SleepzooError:
         kept = f" The last good checkpoint is {self._checkpoint.path}." if self._checkpoint else ""
         return SleepzooError(
-            f"Training stopped in pass {self._state.step // self._pass_steps + 1}: the loss or the "
-            f"weights became NaN or infinite.{kept} Lower the learning rate, which was "
-            f"{self._rate:.2g}, or set clip_norm."
+            f"The run stopped in training epoch {self._state.step // self._pass_steps + 1}: the "
+            f"loss or the weights became NaN or infinite.{kept} Lower the learning rate, "
+            f"which was {self._rate:.2g}, or set clip_norm."
         )

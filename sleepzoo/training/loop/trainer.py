@@ -6,7 +6,7 @@ replica of the ``tf.distribute`` strategy that is in scope.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import keras
@@ -14,10 +14,12 @@ import numpy as np
 import tensorflow as tf
 from keras import ops
 
+from sleepzoo.inference.runtime.keras_runner import without_cudnn
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.structure import split_network
 from sleepzoo.training.data.batches import Batch
 from sleepzoo.training.data.windowing import Windowing
+from sleepzoo.training.loop.keras_objects import OwnLoss, fresh_optimizer
 
 
 def replica_count() -> int:
@@ -36,10 +38,13 @@ class Trainer:
         example: Batch,
         *,
         flexible: bool,
+        loss: OwnLoss | None = None,
+        optimizer: keras.Optimizer | None = None,
     ) -> None:
         self.network, self._windowing, self._clip_norm = network, windowing, settings.clip_norm
         self._trained = network.trainable_variables
-        self.optimizer = build_optimizer(settings, self._trained)
+        self._loss = loss
+        self.optimizer = build_optimizer(settings, self._trained, optimizer)
         self._strategy, self._replicas = tf.distribute.get_strategy(), replica_count()
         self._parts = split_network(network) if windowing.is_run else None
         layers = network._flatten_layers()
@@ -54,7 +59,8 @@ class Trainer:
         self._gradients = self._loss_and_gradients
         if settings.jit_compile:
             self._gradients = tf.function(self._gradients, jit_compile=True, autograph=False)
-        self._update = _trace(self._update_all, shapes)
+        with without_cudnn(network) if settings.jit_compile else nullcontext():
+            self._update = _trace(self._update_all, shapes)
         self._observe = _trace(self._observe_all, shapes) if self._norms else None
 
     @property
@@ -98,12 +104,21 @@ class Trainer:
             predicted = self._predict(batch)
             targets = ops.reshape(batch.targets, ops.shape(predicted))
             weights = ops.reshape(batch.weights, ops.shape(predicted)[:-1])
-            losses = ops.cast(ops.categorical_crossentropy(targets, predicted), "float32")
-            loss = ops.sum(weights * losses) + sum(self.network.losses) / self._replicas
+            loss = self._weighted_loss(targets, predicted, weights)
+            loss += sum(self.network.losses) / self._replicas
         gradients = tape.gradient(loss, self._trained, unconnected_gradients="zero")
         right = ops.argmax(targets, axis=-1) == ops.argmax(predicted, axis=-1)
         accuracy = ops.sum(weights * ops.cast(right, "float32"))
         return ops.stack([loss, accuracy]), [tf.convert_to_tensor(g) for g in gradients]
+
+    def _weighted_loss(self, targets: Any, predicted: Any, weights: Any) -> Any:
+        if self._loss is None:
+            losses = ops.cast(ops.categorical_crossentropy(targets, predicted), "float32")
+            return ops.sum(weights * losses)
+        # A user's loss may average over the batch itself, so it sees only the epochs that count.
+        arrays = (targets, ops.cast(predicted, "float32"), weights)
+        targets, predicted, weights = (tf.boolean_mask(each, weights > 0) for each in arrays)
+        return ops.sum(weights * self._loss(targets, predicted))
 
     def _observe_all(self, batch: Batch, momentum: Any) -> None:
         @tf.autograph.experimental.do_not_convert
@@ -153,8 +168,14 @@ def _replaced(layers: list[keras.Layer], attribute: str, value: Any) -> Iterator
             setattr(layer, attribute, original)
 
 
-def build_optimizer(settings: TrainingSettings, variables: list[Any]) -> keras.Optimizer:
+def build_optimizer(
+    settings: TrainingSettings, variables: list[Any], own: keras.Optimizer | None = None
+) -> keras.Optimizer:
     """Return an optimiser that is ready to update ``variables``."""
+    if own is not None:
+        optimizer = fresh_optimizer(own, settings.learning_rate)
+        optimizer.build(variables)
+        return optimizer
     options = {
         "learning_rate": float(settings.learning_rate),
         "weight_decay": settings.weight_decay or None,

@@ -148,7 +148,7 @@ def test_a_nan_stops_the_run_and_the_last_good_checkpoint_resumes(finished, tmp_
             if epoch == 1:
                 self.model.get_layer("classifier").bias.assign(np.full(5, np.nan))
 
-    with pytest.raises(sz.SleepzooError, match=r"pass 2.*NaN.*last good checkpoint"):
+    with pytest.raises(sz.SleepzooError, match=r"epoch 2.*NaN.*last good checkpoint"):
         train(NIGHTS, settings=SETTINGS, checkpoint_dir=tmp_path, callbacks=[Poison()])
     assert [path.name for path in tmp_path.iterdir()] == ["checkpoint.npz"]
     with pytest.warns(sz.SleepzooWarning, match="step 15 of 45"):
