@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -28,7 +28,7 @@ from sleepzoo.io.hypnograms.stage_codes import Scheme
 from sleepzoo.io.recordings import is_recording, read_recording
 
 _NIGHTS_WORTH_A_BAR = 50
-Nights = Dataset | Night | Sequence[Night] | PathLike
+Nights = Dataset | Night | list[Night] | tuple[Night, ...] | PathLike
 
 
 def load_dataset(

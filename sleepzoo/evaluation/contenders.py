@@ -5,7 +5,7 @@ import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from sklearn.base import BaseEstimator
 
@@ -62,7 +62,7 @@ class Contender:
         return f"Contender({self.model!r}{''.join(f', {k}={v!r}' for k, v in shown.items())})"
 
 
-Model = ModelChoice | ModelSpec | Contender | Callable[..., Any] | BaseEstimator
+Model: TypeAlias = ModelChoice | ModelSpec | Contender | Callable[..., Any] | BaseEstimator
 
 
 def with_options(model: Any, **options: Any) -> Contender:
@@ -207,7 +207,7 @@ def _check_values(options: Mapping[str, Any]) -> None:
     check_count("epochs", options.get("epochs", 1))
     check_count("mc_passes", options.get("mc_passes") or 2, minimum=2)
     keywords = {name: options.get(name) for name in ("batch_size", "learning_rate")}
-    own = {name: options.get(name) for name in ("verbose", "loss", "optimizer")}
+    own: dict[str, Any] = {name: options.get(name) for name in ("verbose", "loss", "optimizer")}
     TrainingSettings().replace(**RunOptions(keywords=keywords, **own).keywords)
     split_settings(options.get("settings"))
     if not isinstance(options.get("validation"), numbers.Real | None):

@@ -52,11 +52,11 @@ class InputAxes(NamedTuple):
 
 def input_axes(network: keras.Model) -> InputAxes:
     """Tell the axes apart by the longest, which holds the samples."""
-    inputs = getattr(network, "inputs", None) or ()
+    inputs: list[keras.KerasTensor] = getattr(network, "inputs", None) or []
     if len(inputs) != 1:
         found = f"has {len(inputs)} inputs" if inputs else "declares no input"
         raise SleepzooError(f"The network {network.name} {found}. {_EXPECTED}")
-    shape = tuple(inputs[0].shape[1:])
+    shape: tuple[int | None, ...] = tuple(inputs[0].shape[1:])
     known = [size or 0 for size in shape]
     if max(known, default=0) >= _FEWEST_SAMPLES:
         at = known.index(max(known))
@@ -66,7 +66,7 @@ def input_axes(network: keras.Model) -> InputAxes:
     if at < 0 or len(shape) > 3 or (shape[at] or 0) % EPOCH_SECONDS:
         raise SleepzooError(f"The network {network.name} takes {shape}. {_EXPECTED}")
     if len(shape) == 3 and at > 0:
-        return InputAxes(shape, *others, shape[at], at == 1, has_context=True)  # type: ignore[call-arg, misc]
+        return InputAxes(shape, others[0], others[1], shape[at], at == 1, has_context=True)
     if len(others) == 2 and 1 not in others:
         raise SleepzooError(f"The network {network.name} takes {shape}. {_EXPECTED}")
     channels = next((size for size in others if size != 1), 1)

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import keras
 
@@ -24,7 +24,7 @@ from sleepzoo.preprocessing.steps import Step
 from sleepzoo.training.data.nights import Source
 from sleepzoo.training.loop.seeds import seeded
 
-OwnModel = keras.Model | Callable[..., keras.Model]
+OwnModel: TypeAlias = keras.Model | Callable[..., keras.Model]
 
 _OPEN_CONTEXT = 20
 

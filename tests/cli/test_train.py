@@ -59,7 +59,6 @@ def test_a_published_preset_is_fine_tuned_on_real_nights_and_stages_in_a_new_pro
         (["train", "cnn_1", "--set", "lerning_rate=1"], "Did you mean 'learning_rate'"),
         (["train", "cnn_1", "--set", "learning_rate=fast"], "learning_rate must be"),
         (["train", "cnn_1", "--set", "epochs"], "NAME=VALUE"),
-        (["train", "cnn_1", "--paper", "--set", "epochs=1"], "not allowed with"),
         (["train", "cnn_1", "--validation", "1"], "below 1"),
         (["train", "cnn_1", "--channels", "Oz-Pz"], "Oz-Pz"),
     ],

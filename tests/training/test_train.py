@@ -12,6 +12,7 @@ import sleepzoo as sz
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.training.data.nights import Source
 from sleepzoo.training.loop.fit import prepare_steps
+from sleepzoo.training.loop.options import RunOptions
 from sleepzoo.training.loop.seeds import seeded
 from sleepzoo.training.loop.trainer import Trainer
 from tests.training.builders import (
@@ -157,7 +158,7 @@ def test_runs_encode_each_epoch_once_and_give_the_loss_of_whole_windows():
     recipe = dataclasses.replace(RECIPE, context=5)
     _, holdout = Source(NIGHTS, None, None, False, 1, False).prepare(recipe, 5, 0)
     settings = QUICK.replace(batch_size=20, run_length=10)
-    trainer, batches = prepare_steps(sz.Stager(network, recipe), holdout, settings, 0)
+    trainer, batches = prepare_steps(sz.Stager(network, recipe), holdout, settings, RunOptions())
     batch = batches[0]
     loss, _ = trainer.step(batch, 0.0)
     assert encoded[-1] == 2 * (10 + 4)
@@ -279,9 +280,11 @@ def test_wrong_arguments_are_explained(arguments, message):
         train(NIGHTS, **arguments)
 
 
-def test_an_own_network_needs_a_recipe():
-    with pytest.raises(sz.SleepzooError, match="needs recipe="):
-        train(NIGHTS, toy_net())
+def test_an_own_network_on_spectrograms_needs_a_recipe():
+    epochs = keras.Input((1, 3, 29, 129))
+    network = keras.Model(epochs, keras.layers.Dense(5)(keras.layers.Flatten()(epochs)))
+    with pytest.raises(sz.SleepzooError, match="pass recipe="):
+        train(toy_nights(2), network)
 
 
 def test_a_zoo_model_follows_its_papers_schedule():

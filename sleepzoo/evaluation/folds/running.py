@@ -141,9 +141,10 @@ def _read(file: Path | None) -> RunResult | None:
     if file is not None:
         with suppress(SleepzooError), open_arrays(file, "fold") as (header, arrays):
             nights = range(header["nights"])
+            costs: dict[str, Any] = {k: float(np.float64(header[k])) for k in COSTS}  # None is NaN.
             return RunResult(
                 [arrays[str(night)] for night in nights],
-                *(float(np.float64(header[name])) for name in COSTS),  # None is NaN.
+                **costs,
                 notices=header["notices"],
                 variances=[arrays[f"variance/{n}"] for n in nights if f"variance/{n}" in arrays],
                 history={k: np.array(v, float).tolist() for k, v in header["history"].items()},

@@ -102,12 +102,12 @@ def _definition(value: Any) -> list[object]:
     """Know a library's code by its name and version, and the user's own by all that it uses."""
     is_module = isinstance(value, types.ModuleType)
     module = value.__name__ if is_module else value.__module__ or ""
-    cells = [
-        c.cell_contents for c in getattr(value, "__closure__", 0) or () if "empty" not in repr(c)
-    ]
+    closure: Any = getattr(value, "__closure__", None) or ()
+    cells = [cell.cell_contents for cell in closure if not repr(cell).endswith(": empty>")]
     if is_module or _is_library(module):
-        top = module.partition(".")[0]  # A checkpoint outlives an upgrade of these two.
-        version = top not in ("sleepzoo", "keras") and getattr(sys.modules[top], "__version__", "")
+        top = module.partition(".")[0]
+        version = getattr(sys.modules.get(top), "__version__", "")
+        version = "" if top in ("sleepzoo", "keras") else version  # Checkpoints outlive these.
         return [module, getattr(value, "__qualname__", ""), version, cells]
     if isinstance(value, type):
         members = vars(value).items()

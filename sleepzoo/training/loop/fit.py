@@ -39,9 +39,10 @@ def fit(
     checkpoint = None
     if run.checkpoint_dir is not None:
         checkpoint = Checkpoint(run.checkpoint_dir, _identity(stager, holdout, settings, run))
-    validate = functools.partial(measure, stager, holdout.validation, settings.validation_stride)
+    held = stager, holdout.validation, settings.validation_stride
+    validate = functools.partial(measure, *held)
     if settings.validation_loss == "training":
-        validate = functools.partial(measure_as_trained, *validate.args, batches.class_weights)
+        validate = functools.partial(measure_as_trained, *held, batches.class_weights)
     stager.history = Loop(
         trainer,
         batches,
