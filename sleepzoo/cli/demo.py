@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,8 @@ def add_parser(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser(
         "demo",
-        help="simulate a night, stage it, and write the table and the figure",
-        description="Simulate a night, stage it offline, and write simulated_night.csv and .png.",
+        help="simulate a night, stage it, and write the table, the figure and the page",
+        description="Simulate a night, stage it, and write simulated_night.csv, .png and .html.",
     )
     parser.add_argument(
         "-o", "--output", default="sleepzoo_demo", help="a folder (default: sleepzoo_demo)"
@@ -42,7 +43,8 @@ def run(args: argparse.Namespace) -> int:
         ) from error
     print(f"Simulating {args.hours:g} hours of sleep, and staging them ...", file=sys.stderr)
     staging = stage(night.recording(), args.model or DEFAULT_MODEL)
-    targets = [folder / f"simulated_night{suffix}" for suffix in (".csv", ".png")]
+    staging = replace(staging, name="simulated_night")
+    targets = [folder / f"{staging.name}{suffix}" for suffix in (".csv", ".png", ".html")]
     for target in targets:
         staging.save(target)
     print(staging)

@@ -70,15 +70,20 @@ def cluster(args: argparse.Namespace) -> AbstractContextManager[None]:
     return dask_cluster(args.scheduler)
 
 
+def add_hypnogram_options(group: argparse._ArgumentGroup) -> None:
+    """Add what ``read_hypnogram`` may need to be told."""
+    group.add_argument("--scheme", help="what the hypnograms' integer codes mean")
+    group.add_argument("--step", type=float, metavar="SECONDS", help="the time per hypnogram row")
+    group.add_argument("--column", help="the hypnograms' column of stages")
+    group.add_argument("--scorer", help="whose scoring to use, where a night has several")
+
+
 def add_dataset(parser: argparse.ArgumentParser) -> None:
     """Add the positional ``dataset``, and how to read it. Open it with :func:`open_dataset`."""
     parser.add_argument("dataset", help="a folder of scored nights, or a manifest")
     group = parser.add_argument_group("reading the dataset")
     group.add_argument("--layout", help="the database's layout (default: detected)")
-    group.add_argument("--scheme", help="what the hypnograms' integer codes mean")
-    group.add_argument("--step", type=float, metavar="SECONDS", help="the time per hypnogram row")
-    group.add_argument("--column", help="the hypnograms' column of stages")
-    group.add_argument("--scorer", help="whose scoring to use, where a night has several")
+    add_hypnogram_options(group)
     group.add_argument(
         "--subject", metavar="REGEX", help="the part of a file's name that identifies the person"
     )

@@ -35,7 +35,8 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "-o",
         "--output",
-        help="for one recording, a .csv, .edf, .txt, .png, .pdf or .svg file; otherwise a folder "
+        help="for one recording, a .csv table, an .html page, a hypnogram (.edf, .txt, .tsv, "
+        ".annot, .xml) or a figure (.png, .pdf, .svg); otherwise a folder "
         f"(default: only the summary for one recording, {_DEFAULT_FOLDER} for many)",
     )
     options.add_model(parser)
@@ -50,6 +51,21 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--edf", action="store_true", help="also write EDF+ annotations, as NAME-hypnogram.edf"
     )
+    parser.add_argument(
+        "--html",
+        action="store_true",
+        help="also write a page on which to check and correct each night and, for many, index.html",
+    )
+    parser.add_argument(
+        "--no-signals", action="store_true", help="keep the patient's signals out of the pages"
+    )
+    for word in ("off", "on"):
+        parser.add_argument(
+            f"--lights-{word}",
+            metavar="TIME",
+            help="a clock time such as 23:05, or seconds from the start; the statistics count "
+            "between the two (default: the file's mark)",
+        )
     options.add_staging(parser)
     parser.add_argument(
         "--padded", action="store_true", help="pad the ends, as the published models' authors do"
@@ -60,16 +76,21 @@ def add_parser(subparsers: Any) -> None:
         help="in an output folder, stage finished nights again and replace files of the same name",
     )
     options.add_jobs(parser)
+    group = parser.add_argument_group("comparing one night with its human scoring")
+    group.add_argument("--reference", metavar="FILE", help="the night's hypnogram")
+    options.add_hypnogram_options(group)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     from sleepzoo.inference.presets.catalog import DEFAULT_MODEL
-    from sleepzoo.inference.staging import SUFFIXES
+    from sleepzoo.inference.staging.saving import SUFFIXES
 
     args.model = args.model or DEFAULT_MODEL
-    names = ("channels", "stride", "padded", "mc_passes", "seed")
+    names = ("channels", "stride", "padded", "mc_passes", "seed", "lights_off", "lights_on")
     settings = {name: getattr(args, name) for name in names}
+    if not args.reference and (args.scheme or args.step or args.column or args.scorer):
+        raise SleepzooError("--scheme, --step, --column and --scorer need --reference FILE.")
     one_input = len(args.paths) == 1 and not _means_folder(args.paths[0])
     suffix = "" if args.output is None or _means_folder(args.output) else Path(args.output).suffix
     if one_input and (suffix or args.output is None):
@@ -80,11 +101,17 @@ def run(args: argparse.Namespace) -> int:
         raise SleepzooError(
             f"-o {args.output} is one file, but each night gets its own. Give a folder."
         )
+    if args.reference:
+        raise SleepzooError(
+            "--reference is for one recording, without an output folder. For many, use "
+            "`sleepzoo evaluate`."
+        )
     return _stage_many(args, settings)
 
 
 def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
     from sleepzoo.core.channels.selection import select_channels
+    from sleepzoo.core.clock import as_span
     from sleepzoo.inference.presets.catalog import describe
     from sleepzoo.inference.stage import stage
     from sleepzoo.io.recordings import read_recording
@@ -92,6 +119,11 @@ def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
     # All that can be checked is checked before the seconds that TensorFlow takes to load.
     recording = read_recording(args.paths[0])
     targets = _targets(args)
+    if args.reference:
+        from sleepzoo.cli.reference import comparison, read_reference
+
+        reference = read_reference(args, recording)
+    as_span(args.lights_off, args.lights_on, recording.start, recording.epochs)
     description = describe(args.model)
     for recipe in description.recipes:
         select_channels(recording, recipe.montage, args.channels)
@@ -101,8 +133,10 @@ def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
         description.recipe.prepare(recording, args.channels)  # Refuses it as too short.
     staging = stage(recording, args.model, **settings)
     for target in targets:
-        staging.save(target)
+        staging.save(target, signals=not args.no_signals)
     print(staging)
+    if args.reference:
+        print(f"\n{comparison(reference, staging.hypnogram, args.reference)}")
     saved = ", ".join(map(printable, targets))
     print(f"Wrote {saved}" if saved else "To keep the stages, add -o FILE.csv", file=sys.stderr)
     return 0
@@ -110,7 +144,7 @@ def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
 
 def _targets(args: argparse.Namespace) -> list[Path]:
     from sleepzoo.inference.cohort.receipts import ENDINGS
-    from sleepzoo.inference.staging import check_target
+    from sleepzoo.inference.staging.saving import check_target
 
     targets = [Path(args.output)] if args.output else []
     beside = (targets[0] if targets else Path(Path(args.paths[0]).name)).with_suffix("")
@@ -120,17 +154,19 @@ def _targets(args: argparse.Namespace) -> list[Path]:
         suffix = Path(args.figure).suffix.lower()[1:]
         check_choice(f"--figure {args.figure}: the format", suffix, _FIGURE_FORMATS)
         targets.append(Path(args.figure))
-    if args.edf:
-        targets.append(Path(f"{beside}{ENDINGS['edf']}"))
-    for target in targets:
-        check_target(target)
-    return targets
+    targets += [Path(f"{beside}{ENDINGS[each]}") for each in ("edf", "html") if getattr(args, each)]
+    for target in map(check_target, targets):
+        if args.reference and target.resolve() == Path(args.reference).expanduser().resolve():
+            raise SleepzooError(
+                f"{target} is the reference, and would be lost. Choose another name."
+            )
+    return list(dict.fromkeys(targets))
 
 
 def _stage_many(args: argparse.Namespace, settings: dict[str, Any]) -> int:
     from sleepzoo.inference.cohort.stage_cohort import stage_cohort
 
-    formats = ["csv", *["edf"] * args.edf]
+    formats = ["csv", *["edf"] * args.edf, *["html"] * args.html]
     if args.figure is not None:
         check_choice("With an output folder, --figure", args.figure, _FIGURE_FORMATS)
         formats.append(args.figure)
@@ -140,6 +176,7 @@ def _stage_many(args: argparse.Namespace, settings: dict[str, Any]) -> int:
             args.output or _DEFAULT_FOLDER,
             model=args.model,
             formats=formats,
+            signals=not args.no_signals,
             overwrite=args.overwrite,
             n_jobs=args.jobs,
             **settings,
@@ -151,7 +188,8 @@ def _stage_many(args: argparse.Namespace, settings: dict[str, Any]) -> int:
         if len(done) > _NIGHTS_SHOWN:
             print(f"and {len(done) - _NIGHTS_SHOWN} more")
     print(result)
-    print(f"The results and summary.csv are in {printable(result.folder)}", file=sys.stderr)
+    listing = "summary.csv and index.html" if args.html else "summary.csv"
+    print(f"The results, with {listing}, are in {printable(result.folder)}", file=sys.stderr)
     return 1 if result.failures else 0
 
 

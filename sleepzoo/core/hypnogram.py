@@ -158,7 +158,8 @@ class Hypnogram:
         if epochs.start == epochs.stop:
             first, last = (clock_text(self.start, s) for s in (0, len(self) * EPOCH_SECONDS))
             raise SleepzooError(
-                f"No epoch lies between {start} and {end}. Choose times within the night, which "
+                f"No epoch lies between {start or 'the start'} and {end or 'the end'}. "
+                f"Choose times within the night, which "
                 f"runs from {first} to {last}."
             )
         return epochs

@@ -15,7 +15,8 @@ from sleepzoo.core.support.validation import PathLike, check_count
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.runtime.decoding import Decoding
 from sleepzoo.inference.runtime.windows import Runner, slide
-from sleepzoo.inference.staging import Staging
+from sleepzoo.inference.staging.source import Source
+from sleepzoo.inference.staging.staging import Staging
 from sleepzoo.io.recordings import as_recording
 from sleepzoo.preprocessing.quality.flags import flag_names
 from sleepzoo.preprocessing.quality.good_channels import QualityChecks
@@ -96,6 +97,8 @@ class BaseStager(ABC):
         except SleepzooError as error:
             name = printable(self.card.name)
             raise SleepzooError(f"{name} cannot stage {recording.name}. {error}") from error
+        cards = tuple(each.card for each in (self, *getattr(self, "members", ())))
+        inputs = tuple(zip(recipes, (each.rows for each in selections), strict=True))
         return Staging(
             draws.mean(axis=0),
             flags=flag_names(night_flags(checked)),
@@ -105,7 +108,10 @@ class BaseStager(ABC):
             variance=draws.var(axis=0) if mc_passes else None,
             model=self.card.name,
             kind=self._kind(),
-            _source=(recording, next(each.channel for each in checked if each.used.any())),
+            name=recording.path.stem if recording.path else "",
+            lights_off=getattr(recording, "lights_off", None),
+            lights_on=getattr(recording, "lights_on", None),
+            _source=Source(recording, self, cards, inputs, stride, padded, mc_passes),
             _checked=checked,
         )
 

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from sleepzoo.core.channels.selection import ChannelChoice
+from sleepzoo.core.clock import Moment
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.support.validation import PathLike, is_folder
@@ -10,7 +11,7 @@ from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.night import Night
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.presets.catalog import DEFAULT_MODEL
-from sleepzoo.inference.staging import Staging
+from sleepzoo.inference.staging.staging import Staging, with_lights
 from sleepzoo.io.recordings import as_recording
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ def stage(
     padded: bool = False,
     mc_passes: int = 0,
     seed: int = 0,
+    lights_off: Moment = None,
+    lights_on: Moment = None,
 ) -> Staging:
     """Score every whole 30 s epoch of a recording. For research: this is not a medical device.
 
@@ -37,6 +40,9 @@ def stage(
         model. The default was trained on simulated nights. A model is loaded once, not each call.
     channels, stride, padded, mc_passes, seed
         As in ``Stager.stage``.
+    lights_off, lights_on : str, datetime or float, optional
+        In place of the file's marks, between which the statistics count: a clock time such as
+        ``"23:05"``, a datetime, or seconds from the start.
 
     Returns
     -------
@@ -50,6 +56,7 @@ def stage(
     if isinstance(recording, Night):
         recording = recording.recording()
     recording = as_recording(recording)  # a bad file is reported before TensorFlow loads
-    return as_stager(model).stage(
+    staging = as_stager(model).stage(
         recording, channels=channels, stride=stride, padded=padded, mc_passes=mc_passes, seed=seed
     )
+    return with_lights(staging, lights_off, lights_on)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.hypnogram import hypnogram_of
 from sleepzoo.core.stages import UNSCORED, class_names
 from sleepzoo.core.support.validation import check_choice
 from sleepzoo.metrics import scorers
@@ -139,7 +140,7 @@ def _check_panel(nights: Sequence[Any], models: Mapping[str, Sequence[ArrayLike]
 def _model_night(
     prediction: ArrayLike, votes: NDArray[np.int8], classes: int
 ) -> tuple[NDArray[np.int8], float]:
-    values = np.asarray(getattr(prediction, "stages", prediction))
+    values = np.asarray(hypnogram_of(prediction) or getattr(prediction, "stages", prediction))
     check_same_length(votes.shape[1], len(values))
     if values.ndim == 1:
         return stage_sequence(prediction, classes), np.nan

@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.other_scorings import converted
 from sleepzoo.core.stages import STAGE_NAMES, UNSCORED, as_stages
 from sleepzoo.metrics.pairs import as_probabilities, check_same_length, ratio
 
 
 def as_votes(votes: ArrayLike, classes: int = 5) -> NDArray[np.int8]:
     """Return votes as int8 of shape (scorers, epochs), or say what is wrong with them."""
+    if isinstance(votes, list | tuple):
+        votes = [other.stages if (other := converted(row, classes)) else row for row in votes]
     try:
         codes = np.asarray(votes)
     except ValueError:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.hypnogram import hypnogram_of
 from sleepzoo.core.stages import UNSCORED
 from sleepzoo.metrics.agreement import confusion_matrix
 from sleepzoo.metrics.pairs import ratio, stage_sequence
@@ -13,7 +14,7 @@ from sleepzoo.metrics.pairs import ratio, stage_sequence
 
 def transition_epochs(stages: ArrayLike) -> NDArray[np.bool_]:
     """Mark the epochs on both sides of each change between two scored stages, shape (epochs,)."""
-    codes = stage_sequence(stages, getattr(stages, "classes", 5))
+    codes = stage_sequence(stages, getattr(hypnogram_of(stages), "classes", 5))
     changes = (codes[1:] != codes[:-1]) & (codes[1:] != UNSCORED) & (codes[:-1] != UNSCORED)
     marked = np.zeros(len(codes), dtype=bool)
     marked[1:] |= changes

@@ -4,6 +4,7 @@ import re
 from datetime import datetime
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
@@ -15,7 +16,7 @@ from sleepzoo.plots import panels
 from sleepzoo.plots.inputs import Floats, as_hypnogram, as_probabilities
 from sleepzoo.plots.spectrogram import draw_spectrogram
 from sleepzoo.plots.style import FAINT, INK, MUTED, name_ticks, new_figure, shortened, styled
-from sleepzoo.plots.time_axis import epoch_edges, label_time
+from sleepzoo.plots.time_axis import HOUR, epoch_edges, label_time
 
 _FLAG_ROWS = 6
 
@@ -78,7 +79,7 @@ def plot_night(
 
     panels.draw_hypnogram(axes["stages"], hypnogram)
     legend = panels.stage_legend(hypnogram.classes, unscored=bool(unscored.any()))
-    panels.legend_above(axes["stages"], legend)
+    panels.legend_above(axes["stages"], legend + _draw_lights(axes["stages"], hypnogram))
     axes["stages"].set_ylabel("Stage")
     if flagged:
         _draw_flags(axes["flags"], flagged)
@@ -100,6 +101,13 @@ def plot_night(
     label_time(column[-1], epochs, start or hypnogram.start)
     figure.align_ylabels(column)
     return figure
+
+
+def _draw_lights(axes: Axes, hypnogram: Hypnogram) -> list[Artist]:
+    """Draw the lights marks, and return their entry for the legend."""
+    marks = [at for at in (hypnogram.lights_off, hypnogram.lights_on) if at is not None]
+    style = {"color": INK, "linewidth": 0.9, "linestyle": "dashed", "label": "Lights off, on"}
+    return [axes.axvline(at / HOUR, **style) for at in marks][:1]
 
 
 def _draw_confidence(axes: Axes, confidence: Floats) -> None:

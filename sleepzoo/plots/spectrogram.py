@@ -20,8 +20,7 @@ _EPOCHS_AT_ONCE = 128
 def draw_spectrogram(axes: Axes, signal: ArrayLike, sampling_rate: float, epochs: int) -> None:
     """Draw power in decibels, on a colour scale fitted to the night. Flat epochs are grey."""
     frequencies, decibels = epoch_spectra(signal, sampling_rate, epochs)
-    finite = decibels[np.isfinite(decibels)]
-    low, high = np.percentile(finite, (3, 98.5)) if finite.size else (0, 1)
+    low, high = colour_limits(decibels)
     half_bin = (frequencies[1] - frequencies[0]) / 2
     extent = (0, epoch_edges(epochs)[-1], frequencies[0] - half_bin, frequencies[-1] + half_bin)
     image = axes.imshow(
@@ -34,10 +33,17 @@ def draw_spectrogram(axes: Axes, signal: ArrayLike, sampling_rate: float, epochs
         vmax=high,
     )
     axes.set(facecolor=FAINT, ylim=extent[2:])
-    if finite.size:
+    if np.isfinite(decibels).any():
         scale = axes.figure.colorbar(image, cax=axes.inset_axes((1.008, 0, 0.01, 1)))
         scale.ax.set_ylabel("Power (dB)")
         scale.ax.spines[:].set_visible(False)
+
+
+def colour_limits(decibels: Floats) -> tuple[float, float]:
+    """Return the ends of a colour scale that a few artefacts do not stretch."""
+    finite = decibels[np.isfinite(decibels)]
+    low, high = np.percentile(finite, (3, 98.5)) if finite.size else (0, 1)
+    return float(low), float(high)
 
 
 def epoch_spectra(signal: ArrayLike, sampling_rate: float, epochs: int) -> tuple[Floats, Floats]:

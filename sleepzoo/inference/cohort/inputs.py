@@ -24,7 +24,7 @@ from sleepzoo.io.recordings import RECORDING_SUFFIXES, is_recording
 SUMMARY_NAME = "summary"
 
 
-def named_nights(recordings: Any) -> dict[str, Any]:
+def named_nights(recordings: Any, reserved: Iterable[str] = (SUMMARY_NAME,)) -> dict[str, Any]:
     """Return each night's source by a distinct name, which is a safe relative path."""
     if isinstance(recordings, Mapping):
         found = [(str(name), _absolute(source)) for name, source in recordings.items()]
@@ -35,11 +35,11 @@ def named_nights(recordings: Any) -> dict[str, Any]:
         found = list({s if _is_path(s) else id(s): (name, s) for name, s in found}.values())
     if not found:
         raise SleepzooError("There is no recording to stage. Name files, folders or a dataset.")
-    counts = Counter([SUMMARY_NAME, *(_safe(name).casefold() for name, _ in found)])
+    counts = Counter([*reserved, *(_safe(name).casefold() for name, _ in found)])
     clashing = {s for name, s in found if counts[_safe(name).casefold()] > 1 and _is_path(s)}
     root = os.path.commonpath([s.parent for _, s in found if _is_path(s)]) if clashing else ""
     named: dict[str, Any] = {}
-    taken = {SUMMARY_NAME}
+    taken = set(reserved)
     for name, source in found:
         if _is_path(source) and source in clashing:
             name = source.relative_to(root).as_posix()

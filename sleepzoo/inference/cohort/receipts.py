@@ -3,19 +3,22 @@
 import hashlib
 import json
 import os
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.clock import Moment
+from sleepzoo.core.errors import SleepzooError, SleepzooWarning
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import UNSCORED
 from sleepzoo.core.support.files import atomic_write
 from sleepzoo.datasets.night import Night
+from sleepzoo.inference.cohort.index import attention
 from sleepzoo.inference.predict import BaseStager
-from sleepzoo.inference.staging import Staging
+from sleepzoo.inference.staging.staging import Staging, with_lights
 from sleepzoo.io.recordings import as_recording
 
 # What follows a night's name, for each format. A hypnogram must never take a recording's name.
@@ -23,6 +26,10 @@ ENDINGS = {
     "csv": ".csv",
     "edf": "-hypnogram.edf",
     "txt": ".txt",
+    "tsv": "_events.tsv",
+    "annot": ".annot",
+    "xml": ".xml",
+    "html": ".html",
     "png": ".png",
     "pdf": ".pdf",
     "svg": ".svg",
@@ -47,6 +54,8 @@ class Job:
     folder: Path
     formats: tuple[str, ...]
     overwrite: bool
+    lights: tuple[Moment, Moment] = (None, None)
+    signals: bool = True
 
     def __call__(self, night: tuple[str, Any]) -> Row:
         """Return the night's row of the summary. A night that fails has its error there."""
@@ -57,8 +66,8 @@ class Job:
                 "sees under the same path."
             )
         try:
-            status, figures = self._stage(name, source)
-            return {"night": name, "status": status, **figures, "error": ""}
+            status, numbers = self._stage(name, source)
+            return {"night": name, "status": status, **numbers, "error": ""}
         except _ModelError as error:
             raise error.args[0] from None
         except SleepzooError as error:
@@ -100,20 +109,28 @@ class Job:
             model = self.load_model()
         except SleepzooError as error:
             raise _ModelError(error) from error
-        staging = model.stage(recording, **self.options)
+        staging = with_lights(model.stage(recording, **self.options), *self.lights)
+        staging = replace(staging, name=staging.name or Path(name).name)
         # Claim the files first: if the run dies here, they are known as ours, and as unfinished.
         self._write_receipt(name, formats=sorted({*ours, *files}))
         for each in ours - current:
             self._file(name, each).unlink(missing_ok=True)
-        for file in files.values():
-            staging.save(file)
-        row, formats = _figures(staging), sorted({*current, *files})
+        with warnings.catch_warnings():
+            # The summary has this beside the night's name, and the run warns once for all.
+            warnings.filterwarnings("ignore", ".*--lights-off", SleepzooWarning)
+            for file in files.values():
+                staging.save(file, signals=self.signals)
+            row, formats = _numbers(staging), sorted({*current, *files})
         self._write_receipt(name, formats=formats, key=key, stamp=stamp, signals=signals, row=row)
         return "staged", row
 
     def _night_key(self, recording: Recording, signals: str) -> str:
         facts = (self.key, signals, recording.start, recording.mains, recording.aliases)
-        return hashlib.sha256(ascii(facts).encode()).hexdigest()
+        marks = [getattr(recording, name, None) for name in ("lights_off", "lights_on")]
+        # Without these, a night has the key that release 1 gave it.
+        later = (*marks, *self.lights, None if self.signals else "no signals")
+        text = ascii(facts) + ascii(later) * any(each is not None for each in later)
+        return hashlib.sha256(text.encode()).hexdigest()
 
     def _file(self, name: str, file_format: str) -> Path:
         return self.folder / f"{name}{ENDINGS[file_format]}"
@@ -145,7 +162,7 @@ def _holds_something(file: Path) -> bool:
     return file.is_file() and file.stat().st_size > 0
 
 
-def _figures(staging: Staging) -> Row:
+def _numbers(staging: Staging) -> Row:
     scored = staging.stages != UNSCORED
     return {
         "model": staging.model,
@@ -155,4 +172,5 @@ def _figures(staging: Staging) -> Row:
         "flagged_epochs": int((staging.flags != "").sum()),
         "mean_confidence": float(staging.confidence[scored].mean() if scored.any() else "nan"),
         **staging.statistics(),
+        "attention": attention(staging),
     }

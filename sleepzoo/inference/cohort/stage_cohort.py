@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sleepzoo.core.channels.selection import ChannelChoice, named_kinds
+from sleepzoo.core.clock import Moment, parsed_moment
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.display import html_table, printable
 from sleepzoo.core.support.parallel import check_jobs, parallel_map, runs_here
 from sleepzoo.core.support.validation import PathLike, check_choice, check_count
 from sleepzoo.core.version import VERSION
+from sleepzoo.inference.cohort.index import INDEX_NAME, check_index, write_index
 from sleepzoo.inference.cohort.inputs import (
     SUMMARY_NAME,
     model_identity,
@@ -42,7 +44,8 @@ class CohortResult:
     ----------
     summary : pandas.DataFrame
         One row for each night, as in ``summary.csv``: its ``status`` ("staged", "skipped" if an
-        earlier run had finished it, or "failed"), channels, sleep statistics and ``error``.
+        earlier run had finished it, or "failed"), channels, sleep statistics, why it needs
+        ``attention``, and its ``error``.
     folder : Path
     model, kind : str
         The model's name, and what its weights were trained on.
@@ -86,13 +89,16 @@ def stage_cohort(
     padded: bool = False,
     mc_passes: int = 0,
     seed: int = 0,
+    lights_off: Moment = None,
+    lights_on: Moment = None,
+    signals: bool = True,
     overwrite: bool = False,
     n_jobs: int = 1,
     progress: bool = True,
 ) -> CohortResult:
     """Stage many nights, and write one result for each and ``summary.csv``.
 
-    A night that fails doesn't stop the others: a notice at the end lists them. Run again, it skips
+    A night that fails doesn't stop the others: a warning at the end lists them. Run again, it skips
     the nights that are finished, unless their recording, the model or an option has changed.
 
     Parameters
@@ -104,10 +110,21 @@ def stage_cohort(
         The folder for the results. On a cluster, every worker must see it and the recordings.
     model : str, path, Stager or Ensemble
         Each worker loads it once.
-    channels, stride, padded, mc_passes, seed
-        As in ``Stager.stage``.
-    formats : sequence of {"csv", "edf", "txt", "png", "pdf", "svg"}
-        What to write for each night.
+    channels : str, sequence of str, or mapping of label to kind, optional
+        The channels to use. By default they are recognised by their labels.
+    formats : sequence of str
+        What to write for each night, of "csv", "html", "edf", "txt", "tsv", "annot", "xml", "png",
+        "pdf" and "svg". "html" adds ``index.html``, with the nights that need attention first.
+    stride : int, optional
+        Epochs between windows, in place of the model's own. Larger is faster.
+    padded : bool
+        Let windows run past the ends into silence, as the published models' authors do.
+    mc_passes, seed : int
+        Passes of Monte Carlo dropout, and their seed.
+    lights_off, lights_on : str or float, optional
+        For every night, in place of its own marks: a clock time, or seconds from its start.
+    signals : bool
+        False keeps the patients' signals out of the pages.
     overwrite : bool
         Stage every night again, and replace files of the same name that no earlier run wrote.
     n_jobs : int
@@ -117,6 +134,11 @@ def stage_cohort(
     Returns
     -------
     CohortResult
+
+    Examples
+    --------
+    >>> sz.stage_cohort("my_lab/", "staged/", progress=False).failures
+    {}
     """
     formats = (formats,) if isinstance(formats, str) else tuple(formats)
     for each in formats or [None]:
@@ -141,12 +163,18 @@ def stage_cohort(
         "mc_passes": mc_passes,
         "seed": seed,
     }
-    nights = named_nights(recordings)
+    lights = lights_off, lights_on
+    for mark in filter(None, lights):
+        parsed_moment(mark)
+    has_index = "html" in formats
+    nights = named_nights(recordings, (SUMMARY_NAME, *[INDEX_NAME] * has_index))
     folder = _output_folder(output, overwrite)
+    if has_index and not overwrite:
+        check_index(folder)
     key = ascii((VERSION, model_identity(model), options))
 
     with model_loader(model, folder / RECEIPTS, runs_here(n_jobs, len(nights))) as load_model:
-        job = Job(load_model, options, key, folder, formats, overwrite)
+        job = Job(load_model, options, key, folder, formats, overwrite, lights, signals)
         rows = list(
             parallel_map(
                 job, nights.items(), n_jobs=n_jobs, description="Staging", progress=progress
@@ -155,6 +183,14 @@ def stage_cohort(
 
     result = CohortResult(_summary(rows), folder, card.name, card.kind)
     write_csv(result.summary, folder / f"{SUMMARY_NAME}.csv", float_format="%.6g")
+    if has_index:
+        write_index(rows, folder, str(result))
+    if unmarked := [row["night"] for row in rows if "lights mark" in row.get("attention", "")]:
+        notify(
+            f"The statistics of {len(unmarked)} of {len(rows)} nights, such as "
+            f"{printable(unmarked[0])}, lack fitting lights marks; see the summary's column "
+            "attention. Give lights_off= and lights_on= (--lights-off, --lights-on)."
+        )
     if failures := result.failures:
         listed = "".join(f"\n  {printable(f'{name}: {why}')}" for name, why in failures.items())
         notify(f"{len(failures)} of {len(rows)} nights could not be staged:{listed}")

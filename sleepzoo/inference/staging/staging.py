@@ -1,0 +1,327 @@
+"""The result of staging. Its methods say what they offer; the files beside it do the work."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.clock import Moment
+from sleepzoo.core.hypnogram import Hypnogram
+from sleepzoo.core.other_scorings import to_annotations, to_yasa
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.core.support.display import html_table, printable, text_table
+from sleepzoo.core.support.validation import PathLike
+from sleepzoo.inference.staging.read_only import read_only
+from sleepzoo.inference.staging.review import UNNAMED_PERSON, check_epoch, corrected, review_table
+from sleepzoo.inference.staging.saving import save, table_columns
+from sleepzoo.inference.staging.source import Source
+from sleepzoo.inference.staging.summary import model_line, summary_rows
+from sleepzoo.metrics.pairs import most_likely
+from sleepzoo.preprocessing.quality.good_channels import CheckedChannel
+from sleepzoo.preprocessing.quality.summary import quality_rows
+
+if TYPE_CHECKING:
+    import mne
+    import pandas as pd
+    import yasa
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Staging:
+    """A model's scoring of one recording, with one row for each 30 s from its start.
+
+    Attributes
+    ----------
+    probabilities : float32 array, shape (epochs, classes)
+        NaN where the epoch is unscored.
+    flags : array of str, shape (epochs,)
+        "flat", "missing", "clipped", "mains", "drift", "noise", "heartbeat", "band" or "not_eeg",
+        joined by "+"; empty for a clean epoch.
+    channels : tuple of str
+        The channels that were used.
+    missing : tuple of str
+        The inputs of a fixed montage that the recording could not fill, and that were left blank.
+    start : datetime or None
+        When the first epoch begins, if the recording says.
+    lights_off, lights_on : float or None
+        Seconds from the first epoch.
+    variance : float32 array, shape (epochs, classes), or None
+        The variance of each probability across passes of Monte Carlo dropout, if they were run.
+    model, kind : str
+        The model's name, and what its weights were trained on.
+    members : tuple of str
+        The models of an ensemble.
+    name : str
+        The recording's file name, without its suffix.
+    """
+
+    probabilities: NDArray[np.float32]
+    _: KW_ONLY
+    flags: NDArray[np.str_]
+    channels: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()
+    start: datetime | None = None
+    variance: NDArray[np.float32] | None = None
+    model: str = ""
+    kind: str = ""
+    members: tuple[str, ...] = ()
+    name: str = ""
+    lights_off: float | None = None
+    lights_on: float | None = None
+    _source: Source | None = None
+    _checked: tuple[CheckedChannel, ...] = ()
+    _member_probabilities: NDArray[np.float32] | None = None  # (members, epochs, classes)
+    _first: int = 0  # the recording's epoch at which a cropped result begins
+
+    @property
+    def classes(self) -> int:
+        """The number of stages that the model tells apart."""
+        return self.probabilities.shape[1]
+
+    @property
+    def stages(self) -> NDArray[np.int8]:
+        """The likeliest stage, (epochs,): 0 W, 1 N1, 2 N2, 3 N3, 4 REM and -1 unscored.
+
+        It is read-only: see ``corrected``.
+        """
+        return read_only(most_likely(self.probabilities))
+
+    @property
+    def confidence(self) -> NDArray[np.float32]:
+        """The probability of the chosen stage, (epochs,); NaN where unscored."""
+        return self.probabilities.max(axis=1)
+
+    @property
+    def onsets(self) -> NDArray[np.int64]:
+        """Seconds from ``start`` to each epoch, (epochs,)."""
+        return np.arange(len(self)) * EPOCH_SECONDS
+
+    @property
+    def times(self) -> NDArray[np.datetime64]:
+        """Each epoch's clock time, (epochs,); NaT if the recording's start is unknown."""
+        start = self.start and self.start.replace(tzinfo=None)
+        return np.datetime64(start, "ms") + self.onsets.astype("timedelta64[s]")
+
+    @property
+    def hypnogram(self) -> Hypnogram:
+        """The stages with their start and lights marks, marked as the model's and unchecked."""
+        return Hypnogram(
+            self.stages,
+            start=self.start,
+            classes=self.classes,
+            scorer=self.model,
+            lights_off=self.lights_off,
+            lights_on=self.lights_on,
+            source=self.model,
+            checked=False,
+        )
+
+    @property
+    def quality(self) -> "pd.DataFrame":
+        """A row for each channel that was checked: what was wrong, when, and whether it was used.
+
+        The columns are ``channel``, ``kind``, ``problem``, ``when``, ``bad_percent``, ``used`` and
+        ``used_percent``.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(quality_rows(self._checked, self.start))
+
+    def statistics(self) -> dict[str, float]:
+        """Return the AASM's summary, between the lights marks; see ``metrics.sleep_statistics``."""
+        return self.hypnogram.statistics()
+
+    def crop(self, start: Moment = None, end: Moment = None) -> "Staging":
+        """Return the epochs between two moments, numbered from 0 again.
+
+        Parameters
+        ----------
+        start, end : str, datetime or float, optional
+            A clock time such as ``"23:05"``, a datetime, or seconds from the first epoch. None
+            leaves that end as it is. With neither, the lights marks are taken.
+
+        Examples
+        --------
+        >>> len(sz.stage("night.edf").crop(60, 360))
+        10
+        """
+        part = self.hypnogram._part_between(start, end)
+        cut, members = self.hypnogram._taken(part), self._member_probabilities
+        return replace(
+            self,
+            probabilities=self.probabilities[part],
+            flags=self.flags[part],
+            variance=None if self.variance is None else self.variance[part],
+            start=cut.start,
+            lights_off=cut.lights_off,
+            lights_on=cut.lights_on,
+            _checked=tuple(
+                replace(
+                    each, flags=each.flags[part], usable=each.usable[part], used=each.used[part]
+                )
+                for each in self._checked
+            ),
+            _member_probabilities=None if members is None else members[:, part],
+            _first=self._first + part.start,
+        )
+
+    def review(self, fraction: float = 0.05, *, by: str = "confidence") -> "pd.DataFrame":
+        """List the epochs that a person should check, the most doubtful first.
+
+        Parameters
+        ----------
+        fraction : float
+            The share of the scored epochs to list, rounded up.
+        by : {"confidence", "variance", "disagreement"}
+            The lowest confidence, which for an ensemble also counts how many members disagree;
+            the chosen stage's highest variance (needs ``mc_passes``); or that disagreement alone.
+            Epochs without a good channel always come first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows of ``to_frame``, with the clock ``time`` and the ``runner_up`` stage.
+        """
+        return review_table(self, fraction, by)
+
+    def corrected(
+        self, stages: Mapping[int, str | int], *, scorer: str = UNNAMED_PERSON
+    ) -> Hypnogram:
+        """Return the hypnogram with a person's stages. Fine-tuning learns from those alone.
+
+        Parameters
+        ----------
+        stages : mapping of epoch to label or code
+            Give the model's own stage to confirm it, and ``"?"`` to leave an epoch unscored.
+        scorer : str
+            Who checked them, for the hypnogram's ``source``.
+
+        Examples
+        --------
+        >>> hypnogram = sz.stage("night.edf").corrected({5: "REM", 6: "REM"})
+        >>> hypnogram.labels[5], int(hypnogram.checked.sum())
+        ('REM', 2)
+        """
+        return corrected(self.hypnogram, stages, str(scorer))
+
+    def explain(self, epoch: int, *, seconds: float = 3, progress: bool = True) -> "pd.DataFrame":
+        """Tell how much an epoch's stage depends on each channel, band and stretch of seconds.
+
+        Each part of that epoch is hidden in turn, and the model is asked again. This shows the
+        model's behaviour and no more: it is no evidence that the stage is right.
+
+        Parameters
+        ----------
+        epoch : int
+            From 0.
+        seconds : float
+            The length of the stretches.
+        progress : bool
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``part``: its ``kind`` ("channel", "band" or "seconds"), its edges
+            ``low`` and ``high`` in Hz or s, the ``stage``, the stage's ``probability`` without the
+            part, and the ``drop`` that this is. A negative drop speaks against the stage.
+
+        Examples
+        --------
+        >>> table = sz.stage("night.edf").explain(5, seconds=10, progress=False)
+        >>> list(table.query("kind == 'seconds'")["part"])
+        ['0-10 s', '10-20 s', '20-30 s']
+        """
+        from sleepzoo.inference.staging.explain import explain
+
+        check_epoch(epoch, len(self))
+        return explain(self, epoch, seconds, progress)
+
+    def plot(self) -> "Figure":
+        """Draw the hypnogram, hypnodensity, confidence and spectrogram on one clock axis."""
+        from sleepzoo.inference.staging.figures import night_figure
+
+        return night_figure(self)
+
+    def plot_epoch(self, epoch: int, *, gain: float = 1, explain: bool = False) -> "Figure":
+        """Draw an epoch's signals as a scorer sees them, with the AASM's filters.
+
+        Parameters
+        ----------
+        epoch : int
+            From 0.
+        gain : float
+            2 draws the waves twice as tall.
+        explain : bool
+            Shade the seconds on which the stage rests; see ``explain``.
+        """
+        from sleepzoo.inference.staging.figures import epoch_figure
+
+        check_epoch(epoch, len(self))
+        return epoch_figure(self, epoch, gain, explain)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row for each epoch.
+
+        The columns are ``epoch`` (from 0), ``onset`` and ``duration`` (s), ``stage``,
+        ``confidence``, one probability for each class, and ``flag``. After Monte Carlo dropout,
+        the chosen stage's ``variance`` follows.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(table_columns(self))
+
+    def to_annotations(self) -> "mne.Annotations":
+        """Return an annotation for each epoch and lights mark, for ``raw.set_annotations``."""
+        return to_annotations(self.hypnogram, 0 if self.start else self._first * EPOCH_SECONDS)
+
+    def to_yasa(self) -> "yasa.Hypnogram":
+        """Return YASA's Hypnogram, with the probabilities unless an epoch is unscored."""
+        return to_yasa(self.hypnogram, self.probabilities)
+
+    def save(self, path: PathLike, *, signals: bool = True) -> None:
+        """Write what the suffix names. A recording is never replaced.
+
+        Parameters
+        ----------
+        path : path
+            ``.csv``: the table of ``to_frame``, with the clock time and the lights marks.
+            ``.html``: one offline page on which to read, check and correct the night.
+            ``.edf`` (annotations), ``.txt``, ``.tsv`` (BIDS), ``.annot`` (Luna) or ``.xml``
+            (NSRR): the hypnogram. ``.png``, ``.pdf`` or ``.svg``: the figure.
+        signals : bool
+            False keeps the patient's signals, and their spectrogram, out of the page.
+
+        Examples
+        --------
+        >>> sz.stage("night.edf").save("night.html")
+        """
+        save(self, path, signals)
+
+    def __len__(self) -> int:
+        return len(self.probabilities)
+
+    def __repr__(self) -> str:
+        channels = printable(", ".join(self.channels))
+        return f"<Staging: {len(self)} epochs of {channels} by {model_line(self)}>"
+
+    def __str__(self) -> str:
+        return text_table((), summary_rows(self))
+
+    def _repr_html_(self) -> str:
+        return html_table((), summary_rows(self), "Staging")
+
+
+def with_lights(staging: Staging, off: Moment, on: Moment) -> Staging:
+    """Return a result with these lights marks. None keeps the one that it has."""
+    if off is None and on is None:
+        return staging
+    marked = staging.hypnogram._with(
+        lights_off=staging.lights_off if off is None else off,
+        lights_on=staging.lights_on if on is None else on,
+    )
+    marked._part_between(off, on)  # Refuses times outside the night.
+    return replace(staging, lights_off=marked.lights_off, lights_on=marked.lights_on)
