@@ -1,6 +1,5 @@
 """Stages as other libraries hold them: lists of labels, YASA's Hypnogram, MNE's Annotations."""
 
-import re
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.lights import lights_among
+from sleepzoo.core.stage_names import stage_name
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, UNSCORED_NAME, class_names
 from sleepzoo.core.support.extras import import_extra
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS
@@ -18,16 +19,6 @@ if TYPE_CHECKING:
     import yasa
 
     from sleepzoo.core.hypnogram import Hypnogram
-
-_LIGHTS = re.compile(r"lights?[ _-]?(on|off|out)\b", re.IGNORECASE)
-_NAMES = {name.lower(): name for classes in (2, 3, 4, 5) for name in class_names(classes)}
-_NAMES |= {"wake": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "r": "REM"}
-_NAMES |= dict.fromkeys(("?", "uns", "art", "movement time"), UNSCORED_NAME)
-
-
-def stage_name(label: str) -> str | None:
-    """Return the stage that a label names, or None."""
-    return None if label.isdigit() else _NAMES.get(label.lower().removeprefix("sleep stage "))
 
 
 class Converted(NamedTuple):
@@ -149,12 +140,7 @@ def _from_annotations(annotations: Any, classes: int) -> Converted:
                     f"Keep one stage for each {EPOCH_SECONDS} s."
                 )
             stages[first:last] = code
-    marks = [
-        (found[1].lower() == "on", float(onset) - zero)
-        for label, onset in zip(labels, annotations.onset, strict=True)
-        if (found := _LIGHTS.match(label))
-    ]
-    off = min((seconds for is_on, seconds in marks if not is_on), default=None)
-    on = max((s for is_on, s in marks if is_on and (off is None or s > off)), default=None)
+    events = zip(labels, annotations.onset - zero, annotations.duration, strict=True)
+    off, on = lights_among(events)
     start = origin and origin.replace(tzinfo=None) + timedelta(seconds=zero)
     return Converted(stages, classes, start, None, off, on)

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def files(folder="."):
 def test_one_night_gives_a_table_and_a_summary(stage, model):
     out, err = stage("night.edf -o night.csv")
     header = Path("night.csv").read_text().splitlines()[0]
-    assert header == "epoch,onset,duration,stage,confidence,W,N1,N2,N3,REM,flag"
+    assert header == "epoch,onset,duration,stage,confidence,W,N1,N2,N3,REM,flag,time"
     expected = sz.stage("night.edf", model)
     np.testing.assert_array_equal(sz.read_hypnogram("night.csv").stages, expected.stages)
     assert out == f"{expected}\n"
@@ -68,6 +69,10 @@ def test_annotations_and_a_figure_go_beside_the_result(stage):
         (NIGHT, "-o out.xlsx", "suffix cannot be '.xlsx'"),
         (NIGHT, "--figure night.bmp", "png, pdf, svg"),
         (NIGHT, "--model robust_sleep_net", "is an architecture"),
+        (NIGHT, "--lights-off late", "not a time"),
+        (NIGHT, "--lights-off 9000", "No epoch lies between"),
+        (NIGHT, "--reference none.txt", "no such file"),
+        (NIGHT, "--scheme rk", "need --reference"),
         (NIGHT, "--stride 0", "stride"),
         (NIGHT, "--mc-passes 1", "mc_passes"),
         (NIGHT, "-o night.edf/out.csv", "cannot be written"),
@@ -113,10 +118,36 @@ def test_patient_fields_reach_no_output(stage, tmp_path, capsys):
     named = patched(NIGHT, **fields)
     for name, content in {"a.edf": named, "cut.edf": named[:-9], "bad.edf": named[:300]}.items():
         saved(tmp_path / "lab", content, name)
-    printed = stage("lab -o out --edf --figure svg", status=1)
+    printed = stage("lab -o out --edf --html --figure svg", status=1)
     assert main(["inspect", "lab/a.edf", "-m", "robust_sleep_net.dreem"]) == 0
     sz.io.write_recording(sz.read_recording("lab/a.edf"), "out/copy.edf")
     written = [path.read_bytes() for path in Path("out").rglob("*") if path.is_file()]
-    assert len(written) == 10
+    assert len(written) == 13
     everything = b"".join(written) + "".join([*printed, *capsys.readouterr()]).encode()
     assert [secret for secret in secrets if secret.encode() in everything] == []
+
+
+def test_lights_bound_the_statistics_and_keep_every_epoch(stage):
+    assert re.search(
+        r"time in bed +1.5 min", stage("night.edf --lights-off 30 --lights-on 120 -o a.csv").out
+    )
+    saved = sz.read_hypnogram("a.csv")
+    assert (len(saved), saved.lights_off, saved.lights_on) == (6, 30, 120)
+
+
+def test_a_page_is_written_with_or_without_signals(stage):
+    stage("night.edf -o a.html")
+    stage("night.edf -o b.csv --html --no-signals")
+    assert "holds patient signals" in Path("a.html").read_text()
+    assert "and no signals" in Path("b.html").read_text()
+
+
+def test_a_night_is_compared_with_a_persons_scoring_and_never_with_a_models(stage, model):
+    stages = sz.stage("night.edf", model).stages.copy()
+    stages[:2] = -1, (stages[1] + 1) % 5
+    sz.io.write_hypnogram(sz.Hypnogram(stages), "human.txt")
+    out = stage("night.edf --reference human.txt -o own.csv").out
+    assert re.search(r"on 5 of 6 epochs: kappa .*, accuracy 0.800", out)
+    assert "not a model's" in stage("night.edf --reference own.csv", status=1).err
+    assert "is the reference" in stage("night.edf --reference human.txt -o human.txt", status=1).err
+    assert "sleepzoo evaluate" in stage("night.edf --reference human.txt -o out/", status=1).err

@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +55,7 @@ class Job:
     formats: tuple[str, ...]
     overwrite: bool
     lights: tuple[Moment, Moment] = (None, None)
-    signals: bool = True
+    save_options: dict[str, bool] = field(default_factory=dict)
 
     def __call__(self, night: tuple[str, Any]) -> Row:
         """Return the night's row of the summary. A night that fails has its error there."""
@@ -119,7 +119,7 @@ class Job:
             # The summary has this beside the night's name, and the run warns once for all.
             warnings.filterwarnings("ignore", ".*--lights-off", SleepzooWarning)
             for file in files.values():
-                staging.save(file, signals=self.signals)
+                staging.save(file, **self.save_options)
             row, formats = _numbers(staging), sorted({*current, *files})
         self._write_receipt(name, formats=formats, key=key, stamp=stamp, signals=signals, row=row)
         return "staged", row
@@ -128,7 +128,7 @@ class Job:
         facts = (self.key, signals, recording.start, recording.mains, recording.aliases)
         marks = [getattr(recording, name, None) for name in ("lights_off", "lights_on")]
         # Without these, a night has the key that release 1 gave it.
-        later = (*marks, *self.lights, None if self.signals else "no signals")
+        later = (*marks, *self.lights, self.save_options or None)
         text = ascii(facts) + ascii(later) * any(each is not None for each in later)
         return hashlib.sha256(text.encode()).hexdigest()
 

@@ -174,7 +174,8 @@ def stage_cohort(
     key = ascii((VERSION, model_identity(model), options))
 
     with model_loader(model, folder / RECEIPTS, runs_here(n_jobs, len(nights))) as load_model:
-        job = Job(load_model, options, key, folder, formats, overwrite, lights, signals)
+        saving = {} if signals else {"signals": False}
+        job = Job(load_model, options, key, folder, formats, overwrite, lights, saving)
         rows = list(
             parallel_map(
                 job, nights.items(), n_jobs=n_jobs, description="Staging", progress=progress

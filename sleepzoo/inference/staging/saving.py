@@ -12,6 +12,7 @@ from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stages import EPOCH_SECONDS, class_names
 from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.validation import PathLike, check_choice
+from sleepzoo.io.hypnograms import write as hypnogram_files
 from sleepzoo.io.recordings import is_recording
 from sleepzoo.io.tables import guarded
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from sleepzoo.inference.staging.staging import Staging
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
-SUFFIXES = (".csv", ".html", ".edf", ".txt", ".tsv", ".annot", ".xml", *FIGURE_SUFFIXES)
+SUFFIXES = (*hypnogram_files.SUFFIXES, ".html", *FIGURE_SUFFIXES)
 
 
 def check_target(path: PathLike) -> Path:
@@ -51,9 +52,7 @@ def save(staging: "Staging", path: PathLike, signals: bool) -> None:
 
         write_page(staging, file, signals)
     else:
-        from sleepzoo.io.hypnograms.write import write_hypnogram
-
-        write_hypnogram(staging.hypnogram, file)
+        hypnogram_files.write_hypnogram(staging.hypnogram, file)
 
 
 def table_columns(staging: "Staging") -> dict[str, Any]:
@@ -82,7 +81,7 @@ def time_columns(staging: "Staging") -> dict[str, list[str]]:
         columns["time"] = [(start + timedelta(seconds=s)).isoformat(" ") for s in onsets]
     for name in ("lights_off", "lights_on"):
         if (seconds := getattr(staging, name)) is not None:
-            columns[name] = [f"{seconds:.15g}"] * len(staging)
+            columns[name] = [str(float(seconds))] * len(staging)
     return columns
 
 

@@ -26,8 +26,8 @@ class _Display(NamedTuple):
 
 # From top to bottom.
 _KINDS = {
-    "eog": _Display((0.3, 35), 200, 2),
-    "eeg": _Display((0.3, 35), 200, 3),
+    "eog": _Display((0.3, 35), 150, 2),
+    "eeg": _Display((0.3, 35), 150, 3),
     "emg": _Display((10, 100), 100, 1),
     "ecg": _Display((0.3, 70), 2000, 1),
 }
@@ -118,7 +118,7 @@ def _lane(samples: Floats, channel: Channel) -> float:
     stretches = samples[: len(samples) // length * length].reshape(-1, length)[::7]
     swings = np.ptp(stretches, axis=1)
     swings = swings[swings > 0]
-    fitted = 2.5 * float(np.median(swings)) if len(swings) else usual
+    fitted = 2 * float(np.median(swings)) if len(swings) else usual
     if channel.unit == MICROVOLTS and usual / 30 < fitted < usual * 30:
         return usual
     return float(f"{fitted:.1g}")

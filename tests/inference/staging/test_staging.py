@@ -1,6 +1,7 @@
 import math
 import pickle
 import shutil
+import warnings
 from datetime import timedelta
 
 import numpy as np
@@ -11,17 +12,9 @@ import pytest
 import sleepzoo as sz
 from sleepzoo.io.edf.write import write_recording
 from tests.inference import tiny
+from tests.inference.staging.results import staging_of
 
 COLUMNS = "epoch,onset,duration,stage,confidence,W,N1,N2,N3,REM,flag"
-
-
-def staging_of(stages, confidence=0.9, **options):
-    stages = np.array(stages)
-    sure = np.broadcast_to(confidence, stages.shape)[:, None]
-    probabilities = np.where(np.arange(5) == stages[:, None], sure, (1 - sure) / 4)
-    probabilities[stages < 0] = np.nan
-    flags = np.where(stages < 0, "flat", "")
-    return sz.Staging(probabilities.astype(np.float32), flags=flags, **options)
 
 
 @pytest.fixture(scope="module")
@@ -104,11 +97,18 @@ def test_nights_without_rem_sleep_or_scores_still_show(stages, tmp_path):
     assert "<svg" in (tmp_path / "night.svg").read_text()
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".edf", ".txt"])
+@pytest.mark.parametrize("suffix", [".csv", ".edf", ".txt", ".tsv", ".annot", ".xml"])
 def test_an_export_reads_back_over_the_whole_night(suffix, tmp_path):
     stages = [-1, 0, 1, 2, 2, -1, 3, 4, -1]
-    staging_of(stages, start=tiny.START).save(tmp_path / f"out{suffix}")
-    assert list(sz.read_hypnogram(tmp_path / f"out{suffix}").stages) == stages
+    staging, file = staging_of(stages, start=tiny.START, lights_off=30), tmp_path / f"out{suffix}"
+    staging.save(file)
+    back = sz.read_hypnogram(file)
+    assert (list(back.stages), back.start, back.lights_off) == (stages, tiny.START, 30)
+    assert not back.checked.any()
+    staging.crop(60).save(file)
+    with warnings.catch_warnings(action="ignore"):  # The EDF reader mentions the later start.
+        placed = sz.read_hypnogram(file, start=tiny.START)
+    assert list(placed.stages) == [-1, -1, *stages[2:]]
 
 
 def test_the_csv_holds_the_frame(tmp_path):
@@ -185,3 +185,67 @@ def test_a_datasets_night_is_staged_and_several_nights_are_sent_to_stage_cohort(
 def test_a_channels_kind_before_its_label_is_explained(stager):
     with pytest.raises(sz.SleepzooError, match="The label comes first"):
         stager.stage(tiny.recording(), channels={"eeg": "C4-M1"})
+
+
+def test_writing_to_the_stages_raises_and_names_the_way():
+    staging = staging_of([0, 2])
+    with pytest.raises(sz.SleepzooError, match="corrected"):
+        staging.stages[1] = 4
+    for plain in (
+        staging.stages.copy(),
+        staging.stages + 0,
+        pickle.loads(pickle.dumps(staging.stages)),
+    ):
+        plain[1] = 4
+        assert repr(plain) == "array([0, 4], dtype=int8)"
+    assert type(staging.stages.max()) is np.int8
+
+
+def test_a_cropped_result_is_the_same_epochs_with_their_signals(stager):
+    def spoil(signals):
+        signals[:, 15000:18000] = 0
+
+    whole = sz.stage(tiny.recording(edit=spoil), stager, lights_off="23:57")
+    part = whole.crop("23:56:30", "00:00")
+    np.testing.assert_array_equal(part.probabilities, whole.probabilities[3:10])
+    np.testing.assert_array_equal(part.times, whole.times[3:10])
+    assert (part.flags[2], part.lights_off, len(whole.crop())) == ("flat", 30, 8)
+    assert part.quality.loc[0, "when"] == whole.quality.loc[0, "when"] != ""
+    drawn = (
+        each.axes[0].lines[0].get_ydata() for each in (part.plot_epoch(4), whole.plot_epoch(7))
+    )
+    np.testing.assert_array_equal(*drawn)
+    assert part.plot().axes[-1].get_xlim() == (0, 7 / 120)
+
+
+def test_a_cropped_result_without_a_start_says_what_a_file_loses(tmp_path):
+    part = staging_of([0, 2, 4]).crop(30)
+    assert list(part.to_annotations().onset) == [30, 60]
+    with pytest.warns(sz.SleepzooWarning, match="begins 30 s into"):
+        part.save(tmp_path / "out.csv")
+
+
+def test_yasa_gets_the_probabilities_if_every_epoch_has_them():
+    assert staging_of([0, 4]).to_yasa().proba["REM"].round(3).tolist() == [0.025, 0.9]
+    assert staging_of([0, -1]).to_yasa().hypno.tolist() == ["WAKE", "UNS"]
+
+
+def test_the_figure_names_the_night_and_its_date(stager, night):
+    assert stager.stage(night).plot().get_suptitle().startswith("night, 2024-03-01 23:55")
+
+
+def test_an_epoch_is_drawn_in_microvolts_with_negative_up(stager):
+    def waves(signals):
+        signals[0] = 500 + 0.01 * signals[0]
+        signals[0, 9000:12000] += 37.5 * np.sin(2 * np.pi * 5 * np.arange(3000) / 100)
+
+    with warnings.catch_warnings(action="ignore"):
+        staging = stager.stage(tiny.recording(labels=("C4-M1", "E1-M2"), edit=waves))
+    axes = staging.plot_epoch(3, gain=2).axes[0]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["E1-M2", "C4-M1"]
+    upper, lower = (line[0, 1] for line in axes.collections[1].get_segments())
+    crest, trough = axes.lines[1].get_ydata()[[1505, 1515]]
+    assert (crest, trough) == pytest.approx((lower, upper), abs=0.02 * (lower - upper))
+    assert axes.yaxis_inverted()
+    with pytest.raises(sz.SleepzooError, match="from 0 to 11"):
+        staging.plot_epoch(12)
