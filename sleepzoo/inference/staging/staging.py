@@ -16,9 +16,10 @@ from sleepzoo.core.support.display import html_table, printable, text_table
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.inference.staging.read_only import read_only
 from sleepzoo.inference.staging.review import UNNAMED_PERSON, check_epoch, corrected, review_table
-from sleepzoo.inference.staging.saving import save, table_columns
+from sleepzoo.inference.staging.saving import save
 from sleepzoo.inference.staging.source import Source
 from sleepzoo.inference.staging.summary import model_line, summary_rows
+from sleepzoo.inference.staging.table import table_columns
 from sleepzoo.metrics.pairs import most_likely
 from sleepzoo.preprocessing.quality.good_channels import CheckedChannel
 from sleepzoo.preprocessing.quality.summary import quality_rows

@@ -12,7 +12,6 @@ from sleepzoo.core.stages import class_names
 from sleepzoo.inference.staging.page import samples
 from sleepzoo.inference.staging.page.render import render
 from sleepzoo.inference.staging.review import UNNAMED_PERSON, doubt_of
-from sleepzoo.inference.staging.saving import time_columns
 from sleepzoo.inference.staging.summary import (
     date_line,
     fact_rows,
@@ -20,6 +19,7 @@ from sleepzoo.inference.staging.summary import (
     shown,
     statistics_rows,
 )
+from sleepzoo.inference.staging.table import time_columns
 from sleepzoo.inference.staging.traces import read_traces, spectrogram_signal
 from sleepzoo.metrics.doubt import doubtful_epochs
 from sleepzoo.plots.panels import top_to_bottom
