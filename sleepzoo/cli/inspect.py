@@ -20,9 +20,10 @@ def add_parser(subparsers: Any) -> None:
         description="Show a recording's signals, the channels found among them, and which of "
         "those a model would use. Patient fields are never shown.",
     )
-    parser.add_argument("file", help="an EDF, BDF or DOD (HDF5) recording")
+    parser.add_argument("file", help="a recording, such as an EDF file")
     options.add_model(parser)
     options.add_channels(parser)
+    options.add_sampling_rate(parser)
     parser.set_defaults(run=run)
 
 
@@ -33,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
     from sleepzoo.io.recordings import read_recording
 
-    recording = read_recording(args.file)
+    recording = read_recording(args.file, sampling_rate=args.sampling_rate)
     print(f"{recording.name}: {recording.describe()}\n")
     rows = [
         (signal.label, signal.sampling_rate, signal.unit, _verdict(signal, trace))

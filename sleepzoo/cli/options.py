@@ -37,6 +37,13 @@ def add_channels(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_sampling_rate(parser: Any) -> None:
+    """Add ``--sampling-rate``, for ``read_recording``."""
+    parser.add_argument(
+        "--sampling-rate", type=float, metavar="HZ", help="of signals in a text file without times"
+    )
+
+
 def add_staging(parser: argparse.ArgumentParser) -> None:
     """Add ``--stride``, ``--mc-passes`` and ``--seed``."""
     parser.add_argument(
@@ -87,6 +94,7 @@ def add_dataset(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--subject", metavar="REGEX", help="the part of a file's name that identifies the person"
     )
+    add_sampling_rate(group)
     group.add_argument(
         "--any-length",
         action="store_true",
@@ -100,4 +108,5 @@ def open_dataset(args: argparse.Namespace, **options: Any) -> "Dataset":
     from sleepzoo.datasets.load import load_dataset
 
     names = ("layout", "scheme", "step", "column", "scorer", "subject", "any_length", "skip_bad")
-    return load_dataset(args.dataset, **{name: getattr(args, name) for name in names}, **options)
+    chosen = {name: getattr(args, name) for name in (*names, "sampling_rate")}
+    return load_dataset(args.dataset, **chosen, **options)

@@ -51,6 +51,15 @@ def signals_from_mne(raw: Any) -> list[Signal]:
     return signals
 
 
+def annotations_of(raw: Any) -> list[tuple[str, float, float]]:
+    """Return each annotation's text, its seconds from the first sample, and its duration."""
+    notes = raw.annotations
+    # BrainVision's markers come with their type, as in "Comment/Lights off".
+    texts = (str(text).removeprefix("Comment/") for text in notes.description)
+    onsets = (notes.onset - raw.first_time).round(6).tolist()
+    return list(zip(texts, onsets, notes.duration.tolist(), strict=True))
+
+
 def _as_in_edf(raw: Any, index: int) -> tuple[str, float, float] | None:
     """Return a channel's stored unit, the gain that MNE gave it, and its stored rate.
 

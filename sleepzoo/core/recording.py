@@ -6,14 +6,15 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.mne_signals import signals_from_mne
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.lights import Lights, lights_among
+from sleepzoo.core.mne_signals import annotations_of, signals_from_mne
 from sleepzoo.core.signals import Pieces, Samples, Signal, load_piece, signals_from_arrays
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.display import html_table, printable
@@ -47,6 +48,8 @@ class Recording:
     date_known : bool
         False if the date in ``start`` is only a placeholder.
     path : Path or None
+    lights_off, lights_on : float or None
+        Seconds from the first sample, where EDF+ or MNE annotations or BIDS events mark them.
     mains : float or None
         The mains frequency in Hz, if known.
     aliases : dict
@@ -74,6 +77,8 @@ class Recording:
         self.aliases = dict(aliases or {})
         # A reader may hash each signal's stored bytes, which is quicker than decoding them.
         self._digests = digests
+        # Where the lights may be marked, best first. Finding them can take a pass over the file.
+        self._light_finders: tuple[Callable[[], Lights], ...] = ()
         self._check_signals()
         self.duration = min(signal.duration for signal in self.signals)
 
@@ -110,7 +115,8 @@ class Recording:
             raise SleepzooError(f"Expected an mne.io.Raw, not a {type(raw).__name__}.")
         measured = raw.info["meas_date"]
         start = measured and measured + timedelta(seconds=raw.first_time)
-        return cls(signals_from_mne(raw), start=start, mains=raw.info["line_freq"] or None)
+        recording = cls(signals_from_mne(raw), start=start, mains=raw.info["line_freq"] or None)
+        return recording._with_lights(partial(lights_among, annotations_of(raw)))
 
     @property
     def labels(self) -> list[str]:
@@ -121,6 +127,16 @@ class Recording:
     def epochs(self) -> int:
         """The number of whole 30 s epochs."""
         return int((self.duration + 1e-6) // EPOCH_SECONDS)
+
+    @property
+    def lights_off(self) -> float | None:
+        """The seconds from the first sample to lights off, if that is marked."""
+        return self._lights[0]
+
+    @property
+    def lights_on(self) -> float | None:
+        """The seconds from the first sample to lights on, if that is marked."""
+        return self._lights[1]
 
     @property
     def name(self) -> str:
@@ -172,6 +188,23 @@ class Recording:
         rows = [(s.label, s.sampling_rate, s.unit, s.problem) for s in self.signals]
         return html_table(("label", "Hz", "unit", "problem"), rows, repr(self)[1:-1])
 
+    @cached_property
+    def _lights(self) -> Lights:
+        for find in self._light_finders:
+            try:
+                if (lights := find()) != (None, None):
+                    return lights
+            except SleepzooError as error:  # The signals are of use without the marks.
+                notify(f"Lights marks are not read: {error}")
+        return None, None
+
+    def _with_lights(self, find: Callable[[], Lights]) -> "Recording":
+        """Return a copy that looks there for lights marks, if it has none."""
+        marked = copy.copy(self)
+        vars(marked).pop("_lights", None)
+        marked._light_finders = (*self._light_finders, find)
+        return marked
+
     def _check_signals(self) -> None:
         if not 1 <= len(self.signals) <= MAX_CHANNELS:
             raise SleepzooError(
@@ -215,7 +248,12 @@ def cut_epochs(recording: Recording, first: int, count: int) -> Recording:
         mains=recording.mains,
         aliases=recording.aliases,
         date_known=recording.date_known,
-    )
+    )._with_lights(partial(_lights_from, recording, seconds))
+
+
+def _lights_from(recording: Recording, seconds: float) -> Lights:
+    off, on = (None if at is None else at - seconds for at in recording._lights)
+    return off, on
 
 
 def _load_from(load: Callable[[], Samples], begin: int, start: int, stop: int) -> Samples:

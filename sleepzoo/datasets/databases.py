@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from sleepzoo.core.channels.context import STUDY_ALIASES
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import check_choice
 from sleepzoo.datasets.discovery.bids import bids_details
@@ -61,8 +62,6 @@ def _dod(name: str, marker: str, mains: float) -> Layout:
     )
 
 
-_SECOND_SHHS_EEG = ["EEG(sec)", "EEG(SEC)", "EEG sec", "EEG 2", "EEG2"]
-
 _BUILT_IN = [
     Layout(
         "sleep_edf",
@@ -81,10 +80,10 @@ _BUILT_IN = [
     _nsrr(
         "shhs",
         r"shhs[12]-(?P<subject>\d+)",
-        aliases={"EEG": "C4-M1", **dict.fromkeys(_SECOND_SHHS_EEG, "C3-M2")},
+        aliases=STUDY_ALIASES["shhs"],
     ),
     _nsrr("mros", r"mros-visit\d-(?P<subject>[a-z]{2}\d+)", details=_mros_details),
-    _nsrr("sof", r"sof-visit-\d+-(?P<subject>\d+)"),
+    _nsrr("sof", r"sof-visit-\d+-(?P<subject>\d+)", aliases=STUDY_ALIASES["sof"]),
     Layout(
         "ucddb",
         recordings=r"(?P<subject>ucddb\d{3})\.(?:rec|edf)",
@@ -109,7 +108,7 @@ _BUILT_IN = [
         recordings=rf"{_ISRUC}\.(?:rec|edf)",
         hypnograms=[rf"{_ISRUC}_(?P<scorer>[12])\.{kind}" for kind in ("txt", "xlsx")],
         night="{night}",
-        aliases={"X1": "EMG chin", "24": "EMG chin"},
+        aliases={"X1": "EMG chin", "24": "EMG chin", "X2": "ECG", "25": "ECG"},
         scheme="isruc",
         mains=50,
         marker=r"isruc|subgroup|^(?:X1|24)$",
@@ -139,11 +138,11 @@ _BUILT_IN = [
     ),
     Layout(
         "bids",
-        recordings=rf"{_BIDS}_eeg\.(?:edf|bdf)",
+        recordings=rf"{_BIDS}_eeg\.(?:edf|bdf|vhdr|set|fif)",
         hypnograms=rf"{_BIDS}_events\.tsv",
         night="{night}",
         ignore=r"sub-[^/]+\.json|sub-[^/]+_(?:channels|electrodes|scans|sessions)\.tsv"
-        r"|participants\.tsv",
+        r"|participants\.tsv|sub-[^/]+_eeg\.(?:eeg|vmrk|fdt)",
         details=bids_details,
     ),
 ]

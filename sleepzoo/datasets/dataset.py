@@ -15,7 +15,7 @@ from sleepzoo.core.support.display import html_table, text_table
 from sleepzoo.core.support.validation import PathLike, check_choice
 from sleepzoo.datasets import arrays, splits
 from sleepzoo.datasets.cache.prepare import prepare_nights
-from sleepzoo.datasets.night import Night, part_of
+from sleepzoo.datasets.night import Night, part_of, vouched_for
 from sleepzoo.io.hypnograms.stage_codes import Scheme
 from sleepzoo.preprocessing.labels import trim_wake
 from sleepzoo.preprocessing.recipe import Recipe
@@ -146,7 +146,7 @@ class Dataset:
                     f"{night.epochs} stages or the other nights. Name the same channels= for all, "
                     "and fit the hypnogram with Hypnogram.aligned_to."
                 )
-            kept = usable & (night.hypnogram.stages != UNSCORED)
+            kept = usable & (vouched_for(night.hypnogram) != UNSCORED)
             xs.append(x[kept])
             ys.append(night.hypnogram.stages[kept])
         groups = np.repeat(self.groups(), [len(each) for each in ys])

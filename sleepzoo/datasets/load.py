@@ -1,10 +1,10 @@
 """From a folder or a manifest to a Dataset."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,12 +20,14 @@ from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.discovery.folders import find_entries
 from sleepzoo.datasets.discovery.hypnograms import has_stages, lined_up, read_scoring
 from sleepzoo.datasets.discovery.manifests import read_manifest
-from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles
+from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
+from sleepzoo.datasets.discovery.subjects import below, report_doubtful_subjects, subject_finder
 from sleepzoo.datasets.layout import Layout
 from sleepzoo.datasets.night import UNNAMED_SCORER, Night
 from sleepzoo.datasets.problems import describe, settle, silenced
+from sleepzoo.io.arrays import is_npz
 from sleepzoo.io.hypnograms.stage_codes import Scheme
-from sleepzoo.io.recordings import is_recording, read_recording
+from sleepzoo.io.recordings import is_recording, is_text, read_recording
 
 _NIGHTS_WORTH_A_BAR = 50
 Nights = Dataset | Night | list[Night] | tuple[Night, ...] | PathLike
@@ -40,6 +42,7 @@ def load_dataset(
     column: str | None = None,
     scorer: str | None = None,
     subject: str | Callable[[Path], str] | None = None,
+    sampling_rate: float | None = None,
     any_length: bool = False,
     skip_bad: bool = False,
     montage: Montage | None = None,
@@ -55,6 +58,7 @@ def load_dataset(
     source : path
         A folder, searched with its subfolders, or a manifest (CSV or xlsx) with the columns
         recording, hypnogram, subject, scorer and any others. A folder's ``manifest.csv`` is used.
+        An ``.npz`` file with ``x``, ``y`` and ``fs`` is a night by itself.
     layout : str or Layout, optional
         One of ``list_layouts()``, or ``"folder"`` to pair by name only. By default it is detected.
     scheme, step, column, scorer : optional
@@ -62,10 +66,12 @@ def load_dataset(
     subject : str or callable, optional
         A regular expression, such as ``r"P\d+"``, whose first group or whole match in a
         recording's path below the folder is the subject; or a function of the recording's path.
+    sampling_rate : float, optional
+        In Hz, for recordings in delimited text that have no column of times.
     any_length : bool
-        Cut or pad, with a notice, the hypnograms whose length would be refused.
+        Cut or pad, with a warning, the hypnograms whose length would be refused.
     skip_bad : bool
-        Leave out, with a notice, the files that have problems.
+        Leave out, with a warning, the files that have problems.
     montage, channels : optional
         A recipe's montage and your choice of channels. A night that lacks them is a problem too.
     progress : bool
@@ -74,6 +80,12 @@ def load_dataset(
     Returns
     -------
     Dataset
+
+    Examples
+    --------
+    >>> training, test = sz.load_dataset("my_lab/").split(test=1)
+    >>> len(test.subjects)
+    1
     """
     if not isinstance(source, str | os.PathLike):
         raise SleepzooError(
@@ -85,9 +97,9 @@ def load_dataset(
     if column is None:
         entries = _without_model_labels(entries)
     _name_apart(entries, root)
-    subject_of = _subject_finder(subject, root)
+    subject_of = subject_finder(subject, root)
 
-    reader = NightReader(scheme, step, column, scorer, any_length, montage, channels)
+    reader = NightReader(scheme, step, column, scorer, any_length, montage, channels, sampling_rate)
     nights = []
     shown = progress and len(entries) > _NIGHTS_WORTH_A_BAR
     for entry in track(entries, "Reading hypnograms", enabled=shown):
@@ -105,6 +117,8 @@ def load_dataset(
             "hypnogram of the same name (night1.txt), or .npz files with x, y and fs."
         )
     settle(path, problems, sound=len(nights), skip_bad=skip_bad)
+    if subject is None:
+        report_doubtful_subjects(entries)
     return Dataset(nights)
 
 
@@ -131,6 +145,8 @@ def _entries(path: Path, layout: str | Layout | None) -> tuple[list[NightFiles],
         raise SleepzooError(f"{path}: there is no such folder or manifest. Check the path.")
     if path.is_dir():
         return find_entries(path, layout)
+    if is_npz(path):
+        return [by_file_name(path, path.parent, several_folders=False)], []
     if is_recording(path):
         raise SleepzooError(f"{path} is one recording. Pass its folder, or a manifest.")
     if layout is not None:
@@ -152,30 +168,7 @@ def _name_apart(entries: list[NightFiles], root: Path) -> None:
     uses = Counter(entry.name for entry in entries)
     for entry in entries:
         if uses[entry.name] > 1 and entry.name == entry.recording.stem:
-            entry.name = _below(root, entry.recording.with_suffix(""))
-
-
-def _below(root: Path, path: Path) -> str:
-    return (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
-
-
-def _subject_finder(
-    subject: str | Callable[[Path], str] | None, root: Path
-) -> Callable[[Path], str] | None:
-    if subject is None or callable(subject):
-        return subject
-    try:
-        pattern = re.compile(subject)
-    except (re.error, TypeError) as error:
-        raise SleepzooError(f"subject={subject!r} is no regular expression: {error}.") from error
-
-    def find(recording: Path) -> str:
-        found = pattern.search(_below(root, recording))
-        if not found or not found[min(pattern.groups, 1)]:
-            raise SleepzooError(f"{recording}: subject={subject!r} finds nothing in its path.")
-        return found[min(pattern.groups, 1)]
-
-    return find
+            entry.name = below(root, entry.recording.with_suffix(""))
 
 
 @dataclass(frozen=True)
@@ -189,11 +182,15 @@ class NightReader:
     any_length: bool = False
     montage: Montage | None = None
     channels: ChannelChoice = None
+    sampling_rate: float | None = None
 
     def read(self, entry: NightFiles) -> tuple[Night | None, list[str]]:
         """Return the night, or else all of its problems."""
+        source: Path | Callable[[], Recording] = entry.recording
+        if self.sampling_rate is not None and is_text(entry.recording):
+            source = partial(read_recording, entry.recording, sampling_rate=self.sampling_rate)
         try:
-            recording = read_recording(entry.recording)
+            recording = source() if callable(source) else read_recording(source)
             recording = recording.with_hints(aliases=entry.aliases, mains=entry.mains)
         except SleepzooError as error:
             return None, [describe(entry.recording.name, error)]
@@ -212,7 +209,7 @@ class NightReader:
         night = Night(
             entry.name,
             entry.subject,
-            entry.recording,
+            source,
             hypnograms,
             database=entry.database,
             metadata=entry.metadata,
@@ -247,6 +244,9 @@ class NightReader:
             except SleepzooError as error:
                 problems.append(describe(scoring.path.name, error))
                 continue
+            if hypnogram.checked is not None and not hypnogram.checked.any():
+                # A model's stages get here only by a manifest, or with a warning that they count.
+                hypnogram = hypnogram._with(checked=None)
             scorer = hypnogram.scorer = scoring.scorer or hypnogram.scorer or UNNAMED_SCORER
             first = files.setdefault(scorer, scoring.path)
             if not np.array_equal(hypnograms.setdefault(scorer, hypnogram), hypnogram):

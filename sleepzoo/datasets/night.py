@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.hypnogram import Hypnogram
+from sleepzoo.core.hypnogram import Hypnogram, checked_only
+from sleepzoo.core.lights import Lights
 from sleepzoo.core.recording import Recording, cut_epochs
 from sleepzoo.core.stages import STAGE_NAMES, UNSCORED
 from sleepzoo.core.support.display import html_table, printable
@@ -99,8 +100,11 @@ class Night:
 
     @property
     def votes(self) -> NDArray[np.int8]:
-        """Every scorer's stages, as int8 (scorers, epochs), with -1 for unscored."""
-        return np.stack([each.stages for each in self.hypnograms.values()])
+        """Every scorer's stages, as int8 (scorers, epochs), with -1 for unscored.
+
+        Of a model's stages that a person corrected, only the checked epochs vote.
+        """
+        return np.stack([vouched_for(each) for each in self.hypnograms.values()])
 
     @cached_property
     def hypnogram(self) -> Hypnogram:
@@ -112,10 +116,13 @@ class Night:
         return first._with(stages=stages, scorer="consensus", source=None, checked=None)
 
     def recording(self) -> Recording:
-        """Open the recording, with the night's channel aliases and mains frequency."""
+        """Open the recording, with the night's channel aliases, mains frequency and lights."""
         recording = self.source() if callable(self.source) else read_recording(self.source)
         if self.first_epoch is not None:
             recording = cut_epochs(recording, self.first_epoch, self.epochs)
+        recording = recording._with_lights(
+            partial(_lights_of, next(iter(self.hypnograms.values())))
+        )
         return recording.with_hints(aliases=self.aliases, mains=self.mains)
 
     def content_hash(self) -> str:
@@ -153,6 +160,16 @@ class Night:
     def _repr_html_(self) -> str:
         row = self.summary()
         return html_table(list(row), [list(row.values())], "Night")
+
+
+def _lights_of(hypnogram: Hypnogram) -> Lights:
+    return hypnogram.lights_off, hypnogram.lights_on
+
+
+def vouched_for(hypnogram: Hypnogram) -> NDArray[np.int8]:
+    """Return the stages, without those that a person left unchecked while correcting a model."""
+    is_corrected = hypnogram.checked is not None and hypnogram.checked.any()
+    return (checked_only(hypnogram) if is_corrected else hypnogram).stages
 
 
 def part_of(night: Night, epochs: slice) -> Night:

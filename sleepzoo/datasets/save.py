@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from sleepzoo.core.channels.context import lasting_aliases
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.datasets.discovery.manifests import COLUMNS, spell_aliases
@@ -17,6 +17,7 @@ from sleepzoo.io.hypnograms import write_hypnogram
 from sleepzoo.io.tables import write_csv
 
 _MAX_STEM = 40
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
 def save_nights(nights: Sequence[Night], folder: PathLike, progress: bool) -> Path:
@@ -36,7 +37,7 @@ def save_nights(nights: Sequence[Night], folder: PathLike, progress: bool) -> Pa
         write_recording(recording, root / f"{stem}.edf")
         for scorer, hypnogram in night.hypnograms.items():
             name = _free_stem(f"{stem}_{scorer}", taken) if len(night.hypnograms) > 1 else stem
-            write_hypnogram(Hypnogram(hypnogram.stages), root / f"{name}.txt")
+            write_hypnogram(hypnogram._with(start=None, scorer=None), root / f"{name}.txt")
             row = {
                 "recording": f"{stem}.edf",
                 "hypnogram": f"{name}.txt",
@@ -45,7 +46,7 @@ def save_nights(nights: Sequence[Night], folder: PathLike, progress: bool) -> Pa
                 "night": night.name,
                 "database": night.database,
                 "population": night.population,
-                "aliases": spell_aliases(recording.aliases) or None,
+                "aliases": spell_aliases(lasting_aliases(recording)) or None,
                 "mains": recording.mains,
             }
             rows.append(row | {k: v for k, v in night.metadata.items() if k not in COLUMNS})
@@ -57,6 +58,7 @@ def save_nights(nights: Sequence[Night], folder: PathLike, progress: bool) -> Pa
 def _free_stem(name: str, taken: set[str]) -> str:
     """Return a name that is safe on any file system and not yet in ``taken``, and add it."""
     base = re.sub(r"[^\w-]+", "_", name).strip("_-")[:_MAX_STEM] or "night"
+    base += "_" * bool(_WINDOWS_DEVICE.fullmatch(base))
     stem, copies = base, 1
     while stem.casefold() in taken:
         copies += 1

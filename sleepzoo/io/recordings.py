@@ -1,41 +1,77 @@
-"""Open a recording, whatever its format. Files are recognised by content, not by suffix."""
+"""Open a recording, whatever its format. Most files are recognised by content, not by suffix."""
 
 import zipfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.lights import Lights
 from sleepzoo.core.recording import Recording
-from sleepzoo.core.support.validation import PathLike, existing_file
+from sleepzoo.core.support.limits import MAX_SAMPLING_RATE
+from sleepzoo.core.support.validation import PathLike, check_range, existing_file
 from sleepzoo.io.arrays import ZIP_SIGNATURE, is_npz, read_npz
+from sleepzoo.io.bids import with_sidecars
+from sleepzoo.io.delimited.header import read_text_header
+from sleepzoo.io.delimited.read import holds_text_signals, read_delimited
 from sleepzoo.io.dod import HDF5_SIGNATURE, is_dod, read_dod
 from sleepzoo.io.edf.header import is_edf, read_header
-from sleepzoo.io.edf.read import holds_signals, read_edf
+from sleepzoo.io.edf.read import has_annotations, holds_signals, read_edf
+from sleepzoo.io.hypnograms import edf_lights
+from sleepzoo.io.mne_files import MNE_SUFFIXES, is_for_mne, is_mne_recording, read_with_mne
 
-RECORDING_SUFFIXES = (".edf", ".bdf", ".rec", ".h5", ".hdf5", ".npz")
+RECORDING_SUFFIXES = (".edf", ".bdf", ".rec", ".h5", ".hdf5", ".npz", *MNE_SUFFIXES)
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
-def read_recording(path: PathLike) -> Recording:
-    """Open an EDF, EDF+, BDF or DOD (HDF5) file. Only its header is read until a signal is used.
+def read_recording(path: PathLike, *, sampling_rate: float | None = None) -> Recording:
+    """Open a recording. Unless it is text, only its header is read until a signal is used.
 
     Parameters
     ----------
     path : str or Path
+        EDF, EDF+, BDF, DOD's HDF5, an ``.npz`` with ``x`` and ``fs``, or delimited text with a
+        column for each channel. With MNE installed, also ``.fif``, ``.vhdr`` and ``.set``.
+    sampling_rate : float, optional
+        In Hz, for delimited text that has no column of times. Other formats state their own.
 
     Returns
     -------
     Recording
-        Voltages are in microvolts. The gaps of a discontinuous file keep their place, as NaN.
+        Voltages are in microvolts. Gaps keep their place, as NaN. In a BIDS dataset, the
+        channels' types and bad marks, the mains frequency and the lights come from the sidecars.
 
     Raises
     ------
     SleepzooError
         If the file is missing, of another format, a hypnogram, damaged or past the limits.
+
+    Examples
+    --------
+    >>> recording = sz.read_recording("night.edf")
+    >>> recording.signals[0].load().dtype
+    dtype('float32')
     """
     file = existing_file(path)
+    recording = with_sidecars(read_signals(file, sampling_rate), file)
+    rates = sorted({signal.sampling_rate for signal in recording.signals})
+    if sampling_rate is not None and float(sampling_rate) not in rates:
+        raise SleepzooError(
+            f"{recording.name} is sampled at {rates[-1]:g} Hz, not {float(sampling_rate):g}. Leave "
+            "out sampling_rate= (--sampling-rate), which is for text files and does not resample."
+        )
+    return recording
+
+
+def read_signals(file: Path, rate: float | None = None) -> Recording:
+    """Open a file by itself, whatever the files beside it say."""
+    if rate is not None:
+        check_range("sampling_rate", rate, 1e-6, MAX_SAMPLING_RATE)
     head = _head(file)
     if is_edf(head):
-        return read_edf(file)
+        return read_edf(file)._with_lights(partial(_edf_lights, file.absolute()))
+    if is_for_mne(file):
+        return read_with_mne(file)
     if head == HDF5_SIGNATURE:
         return read_dod(file)
     if head.startswith(ZIP_SIGNATURE) and is_npz(file):
@@ -46,10 +82,17 @@ def read_recording(path: PathLike) -> Recording:
             "with np.savez(path, x=x, y=y, fs=100)."
         )
     if head.startswith((b"\x1f\x8b", ZIP_SIGNATURE)):
-        raise SleepzooError(f"{file} is a compressed archive, not a recording. Unpack it first.")
+        raise SleepzooError(
+            f"{file} is a compressed archive, not a recording. Unpack it first, or save a "
+            "workbook as CSV."
+        )
+    header = read_text_header(file)
+    if header and (rate or header.names_signals or header.has_fast_times):
+        return read_delimited(file, header, rate and float(rate))
     raise SleepzooError(
-        f"{file} is not an EDF, BDF or DOD (HDF5) recording. Export it as EDF, or open it with "
-        "MNE and pass the Raw. If it is a hypnogram, open it with read_hypnogram."
+        f"{file} is not an EDF, BDF or DOD (HDF5) recording, nor a table with a named column for "
+        "each channel. Export it as EDF, or open it with MNE and pass the Raw. Bare samples need "
+        "sampling_rate=. If it is a hypnogram, open it with read_hypnogram."
     )
 
 
@@ -77,13 +120,17 @@ def is_recording(path: PathLike) -> bool:
     # macOS leaves a "._" twin beside every file on a foreign disk.
     if file.name.startswith(("._", ".partial-")):
         return False
-    by_suffix = file.suffix.lower() in RECORDING_SUFFIXES
+    by_suffix = file.name.lower().endswith(RECORDING_SUFFIXES)
     try:
         if not file.is_file():
             return by_suffix and file.is_symlink() and not file.exists()
         head = _head(file)
+        if is_text(file):
+            return holds_text_signals(file)
         if is_edf(head):
             return holds_signals(read_header(file))
+        if is_for_mne(file):
+            return is_mne_recording(file)
         if head == HDF5_SIGNATURE:
             return is_dod(file)
         if head.startswith(ZIP_SIGNATURE) and zipfile.is_zipfile(file):
@@ -91,6 +138,15 @@ def is_recording(path: PathLike) -> bool:
     except (OSError, SleepzooError):
         pass
     return by_suffix
+
+
+def is_text(path: Path) -> bool:
+    """Tell whether a recording is named as delimited text, which may need to be told its rate."""
+    return path.suffix.lower() in _TEXT_SUFFIXES
+
+
+def _edf_lights(file: Path) -> Lights:
+    return edf_lights(file) if has_annotations(read_header(existing_file(file))) else (None, None)
 
 
 def _head(file: Path) -> bytes:

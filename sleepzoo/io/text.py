@@ -28,7 +28,7 @@ def read_text(file: Path) -> str:
     check_size(file)
     data = file.read_bytes()
     try:
-        text = _decode(data).rstrip("\x1a\x00")
+        text = decode(data).rstrip("\x1a\x00")
     except UnicodeError as error:
         raise SleepzooError(
             f"{file} is not text, or is damaged: {error}. Save it again as UTF-8."
@@ -56,7 +56,8 @@ def check_size(file: Path, limit: int = MAX_TEXT_BYTES) -> None:
         )
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
+    """Return bytes as text, in whichever of the usual encodings they are."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding)

@@ -47,6 +47,19 @@ def stored_traces(recording: Recording) -> list[Trace | None]:
     return list(traces.values())
 
 
+def lasting_aliases(recording: Recording) -> dict[str, str]:
+    """Return the aliases that give a copy, without declared kinds or a name, the same channels."""
+    signals = [replace(each, kind=None) for each in recording.signals]
+    plain = stored_traces(Recording(signals, aliases=recording.aliases))
+    return recording.aliases | {
+        label: "" if trace is None else trace.name or trace.kind.upper()
+        for label, trace, other in zip(
+            recording.labels, stored_traces(recording), plain, strict=True
+        )
+        if trace != other
+    }
+
+
 def _aliased(recording: Recording) -> Traces:
     study = _STUDY.match(recording.path.name.lower()) if recording.path else None
     aliases = {

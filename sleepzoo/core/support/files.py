@@ -1,6 +1,7 @@
 """Atomic writes, and the folder for downloads and caches."""
 
 import os
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +11,8 @@ import platformdirs
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import PathLike
+
+_PAUSES_SECONDS = (0.01, 0.05, 0.2, 0.5, 0)
 
 
 def home() -> Path:
@@ -26,10 +29,23 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
-        temporary.replace(target)
+        _replace(temporary, target)
     except OSError as error:
         cause = error.strerror or error
         raise SleepzooError(f"{target} cannot be written: {cause}. Choose another path.") from error
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _replace(temporary: Path, target: Path) -> None:
+    """Windows replaces no file that is open. A virus scanner or another worker soon lets go."""
+    for pause in _PAUSES_SECONDS:
+        with suppress(PermissionError):
+            temporary.replace(target)
+            return
+        time.sleep(pause)
+    raise SleepzooError(
+        f"{target} cannot be replaced: it is read-only, or open in another program. Close it "
+        "there, or choose another path."
+    )

@@ -10,9 +10,11 @@ from pathlib import Path
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.files import atomic_write, home
 from sleepzoo.core.support.parallel import parallel_map
+from sleepzoo.core.support.validation import existing_file
 from sleepzoo.core.version import VERSION
 from sleepzoo.datasets.problems import silenced
-from sleepzoo.io.recordings import read_recording
+from sleepzoo.io.mne_files import companions
+from sleepzoo.io.recordings import read_signals
 
 NOTE_SUFFIX = ".hash"
 # File systems keep coarse times, so a file this new could change again without showing it.
@@ -31,7 +33,7 @@ def file_hash(path: Path) -> str:
     if known := _recall(note):
         return known
     with silenced():
-        fingerprint = read_recording(path).fingerprint()
+        fingerprint = read_signals(existing_file(path)).fingerprint()
     if note:
         with suppress(SleepzooError), atomic_write(note) as temporary:  # It only saves time.
             temporary.write_text(fingerprint)
@@ -53,12 +55,15 @@ def _try(path: Path) -> None:
 
 def _note_for(path: Path) -> Path | None:
     try:
-        stat = path.stat()
+        stats = [file.stat() for file in (path, *companions(path))]
     except OSError:
         return None
-    if time.time() - stat.st_ctime < _SETTLED_SECONDS:
+    # On Windows, st_ctime is when the file was made, and not when it last changed.
+    ages = [time.time() - moment for stat in stats for moment in (stat.st_ctime, stat.st_mtime)]
+    if any(abs(age) < _SETTLED_SECONDS for age in ages):
         return None
-    state = (VERSION, str(path), stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+    stamps = [(s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in stats]
+    state = (VERSION, str(path), stamps)
     return cache_folder() / (hashlib.sha256(ascii(state).encode()).hexdigest()[:40] + NOTE_SUFFIX)
 
 

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from sleepzoo.core.channels.derivations import stored_channels
 from sleepzoo.core.channels.selection import ChannelChoice, select_channels
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.parallel import parallel_map
@@ -133,8 +134,13 @@ def _entry_sizes() -> dict[Path, int]:
 def _key(night: Night, recipe_key: str, channels: ChannelChoice) -> str:
     # The order of channels matters, and that of aliases does not.
     choice = list(channels.items()) if isinstance(channels, Mapping) else channels
-    hinted = night.recording() if callable(night.source) and not night.fingerprint else night
-    hints = [sorted(hinted.aliases.items()), float(hinted.mains or 0)]
+    hints: list[object] = [sorted(night.aliases.items()), float(night.mains or 0)]
+    if not (callable(night.source) and night.fingerprint):  # A simulated night is slow to open.
+        with silenced():
+            recording = night.recording()
+        # The same signals give other channels under other aliases, types and bad marks.
+        found = sorted((c.name, repr(c.trace)) for c in stored_channels(recording))
+        hints = [found, float(recording.mains or 0)]
     parts = [FORMAT_VERSION, VERSION, night.content_hash(), hints, recipe_key, choice]
     parts += [] if night.first_epoch is None else [night.first_epoch, night.epochs]
     return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()[:40]
@@ -156,6 +162,8 @@ def _fill(job: tuple[Night, Path], recipe: Recipe, channels: ChannelChoice) -> s
         # A path may hold a patient's name, and the cache must not.
         write_entry(path, prepared, nameless(notices, recording.name))
     except SleepzooError as error:  # A full disk is no fault of the night's, so it stops the run.
+        if read_entry(path):  # Windows keeps another run's copy in place while it is being read.
+            return None
         raise SleepzooError(f"{error} The cache goes wherever SLEEPZOO_HOME points.") from error
     return None
 

@@ -9,7 +9,7 @@ from sleepzoo.datasets.discovery.manifests import read_manifest
 from sleepzoo.datasets.discovery.matching import claim_files
 from sleepzoo.datasets.discovery.names import natural_order
 from sleepzoo.datasets.discovery.night_files import NightFiles
-from sleepzoo.datasets.discovery.pairing import pair_files
+from sleepzoo.datasets.discovery.pairing import pair_files, prefer_scorers
 from sleepzoo.datasets.layout import Layout
 from sleepzoo.io.recordings import is_recording
 
@@ -31,6 +31,7 @@ def find_entries(root: Path, layout: str | Layout | None) -> tuple[list[NightFil
     else:
         layouts = [layout if isinstance(layout, Layout) else get_layout(layout)]
 
+    listed = len(entries)
     for each in layouts:
         claim = claim_files(each, files, detect=layout is None)
         entries += claim.entries
@@ -48,6 +49,7 @@ def find_entries(root: Path, layout: str | Layout | None) -> tuple[list[NightFil
             for path in files
             if is_recording(path)
         ]
+    prefer_scorers(entries[listed:])
     return entries, problems
 
 

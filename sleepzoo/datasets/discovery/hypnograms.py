@@ -1,6 +1,5 @@
 """Reading one scorer's stages for a recording, and refusing those whose length does not fit."""
 
-import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -18,25 +17,23 @@ from sleepzoo.datasets.discovery.night_files import HypnogramFile
 from sleepzoo.datasets.problems import held_notices, silenced
 from sleepzoo.io.arrays import is_npz, npz_array
 from sleepzoo.io.hypnograms import is_hypnogram, read_hypnogram
+from sleepzoo.io.mne_files import has_mne_stages, is_for_mne, read_mne_stages
+from sleepzoo.io.recordings import is_text
 
 # Scorers stage a last, incomplete epoch, or leave it out.
 _SLACK_EPOCHS = 2
 # Scoring often stops at lights on. One that stops about halfway is of another night or step.
 _LEAST_SHARE = 0.6
 _FREELY_MISSING_EPOCHS = 20
-_STAGING_HEADER = re.compile(rb"duration\W+stage\W+confidence\W+W\b")
-_HEADER_BYTES = 256
 
 
 def has_stages(recording: Path) -> bool:
     """Tell whether a recording's file holds a hypnogram too."""
+    if is_for_mne(recording):
+        return has_mne_stages(recording)
+    if is_text(recording):
+        return False
     return is_hdf5(recording) or is_npz(recording) or is_hypnogram(recording)
-
-
-def is_model_output(hypnogram: Path) -> bool:
-    """Tell whether a file has the header that ``Staging.save`` writes."""
-    with hypnogram.open("rb") as file:
-        return _STAGING_HEADER.search(file.read(_HEADER_BYTES)) is not None
 
 
 def lined_up(scorings: Sequence[HypnogramFile], recording: Recording) -> dict[int, Hypnogram]:
@@ -71,6 +68,9 @@ def read_scoring(scoring: HypnogramFile, recording: Recording, any_length: bool)
         whole = read_own_stages(scoring)
         _check_length(whole, scoring.path, recording, lambda: any_length)
         return whole.aligned_to(recording.start, recording.epochs)
+
+    if is_for_mne(scoring.path):
+        return read_mne_stages(scoring.path, scoring.scheme, recording)
 
     read = _reader(scoring)
     with held_notices() as notices:  # They would mislead if the file is then refused.

@@ -11,8 +11,7 @@ from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.datasets.discovery.metadata import typed_columns
-from sleepzoo.datasets.discovery.names import guess_subject
-from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles
+from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
 from sleepzoo.io.tables import Rows, as_number, read_rows
 
 _PER_SCORING = ("recording", "hypnogram", "scorer", "scheme", "step", "column")
@@ -31,6 +30,13 @@ _SPELLINGS = {
     "subject": ("subject", "participant", "patient", "person"),
     "scorer": ("scorer", "rater"),
 }
+_UNIT = re.compile(r"[(\[].*[)\]]|-+|units?|path|file|id|text", re.IGNORECASE)
+_FILE = re.compile(r"\.[A-Za-z]\w*$")
+_TOTAL = re.compile(
+    r"(grand |sub ?)?(totals?|sum|mean|average|avg|median|sd|std|count|min|max|n|summe|gesamt"
+    r"|mittelwert|moyenne|media|totale|totaal|gemiddelde)\b[\W\dn]*",
+    re.IGNORECASE,
+)
 _ENDINGS = ("", "s", "file", "filename", "path", "filepath", "id", "name")
 
 
@@ -65,13 +71,13 @@ def read_manifest(path: Path) -> tuple[list[NightFiles], list[str]]:
                 raise SleepzooError("its subject is blank. Fill it in.")
             # Further columns may describe a scoring, so the night takes the first value of each.
             metadata = {k: v for _, values in listed[::-1] for k, v in values.items()}
+            guess = by_file_name(recording, Path(recording.anchor), several_folders)
             entry = NightFiles(
                 row.get("night") or recording.stem,
-                row.get("subject")
-                or guess_subject(recording, Path(recording.anchor), several_folders),
+                row.get("subject") or guess.subject,
                 recording,
                 _told_apart([_scoring(row, recording, path.parent) for row, _ in listed]),
-                database=row.get("database") or None,
+                database=row.get("database") or (None if "subject" in row else guess.database),
                 population=row.get("population") or None,
                 aliases=_aliases(row.get("aliases", "")),
                 mains=_positive(row, "mains"),
@@ -201,10 +207,29 @@ def read_table(path: Path) -> tuple[list[str], Rows]:
     if twice := [name for name, count in Counter(header).items() if name and count > 1]:
         raise SleepzooError(f"{path} has two columns for {twice[0]!r}. Rename one.")
     body = [row for row in rows[index + 1 :] if row != rows[index]]
+    body = _without_units_and_totals(header, body)
     if not body:
         raise SleepzooError(f"{path} has a header and no rows. Add one for each hypnogram.")
     _notice_code_page(path, body)
     return header, body
+
+
+def _without_units_and_totals(header: list[str], body: Rows) -> Rows:
+    """Drop what a spreadsheet has around its nights: a row of units above, and sums below."""
+
+    def cells(row: list[str], *columns: str) -> list[str]:
+        return [cell for name, cell in zip(header, row, strict=False) if cell and name in columns]
+
+    def is_units(row: list[str]) -> bool:
+        own = cells(row, "recording", "hypnogram", "subject")
+        return all(map(_UNIT.fullmatch, own)) and all(as_number(cell) is None for cell in row)
+
+    def is_total(row: list[str]) -> bool:
+        names_a_file = any(map(_FILE.search, cells(row, "recording", "hypnogram")))
+        return not names_a_file and any(map(_TOTAL.fullmatch, row))
+
+    below_units = body[1:] if body and is_units(body[0]) else body
+    return [row for row in below_units if not is_total(row)]
 
 
 def _notice_code_page(path: Path, rows: Rows) -> None:

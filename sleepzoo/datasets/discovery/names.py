@@ -2,20 +2,23 @@
 
 import re
 import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
 # Words that say what kind of file it is, and nothing about whose night it holds.
 _KINDS = (
     "psg eeg edf raw rec recording signals data export hyp hypno hypnogram hypnograms hypnogramme "
     "stage stages staging sleep sleepstages sleepscoring score scores scored scoring scorings "
-    "profile label labels annot annotation annotations events nsrr profusion"
+    "profile label labels annot annotation annotations events nsrr profusion fif"
 )
 _KIND_WORDS = frozenset(_KINDS.split())
 _SEPARATOR = r"[\W_]"
 _SESSION = (
-    rf"(?:night|nacht|nuit|visit|session|ses|run|day|week|part){_SEPARATOR}?\d+"
+    rf"(?:night|nacht|nuit|noche|notte|visit|session|ses|run|day|week|month|year|wave|part)"
+    rf"{_SEPARATOR}?\d+"
     rf"|(?:19|20)\d\d{_SEPARATOR}?(?:0\d|1[0-2]){_SEPARATOR}?[0-3]\d"
-    rf"|baseline|follow{_SEPARATOR}?up|adaptation|recovery|pre|post"
+    rf"|baseline|follow{_SEPARATOR}?up|adaptation|recovery|screening|retest|pre|post"
 )
 # "n2" and a bare digit mark a night only behind an id such as "s01". Elsewhere they are the id.
 _SESSION_MARK = re.compile(
@@ -23,8 +26,23 @@ _SESSION_MARK = re.compile(
     rf"|(?<=\d){_SEPARATOR}?[nv]\d{{1,2}}(?![^\W_])",
     re.IGNORECASE,
 )
-_TRAILING_DIGIT = re.compile(rf"(?<=\d){_SEPARATOR}\d$")
+_TRAILING_COUNT = re.compile(rf"(?<=\d){_SEPARATOR}[\da-d]$", re.IGNORECASE)
+_MOST_NUMBERS = 4  # A name with more is a random one.
 _SHORT_SESSION = re.compile(r"[nv]\d{1,2}")
+# How studies name their files, wherever those lie and into whichever format they were converted.
+_STUDIES = {
+    "sleep_edf": r"((?:sc4|st7)\d\d)\d[a-z]",
+    "shhs": r"shhs[12]-(\d+)",
+    "mros": r"mros-visit\d-([a-z]{2}\d+)",
+    "sof": r"sof-visit-\d+-(\d+)",
+    # The NSRR's others put the visit before or after an id of four digits or more.
+    **{
+        study: rf"{study}-(?:[a-z\d]+-)*?(\d{{4,}})(?!\d)"
+        for study in "abc apples bestair ccshs cfs chat haassa hchs heartbeat homepap mesa "  # noqa: SIM905
+        "numom2b pats wsc".split()
+    },
+}
+_NCH = re.compile(r"(?:nch\w*|sleep_data)/(?:[^/]+/)*(\d+)_\d+\.\w+$", re.IGNORECASE)
 
 Words = tuple[str, ...]
 
@@ -40,6 +58,37 @@ def names_a_session(extra: Words) -> bool:
     return bool(_SESSION_MARK.search("_".join(extra))) or any(map(_SHORT_SESSION.fullmatch, extra))
 
 
+def known_subject(recording: Path) -> tuple[str, str] | None:
+    """Return the study and its id for the person, if the file is named as a known study's are."""
+    for study, pattern in _STUDIES.items():
+        if found := re.match(pattern, recording.stem, re.IGNORECASE):
+            return study, found[1]
+    found = _NCH.search(recording.as_posix())
+    return ("nch", found[1]) if found else None
+
+
+def alike_subjects(subjects: Iterable[str]) -> tuple[str, str] | None:
+    """Return two guessed subjects that share a number, and so may be one person's two visits."""
+    ids = (each for each in sorted(set(subjects)) if not names_a_session(words(each)[:1]))
+    numbers = {each: own for each in ids if len(own := _numbers_in(each)) <= _MOST_NUMBERS}
+    holders = defaultdict(list)
+    for subject, own in numbers.items():
+        for place, number in enumerate(own):
+            holders[place, number].append(subject)
+    for sharing in sorted(holders.values(), key=len):
+        first, second = sharing[0], sharing[-1]
+        # A number that all names have is the study's or the year's, if others tell them apart.
+        if first != second and (len(sharing) < len(numbers) or numbers[first] == numbers[second]):
+            return first, second
+    return None
+
+
+def _numbers_in(name: str) -> list[int]:
+    # Sleep-EDF runs the person and the night together.
+    person = re.match(r"(?:sc|st)([47]\d\d)\d(?!\d)", name, re.IGNORECASE)
+    return [int(person[1])] if person else [*map(int, re.findall(r"[0-9]+", name))]
+
+
 def guess_subject(recording: Path, root: Path, several_folders: bool) -> str:
     """Return the file's name without its night, visit or date; if that leaves nothing, a folder's.
 
@@ -50,7 +99,7 @@ def guess_subject(recording: Path, root: Path, several_folders: bool) -> str:
         pieces = re.split(f"({_SEPARATOR}+)", _SESSION_MARK.sub("", name))
         separated = zip(["", *pieces[1::2]], pieces[::2], strict=True)
         kept = "".join(gap[:1] + word for gap, word in separated if words(word))
-        subject = _TRAILING_DIGIT.sub("", re.sub(f"^{_SEPARATOR}", "", kept))
+        subject = _TRAILING_COUNT.sub("", re.sub(f"^{_SEPARATOR}", "", kept))
         if subject and subject.casefold() != "night":
             return subject
     return recording.stem

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sleepzoo.datasets.discovery.names import guess_subject, known_subject
 from sleepzoo.io.hypnograms.stage_codes import Scheme
 
 
@@ -39,3 +40,12 @@ class NightFiles:
     metadata: Mapping[str, object] = field(default_factory=dict)
     any_length: bool = False
     model_labelled: bool = False
+    subject_guessed: bool = False
+
+
+def by_file_name(recording: Path, root: Path, several_folders: bool) -> NightFiles:
+    """Return a night whose subject, and perhaps database, come from nothing but its path."""
+    if known := known_subject(recording):
+        return NightFiles(recording.stem, known[1], recording, database=known[0])
+    subject = guess_subject(recording, root, several_folders)
+    return NightFiles(recording.stem, subject, recording, subject_guessed=True)

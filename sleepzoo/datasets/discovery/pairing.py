@@ -1,19 +1,34 @@
 """Pairing the recordings in a lab's own folder with their hypnograms, by name."""
 
-import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sleepzoo.core.errors import notify
-from sleepzoo.datasets.discovery.hypnograms import has_stages, is_model_output
-from sleepzoo.datasets.discovery.names import Words, guess_subject, names_a_session, words
-from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles
+from sleepzoo.datasets.discovery.hypnograms import has_stages
+from sleepzoo.datasets.discovery.names import Words, names_a_session, words
+from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
 from sleepzoo.datasets.problems import some_of
-from sleepzoo.io.hypnograms import is_hypnogram
+from sleepzoo.io.hypnograms import is_hypnogram, is_model_output
+from sleepzoo.io.mne_files import companions
 from sleepzoo.io.recordings import is_recording
 
-_HYPNOGRAM_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx", ".xml", ".sta", ".hyp", ".eannot", ".json")
+_HYPNOGRAM_SUFFIXES = (
+    *(
+        ".txt",
+        ".csv",
+        ".tsv",
+        ".xlsx",
+        ".xml",
+        ".sta",
+        ".hyp",
+        ".eannot",
+        ".annot",
+        ".json",
+        ".rml",
+    ),
+)
 
 
 def pair_files(files: Sequence[Path], root: Path) -> tuple[list[NightFiles], list[str]]:
@@ -24,10 +39,7 @@ def pair_files(files: Sequence[Path], root: Path) -> tuple[list[NightFiles], lis
     """
     recordings, hypnograms, others = _sort_by_content(files)
     several_folders = len({path.parent for path in recordings}) > 1
-    entries = {
-        path: NightFiles(path.stem, guess_subject(path, root, several_folders), path)
-        for path in recordings
-    }
+    entries = {path: by_file_name(path, root, several_folders) for path in recordings}
     by_name: dict[Words, list[Path]] = defaultdict(list)
     by_folder: dict[Path, list[Path]] = defaultdict(list)
     for path in recordings:
@@ -48,7 +60,6 @@ def pair_files(files: Sequence[Path], root: Path) -> tuple[list[NightFiles], lis
             problems.append(unpaired(path))
     for entry in entries.values():
         problems += map(unpaired, _take_strays(entry, by_folder))
-    _prefer_scorers(entries.values())
 
     # A damaged hypnogram isn't recognised as one. Reading it will say what is wrong with it.
     for path in others:
@@ -68,7 +79,8 @@ def unpaired(hypnogram: Path) -> str:
 
 def _sort_by_content(files: Sequence[Path]) -> tuple[list[Path], list[Path], list[Path]]:
     recordings, hypnograms, others = [], [], []
-    for path in files:
+    parts = {part for path in files for part in companions(path)}
+    for path in (path for path in files if path not in parts):
         if is_recording(path):
             recordings.append(path)
         elif is_hypnogram(path):
@@ -100,7 +112,8 @@ def nearest(hypnogram: Path, recordings: list[Path]) -> list[Path]:
     """Return those of several recordings of one name whose folder is most like the hypnogram's."""
 
     def closeness(recording: Path) -> tuple[int, int, bool]:
-        common = len(Path(os.path.commonpath([recording, hypnogram])).parts)
+        # Not commonpath, which raises on Windows where a manifest or link leads to another drive.
+        common = sum(map(hypnogram.is_relative_to, recording.parents))
         alike = len(set(recording.parent.parts) & set(hypnogram.parent.parts))
         return alike, common - len(recording.parts), recording.stem == hypnogram.stem
 
@@ -113,11 +126,19 @@ def _scorer(hypnogram: Path, recording: Path, extra: Words) -> str:
     return "_".join(words("/".join(folders)) + extra)
 
 
-def _prefer_scorers(entries: Iterable[NightFiles]) -> None:
+def prefer_scorers(entries: Iterable[NightFiles]) -> None:
     """Keep the results of an earlier ``stage`` from voting as one more scorer."""
     left_out: list[Path] = []
     used: list[Path] = []
     for entry in entries:
+        # A browser keeps each download of one night's corrections, and numbers the later ones.
+        downloads = {e: n for e in entry.scorings if (n := _download_number(e.path)) is not None}
+        if len(downloads) > 1:
+            latest = max(downloads, key=downloads.__getitem__)
+            entry.scorings = [e for e in entry.scorings if e == latest or e not in downloads]
+            notify(
+                f"{latest.path} is used, as the latest of {len(downloads)} files of corrections."
+            )
         staged = [each.path for each in entry.scorings if is_model_output(each.path)]
         if staged and (len(staged) < len(entry.scorings) or has_stages(entry.recording)):
             entry.scorings = [each for each in entry.scorings if each.path not in staged]
@@ -128,6 +149,11 @@ def _prefer_scorers(entries: Iterable[NightFiles]) -> None:
         notify(f"{some_of(left_out)}: a model's stages, left out. To use them, write a manifest.")
     if used:
         notify(f"{some_of(used)}: a model's stages, taken as the reference for lack of another.")
+
+
+def _download_number(path: Path) -> int | None:
+    found = re.search(r"_corrected ?(?:\((\d+)\))?$", path.stem)
+    return int(found[1] or 0) if found else None
 
 
 def _take_strays(entry: NightFiles, by_folder: dict[Path, list[Path]]) -> list[Path]:

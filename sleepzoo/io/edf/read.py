@@ -48,6 +48,13 @@ def read_edf(path: Path) -> Recording:
     )
 
 
+def has_annotations(header: EdfHeader) -> bool:
+    """Tell quickly whether any record holds a text beside its time."""
+    columns = [slice(*signal.columns) for signal in header.signals if signal.is_annotations]
+    pieces = _pieces(header, 0, header.records) if columns else ()
+    return any(piece[:, each].max(initial=0) > ord("9") for piece in pieces for each in columns)
+
+
 def _check_records(path: Path, header: EdfHeader) -> None:
     if not holds_signals(header):
         raise SleepzooError(

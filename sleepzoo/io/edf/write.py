@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sleepzoo.core.errors import SleepzooError, notify
-from sleepzoo.core.recording import Recording
+from sleepzoo.core.recording import UNKNOWN_DATE, Recording
 from sleepzoo.core.signals import Signal
 from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.validation import PathLike
@@ -48,12 +48,12 @@ def write_recording(recording: Recording, path: PathLike) -> Path:
         raise SleepzooError(f"{target} cannot be written: no signal is usable.")
     records, seconds = _records(target, signals)
     start = recording.start
+    # EDF holds only these years. Outside them, the time of day is still worth keeping.
+    has_date = start and recording.date_known and UNKNOWN_DATE.year <= start.year <= 2084
     try:
         file = file_type(
             [_encoded(target, signal, signal_type, records, seconds) for signal in signals],
-            recording=edfio.Recording(
-                startdate=start.date() if start and recording.date_known else None
-            ),
+            recording=edfio.Recording(startdate=start.date() if start and has_date else None),
             starttime=start.time() if start else None,
             data_record_duration=seconds,
             # A fraction of a second in the start needs EDF+'s annotation signal.

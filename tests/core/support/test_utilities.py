@@ -1,5 +1,8 @@
 """Stages, validation, files, display, progress and extras."""
 
+from contextlib import nullcontext
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -149,3 +152,22 @@ def test_a_missing_extra_is_named():
     assert import_extra("numpy", extra="none", purpose="This") is np
     with pytest.raises(SleepzooError, match=r"Flying needs no_such_module.*\[wings\]"):
         import_extra("no_such_module", extra="wings", purpose="Flying")
+
+
+@pytest.mark.parametrize(("refusals", "content"), [(2, "new"), (99, "old")])
+def test_a_file_that_windows_holds_open_is_waited_for(tmp_path, monkeypatch, refusals, content):
+    target, replace = tmp_path / "a.csv", Path.replace
+    target.write_text("old")
+    errors = [PermissionError(13, "Access is denied")] * refusals
+
+    def as_on_windows(self, other):
+        if errors:
+            raise errors.pop()
+        replace(self, other)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    monkeypatch.setattr("time.sleep", lambda seconds: None)
+    refused = pytest.raises(SleepzooError, match="open in another program")
+    with refused if content == "old" else nullcontext(), atomic_write(target) as temporary:
+        temporary.write_text("new")
+    assert [file.read_text() for file in tmp_path.iterdir()] == [content]

@@ -1,0 +1,98 @@
+"""What the files beside a BIDS recording declare: bad channels, types, mains and lights."""
+
+import json
+import re
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.lights import Lights, lights_among
+from sleepzoo.core.recording import Recording
+from sleepzoo.core.signals import OTHER_KIND, Signal
+from sleepzoo.core.stage_names import simplified
+from sleepzoo.io.hypnograms.formats.bids import sidecars
+from sleepzoo.io.tables import as_number, read_rows
+from sleepzoo.io.text import read_text
+
+_NAME = re.compile(r"sub-[^_]+(_[a-z]+-[^_]+)*_eeg", re.IGNORECASE)
+_KINDS = {
+    **{kind: kind for kind in ("eeg", "eog", "emg", "ecg")},
+    **{"heog": "eog", "veog": "eog", "ekg": "ecg"},
+    **dict.fromkeys(("", "n a", "na", "nan", "ref")),
+}
+_STATUSES = ("good", "bad", "", "n a", "na", "nan")
+
+
+def with_sidecars(recording: Recording, file: Path) -> Recording:
+    """Return a recording as its sidecars describe it. One that is not in BIDS stays as it is."""
+    if not _NAME.fullmatch(file.stem):
+        return recording
+    described = recording.with_hints(mains=stated_mains(file))
+    for table in sidecars(file, ".tsv", "channels")[:1]:
+        rows = {simplified(row["name"]): row for row in read_columns(table, "name")}
+        _report_faults(table, rows, recording)
+        described.signals = tuple(
+            _declared(signal, rows.get(simplified(signal.label), {}), table)
+            for signal in recording.signals
+        )
+    for table in sidecars(file, ".tsv", "events")[:1]:
+        described = described._with_lights(partial(_lights, table))
+    return described
+
+
+def stated_mains(file: Path) -> float | None:
+    """Return the nearest sidecar's ``PowerLineFrequency``."""
+    for sidecar in sidecars(file):
+        mains = as_number(str(read_json(sidecar).get("PowerLineFrequency")))
+        if mains and 10 <= mains <= 1000:
+            return mains
+    return None
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Return a sidecar's fields, which are none if there is no such file."""
+    try:
+        content = json.loads(read_text(path)) if path.is_file() else {}
+    except (OSError, ValueError, RecursionError) as error:
+        raise SleepzooError(f"{path} cannot be read as JSON ({error}). Mend it.") from error
+    return content if isinstance(content, dict) else {}
+
+
+def read_columns(table: Path, needed: str) -> list[dict[str, str]]:
+    """Return the rows below the header that has the column ``needed``, by lower-case names."""
+    rows = read_rows(table)
+    for index, row in enumerate(rows):
+        names = ["_".join(cell.casefold().split()) for cell in row]
+        if needed in names:
+            below = (each + [""] * len(names) for each in rows[index + 1 :] if each != row)
+            return [dict(zip(names, each, strict=False)) for each in below]
+    raise SleepzooError(f"{table} has no column {needed!r}, which BIDS requires. Mend its header.")
+
+
+def _declared(signal: Signal, row: dict[str, str], table: Path) -> Signal:
+    kind = _KINDS.get(simplified(row.get("type", "")), OTHER_KIND)
+    is_bad = simplified(row.get("status", "")) == "bad"
+    problem = f"it is marked bad in {table.name}" if is_bad else signal.problem
+    return replace(signal, kind=kind or signal.kind, problem=problem)
+
+
+def _report_faults(table: Path, rows: dict[str, dict[str, str]], recording: Recording) -> None:
+    """A mark that is not understood would let a bad channel in."""
+    labels = set(map(simplified, recording.labels))
+    for name, row in rows.items():
+        status = simplified(row.get("status", ""))
+        if name in labels and status not in _STATUSES:
+            notify(f"{table}: the status {row['status']!r} is ignored. Write good, bad or n/a.")
+        elif name not in labels and status == "bad":
+            notify(f"{table} marks {row['name']!r} bad, and its recording has no such channel.")
+
+
+def _lights(table: Path) -> Lights:
+    return lights_among(
+        (text, onset, as_number(row.get("duration", "")) or 0)
+        for row in read_columns(table, "onset")
+        if (onset := as_number(row["onset"])) is not None
+        for text in row.values()
+    )

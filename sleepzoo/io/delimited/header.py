@@ -1,0 +1,171 @@
+"""What the first lines of a table of signals say: delimiter, labels, units and rate."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from sleepzoo.core.channels.labels import parse_label
+from sleepzoo.core.stage_names import simplified
+from sleepzoo.core.units import is_other_quantity, microvolts_per
+from sleepzoo.io.tables import as_number
+from sleepzoo.io.text import decode
+
+MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")
+SECONDS_IN = {
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
+    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 1e-3),
+    **dict.fromkeys(["us", "μs", "micros", "microseconds"], 1e-6),
+    **dict.fromkeys(["ns", "nanoseconds"], 1e-9),
+    **dict.fromkeys(["min", "minutes"], 60.0),
+}
+
+_HEAD_BYTES = 2**17
+_ROWS_JUDGED = 200
+# In order of preference, since a table with tabs or semicolons may also hold decimal commas.
+_DELIMITERS = "\t;,| "
+_TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "t", "zeit", "temps"}
+_VALUE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[-+\d.,:/ TZeE]*(?:[AP]M)?")
+_UNIT_AT_END = re.compile(r"(.+?)(?: *[(\[]([^()\[\]]+)[)\]]|[ _/]+([^ _/]+))")
+_RATE = re.compile(
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b|\bsrate|\bsfreq)(?: ?\W?hz\W?)?"
+    r"[\s:=,;\"]+(\d+(?:\.\d+)?)(?![\d.]|,\d| ?k)",
+    re.IGNORECASE,
+)
+_NAMELESS = re.compile(r"(?:exg )?(?:ch|chan|channel) ?\d+")
+_LIST_OF_EPOCHS = {"epoch", "onset", "duration"}
+
+
+@dataclass(frozen=True)
+class TextHeader:
+    """A table's form. ``rows`` are its first rows of data, which follow ``skipped`` lines."""
+
+    delimiter: str
+    skipped: int
+    labels: list[str]
+    units: list[str]
+    rows: list[list[str]]
+    rate: float | None
+
+    @property
+    def time_column(self) -> int | None:
+        """The position of the column of times, if there is one."""
+        words = [[] if parse_label(label) else simplified(label).split() for label in self.labels]
+        named = [at for at, each in enumerate(words) if _TIME_WORDS.intersection(each)]
+        named += [at for at, each in enumerate(words) if each and each[-1] in SECONDS_IN]
+        named += [at for at, cell in enumerate(self.rows[0]) if re.search(r"\d:\d\d:\d\d", cell)]
+        return named[0] if named else None
+
+    @property
+    def signal_columns(self) -> list[int]:
+        """The positions of the columns of numbers. One without a name is a table's index."""
+        return [
+            at
+            for at, label in enumerate(self.labels)
+            if (label or not any(self.labels)) and at != self.time_column and self._is_numeric(at)
+        ]
+
+    @property
+    def names_signals(self) -> bool:
+        """Whether the labels are a recording's, and not those of a table with a row an epoch."""
+        words = [simplified(label) for label in self.labels]
+        channels = (parse_label(self.labels[at]) for at in self.signal_columns)
+        has_channel = any(channels) or any(map(_NAMELESS.fullmatch, words))
+        return has_channel and not _LIST_OF_EPOCHS.intersection(words)
+
+    @property
+    def has_fast_times(self) -> bool:
+        """Whether a column of seconds shows the rows to be samples."""
+        at = self.time_column
+        cells = [] if at is None else ["".join(row[at : at + 1]) for row in self.rows]
+        seconds = [number for number in map(as_number, cells) if number is not None]
+        return len(seconds) > 2 and 0 < seconds[-1] - seconds[0] < len(seconds) / 10
+
+    def _is_numeric(self, column: int) -> bool:
+        cells = [
+            c for row in self.rows for c in row[column : column + 1] if c.lower() not in MISSING
+        ]
+        if not cells:
+            return parse_label(self.labels[column]) is not None
+        return 2 * sum(as_number(cell) is not None for cell in cells) > len(cells)
+
+
+def read_text_header(path: Path) -> TextHeader | None:
+    """Read the start of a file. Return None if it is no table of numbers."""
+    with path.open("rb") as stream:
+        head = stream.read(_HEAD_BYTES)
+    try:
+        lines = re.split(r"\r\n|\r|\n", decode(head))
+    except UnicodeError:
+        return None
+    lines = lines[:-1] if len(head) == _HEAD_BYTES else lines
+    last = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines if line.strip()][
+        -_ROWS_JUDGED:
+    ]
+    # A single column has no delimiter, though it may have decimal commas.
+    for delimiter in [*(d for d in _DELIMITERS if 2 * sum(d in x for x in last) > len(last)), "\t"]:
+        try:
+            header = _header(lines, delimiter)
+        except csv.Error:
+            continue
+        if header:
+            return header
+    return None
+
+
+def _header(lines: list[str], delimiter: str) -> TextHeader | None:
+    rows = [_cells(line, delimiter) for line in lines]
+    widths = Counter(len(row) for row in rows[-_ROWS_JUDGED:] if row).most_common(1)
+    width = widths[0][0] if widths else 0
+    first = next((at for at, row in enumerate(rows) if len(row) >= width and _is_data(row)), None)
+    if first is None:
+        return None
+    while first and (len(rows[first - 1]) < width and _is_data(rows[first - 1], or_missing=True)):
+        first -= 1  # A row that lacks its last samples.
+    above = [row for row in rows[:first] if row]
+    units = above.pop() if len(above) > 1 and all(_is_unit(c) for c in above[-1] if c) else []
+    names = above[-1] if above else [""] * width
+    data = [row for row in rows[first : first + _ROWS_JUDGED] if row]
+    if len(names) < width or 2 * sum(_is_data(row, or_missing=True) for row in data) <= len(data):
+        return None
+    labels, found = zip(*(_label_and_unit(name.lstrip("#% ")) for name in names), strict=True)
+    units = [unit.strip("()[] ") for unit in units] + [""] * len(names)
+    stated = _RATE.search("\n".join(lines[:first]))
+    return TextHeader(
+        delimiter,
+        first,
+        list(labels),
+        [own or below for own, below in zip(found, units, strict=False)],
+        data,
+        float(stated[1]) if stated else None,
+    )
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    read = csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True)
+    cells = [cell.strip() for cell in next(read, [])]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_data(row: list[str], or_missing: bool = False) -> bool:
+    filled = [cell for cell in row if cell]
+    values = sum(bool(_VALUE.fullmatch(cell)) or cell.lower() in MISSING for cell in filled)
+    return 2 * values > len(filled) or (or_missing and bool(filled) and values == len(filled))
+
+
+def _is_unit(text: str) -> bool:
+    unit = text.strip("()[] ")
+    return microvolts_per(unit) is not None or is_other_quantity(unit) or unit.lower() in SECONDS_IN
+
+
+def _label_and_unit(name: str) -> tuple[str, str]:
+    """Split "C4-M1 (uV)" and "C4_mV", but not "EEG(sec)" or "EOG V"."""
+    found = _UNIT_AT_END.fullmatch(name)
+    if found and _is_unit(unit := found[2] or found[3]):
+        is_bracketed_volt = found[2] and microvolts_per(unit)
+        if is_bracketed_volt or parse_label(name) is None:
+            return found[1], unit
+    return name, ""

@@ -1,0 +1,88 @@
+"""Recordings in the formats that only MNE opens: FIF, BrainVision and EEGLAB."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.hypnogram import Hypnogram
+from sleepzoo.core.mne_signals import annotations_of
+from sleepzoo.core.recording import Recording
+from sleepzoo.core.stage_names import is_scored_name
+from sleepzoo.core.support.extras import import_extra
+from sleepzoo.io.hypnograms.events import stage_events
+from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
+from sleepzoo.io.hypnograms.stage_codes import Scheme
+from sleepzoo.io.hypnograms.timeline import to_hypnogram
+
+MNE_SUFFIXES = (".fif", ".fif.gz", ".vhdr", ".set")
+
+# The files that hold the samples and marks of a .vhdr or .set.
+_COMPANIONS = {".vhdr": (".eeg", ".dat", ".vmrk"), ".set": (".fdt",)}
+# MNE keeps its results in FIF too.
+_RESULT = re.compile(r"[-_](epo|ave|cov|ica|trans|fwd|inv|src|bem|sol|proj|eve|annot|dig)\.fif")
+_LATER_PART = re.compile(r"(?P<first>.+)-\d+(?P<suffix>\.fif.*)|.+_split-0*(?:[2-9]|[1-9]\d)_.+")
+
+
+def is_for_mne(path: Path) -> bool:
+    """Tell whether a file is named as one of these formats."""
+    return path.name.lower().endswith(MNE_SUFFIXES)
+
+
+def is_mne_recording(path: Path) -> bool:
+    """Tell a recording from MNE's results, and from the later parts of a split file."""
+    part = _LATER_PART.fullmatch(path.name) if ".fif" in path.suffixes else None
+    is_later = part and (not part["first"] or _continues(path, part["first"] + part["suffix"]))
+    return not is_later and not _RESULT.search(path.name.lower())
+
+
+def companions(path: Path) -> list[Path]:
+    """Return the other files of a recording that has several."""
+    files = map(path.with_suffix, _COMPANIONS.get(path.suffix.lower(), ()))
+    return [file for file in files if file.is_file()]
+
+
+def open_raw(path: Path) -> Any:
+    """Return a file's ``mne.io.Raw``, without loading its samples."""
+    mne = import_extra("mne", extra="mne", purpose=f"Reading {path}")
+    try:
+        return mne.io.read_raw(path.absolute(), verbose="error")
+    except Exception as error:  # A damaged file can fail anywhere in MNE.
+        raise SleepzooError(
+            f"{path} cannot be opened by MNE ({type(error).__name__}: {error}). Check that it is a "
+            "continuous recording, and that its other files (.eeg, .vmrk, .fdt) lie beside it."
+        ) from error
+
+
+def read_with_mne(path: Path) -> Recording:
+    """Open a .fif, .vhdr or .set file."""
+    recording = Recording.from_mne(open_raw(path))
+    recording.path = path
+    return recording
+
+
+def has_mne_stages(path: Path) -> bool:
+    """Tell whether there are stages among a file's annotations."""
+    try:
+        return any(is_scored_name(text) for text, _, _ in annotations_of(open_raw(path)))
+    except SleepzooError:
+        return False
+
+
+def read_mne_stages(path: Path, scheme: Scheme | None, recording: Recording) -> Hypnogram:
+    """Return the stages among a file's annotations, one for each epoch of the recording."""
+    request, raw = Request(path, scheme, recording.start), open_raw(path)
+    # BrainVision gives a marker without a duration that of one sample.
+    instant = 1.5 / raw.info["sfreq"]
+    events = [Entry(text, at, span * (span > instant)) for text, at, span in annotations_of(raw)]
+    scoring = Scoring(stage_events(events, request), events=events)
+    return to_hypnogram(scoring, request, recording.epochs)
+
+
+def _continues(path: Path, first: str) -> bool:
+    """MNE splits a.fif into a-1.fif and so on, but a lab may number its nights in the same way."""
+    try:
+        parts = open_raw(path.with_name(first)).filenames if path.with_name(first).exists() else ()
+    except SleepzooError:
+        return False
+    return path.name in (Path(part).name for part in parts)

@@ -1,0 +1,98 @@
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from sleepzoo import SleepzooError, SleepzooWarning, load_dataset, read_recording
+from sleepzoo.io import is_recording
+
+RATE = 256
+VALUES = np.random.default_rng(0).normal(0, 30, (10 * RATE, 2)).round(2)
+SECONDS = np.arange(len(VALUES)) / RATE
+START = datetime(2021, 3, 14, 23, 59, 57)
+MOMENTS = [START + timedelta(seconds=each) for each in SECONDS]
+JITTER = np.random.default_rng(1).uniform(-0.4, 0.4, len(SECONDS)) / RATE
+
+
+def table(header="Time,AF7,AF8", times=SECONDS, values=VALUES):
+    rows = [f"{at},{a},{b}" for at, (a, b) in zip(times, values, strict=True)]
+    return "\n".join([header, *rows, ""])
+
+
+def saved(folder, text, encoding="utf-8"):
+    (folder / "a.csv").write_bytes(text.encode(encoding))
+    return folder / "a.csv"
+
+
+def samples(recording):
+    return np.stack([recording.signal(label).load() for label in ("AF7", "AF8")], axis=1)
+
+
+FORMS = {
+    "seconds": (table(), None),
+    "ms": (table("time_ms,AF7,AF8", (SECONDS * 1000).round()), None),
+    "units row": (table("Time,AF7,AF8\nms,uV,uV", (SECONDS * 1000).round()), None),
+    "millivolts": (table("Time (s),AF7 [mV],AF8_mV", values=VALUES / 1000), None),
+    "rounded": (table(times=SECONDS.round(2)), None),
+    "jitter": (table(times=SECONDS + JITTER), None),
+    "bursts": (table(times=np.arange(len(SECONDS)) // 12 * 12 / RATE), None),
+    "iso": (table("TimeStamp,AF7,AF8", MOMENTS), START),
+    "whole seconds": (table(times=[f"{at:%Y-%m-%dT%H:%M:%S}+01:00" for at in MOMENTS]), START),
+    "clock": (table(times=[f"{at:%I:%M:%S.%f %p}" for at in MOMENTS]), START.replace(1985, 1, 1)),
+    "german": (table().replace(",", ";").replace(".", ",").replace("\n", "\r\n"), None),
+    "spaces": (table().replace(",", "  "), None),
+    "stated": (table("%Exported 2024\n%Sample Rate = 256 Hz\n,AF7,AF8", range(len(VALUES))), None),
+    "markers": (table("Time,AF7,AF8,Marker").replace("\n1.0,", "\n1.0,,,blink\n1.0,"), None),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_table_gives_its_samples_rate_and_start(tmp_path, form):
+    text, start = FORMS[form]
+    file = saved(tmp_path, text, "utf-16" if form == "german" else "utf-8")
+    recording = read_recording(file)
+    assert is_recording(file)
+    assert recording.labels == ["AF7", "AF8"]
+    assert (recording.signals[0].sampling_rate, recording.start) == (RATE, start)
+    np.testing.assert_allclose(samples(recording), VALUES, rtol=1e-6)
+
+
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_lost_rows_keep_their_place_in_unix_time(tmp_path, scale):
+    kept = np.ones(len(VALUES), bool)
+    kept[[100, 700]] = kept[1000:1500] = False
+    text = table(times=(1615766397 + SECONDS[kept]) * scale, values=VALUES[kept])
+    with pytest.warns(SleepzooWarning, match="UTC"):
+        recording = read_recording(saved(tmp_path, text))
+    assert recording.start == START
+    np.testing.assert_allclose(samples(recording), np.where(kept[:, None], VALUES, np.nan), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "rate", "cause"),
+    [
+        (table("Index,AF7,AF8", range(len(VALUES))), None, "sampling_rate="),
+        (table(times=range(len(VALUES))), None, "sampling_rate="),
+        (table("Time (s),AF7,AF8"), 128, "256 Hz, not the stated 128"),
+        (table().replace("\n9.0,", "\n9.0,oops"), None, "line 2306 has 'oops"),
+        (table().replace("\n9.0,", "\n9,0,"), None, "line 2306 has more cells"),
+        (table(times=SECONDS % 5), None, "goes back"),
+    ],
+    ids=range(6),
+)
+def test_what_is_unclear_is_refused(tmp_path, text, rate, cause):
+    with pytest.raises(SleepzooError, match=cause):
+        read_recording(saved(tmp_path, text), sampling_rate=rate)
+
+
+@pytest.mark.parametrize("header", ["epoch,AF7,AF8", "Time,AF7,AF8", "Time,stage,confidence"])
+def test_a_table_of_epochs_is_no_recording(tmp_path, header):
+    assert not is_recording(saved(tmp_path, table(header, np.arange(len(VALUES)) * 30)))
+
+
+def test_a_folder_of_tables_is_a_dataset_given_their_rate(tmp_path):
+    saved(tmp_path, "EEG\n" + "\n".join(map(str, VALUES.ravel()[:3000])))
+    (tmp_path / "a.txt").write_text("N2\nN3\n")
+    x, y, _ = load_dataset(tmp_path, sampling_rate=50).to_arrays()
+    np.testing.assert_allclose(x.ravel(), VALUES.ravel()[:3000], rtol=1e-6)
+    assert y.tolist() == [2, 3]
