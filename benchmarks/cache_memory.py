@@ -45,7 +45,6 @@ def read(nights: sz.Dataset) -> None:
 
 def train(nights: sz.Dataset) -> None:
     """Fill the cache, and train for one whole pass with validation."""
-    import sleepzoo.models  # noqa: F401 (keeps the start of TensorFlow quiet)
 
     import keras  # isort: skip
 

@@ -1,9 +1,15 @@
 """sleepzoo: a Keras model zoo for automatic sleep staging."""
 
+import os
+import shutil
+
 import lazy_loader
 
 from sleepzoo.core.version import VERSION
 
 __version__ = VERSION
+
+# TensorFlow logs errors alone. Without a GPU not even those, since it counts that as one.
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2" if shutil.which("nvidia-smi") else "3")
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

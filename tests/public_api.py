@@ -18,7 +18,7 @@ from sleepzoo.core.signals import Signal
 from sleepzoo.evaluation.reports.predictions import Outcome, Reference
 from sleepzoo.inference.cohort.stage_cohort import CohortResult
 from sleepzoo.inference.presets.catalog import Description
-from sleepzoo.models.zoo import ZOO
+from sleepzoo.models.registry import ZOO
 
 SNAPSHOT = Path(__file__).with_suffix(".txt")
 # Users never import these, but public calls return them.

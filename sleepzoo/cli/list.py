@@ -28,9 +28,9 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the table, or the card."""
+    from sleepzoo.inference.citations import citations
     from sleepzoo.inference.predict import describe_input
     from sleepzoo.inference.presets.catalog import ALIASES, describe, list_pretrained
-    from sleepzoo.models.registry import list_models
 
     def facts(name: str) -> tuple[Any, str, str]:
         card, recipes, parameters = describe(name)
@@ -56,5 +56,5 @@ def run(args: argparse.Namespace) -> int:
             )
         )
     print(text_table(_HEADER, table), _NOTE, sep="\n\n")
-    print(textwrap.fill(f"Architectures to train: {', '.join(list_models())}.", 100))
+    print(textwrap.fill(f"Architectures to train: {', '.join(citations())}.", 100))
     return 0

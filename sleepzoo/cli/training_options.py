@@ -62,7 +62,7 @@ def training_arguments(args: argparse.Namespace, montage: "Montage") -> dict[str
 
 def chosen_settings(args: argparse.Namespace) -> dict[str, Any] | None:
     """Return ``settings=`` for ``--paper`` and ``--set``."""
-    from sleepzoo.models.paper_settings import DEFAULT
+    from sleepzoo.models.settings import DEFAULT
 
     changes = dict(args.set)
     DEFAULT.replace(**changes)

@@ -18,10 +18,9 @@ from sleepzoo.evaluation.reports.predictions import check_classes
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.catalog import ALIASES, list_pretrained, model_file, preset_behind
-from sleepzoo.models.registry import get_spec, list_models
+from sleepzoo.models.registry import ZOO, get_spec, list_models
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.spec import ModelSpec
-from sleepzoo.models.zoo import ZOO
 from sleepzoo.training.fine_tune import fine_tune
 from sleepzoo.training.loop.options import RunOptions, split_settings
 from sleepzoo.training.own_networks import as_registered, is_builder, name_of

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import sleepzoo.models  # noqa: F401  # isort: skip (it checks the backend before Keras loads)
+
 import keras
 import numpy as np
 import tensorflow as tf

@@ -1,23 +1,28 @@
 """Architectures by name: the zoo's own, and those that users add."""
 
+import importlib
 import inspect
+import pkgutil
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
+
+import keras
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import check_choice
-from sleepzoo.models.paper_settings import DEFAULT
-from sleepzoo.models.settings import TrainingSettings
-from sleepzoo.models.spec import Builder, ModelSpec
-from sleepzoo.models.zoo import ZOO, zoo_spec
+from sleepzoo.models import architectures
+from sleepzoo.models.settings import DEFAULT, TrainingSettings
+from sleepzoo.models.spec import Architecture, Builder, ModelSpec
 from sleepzoo.preprocessing.recipe import Recipe
-
-if TYPE_CHECKING:
-    import keras
 
 AnyBuilder = TypeVar("AnyBuilder", bound=Builder)
 
+ZOO: dict[str, Architecture] = {
+    each.name: each
+    for file in pkgutil.iter_modules(architectures.__path__, f"{architectures.__name__}.")
+    for each in importlib.import_module(file.name).ARCHITECTURES
+}
 _registered: dict[str, ModelSpec] = {}
 
 
@@ -50,12 +55,12 @@ def get_spec(model: str | ModelSpec, **options: Any) -> ModelSpec:
             f"fine-tune them, or build {model.partition('.')[0]!r}."
         )
     check_choice("The architecture", model, list_models())
-    return zoo_spec(model, options) if model in ZOO else _registered[model].bind(options)
+    return ZOO[model].spec(options) if model in ZOO else _registered[model].bind(options)
 
 
 def build_model(
     name: str | ModelSpec, *, channels: int | None = None, classes: int = 5, **options: Any
-) -> "keras.Model":
+) -> keras.Model:
     """Return an untrained network.
 
     Parameters

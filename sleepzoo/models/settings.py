@@ -193,3 +193,17 @@ def _name_or_numbers(name: str, value: object, names: tuple[str, ...]) -> object
     if not any(value):
         raise SleepzooError(f"{name} needs at least one number above zero.")
     return tuple(float(number) for number in value)
+
+
+DEFAULT = TrainingSettings()
+# What the papers' settings start from: they do not warm up, clip or vary the gain.
+PLAIN = TrainingSettings(
+    schedule="constant",
+    warmup=0.0,
+    clip_norm=None,
+    epochs=100,
+    views=None,
+    metric="loss",
+    gain=1.0,
+    channel_dropout=0.0,
+)

@@ -2,41 +2,22 @@
 
 import dataclasses
 import functools
-import importlib
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
+import keras
+
+from sleepzoo.core.channels.montage import Montage, Slot
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.preprocessing.recipe import Recipe
 
-if TYPE_CHECKING:
-    import keras
+Builder = Callable[..., keras.Model]
 
-Builder = Callable[..., "keras.Model"]
-
-
-@dataclasses.dataclass(frozen=True)
-class LateBuilder:
-    """A builder named by its module, so that listing the zoo does not load TensorFlow."""
-
-    module: str
-    function: str
-
-    def load(self) -> Builder:
-        return getattr(
-            importlib.import_module(f"sleepzoo.models.architectures.{self.module}"), self.function
-        )
-
-    def __call__(self, *args: Any, **options: Any) -> "keras.Model":
-        return self.load()(*args, **options)
-
-    @property
-    def __signature__(self) -> inspect.Signature:
-        return inspect.signature(self.load())
+CENTRAL_EEG = Montage((Slot("eeg", ("C4-M1",), required=True),))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +41,7 @@ class ModelSpec:
     settings: TrainingSettings
     description: str = ""
 
-    def build(self, *, channels: int | None = None, classes: int = 5) -> "keras.Model":
+    def build(self, *, channels: int | None = None, classes: int = 5) -> keras.Model:
         """Return a new network, by default with as many channels as the recipe gives."""
         class_names(classes)
         montage = self.recipe.montage
@@ -83,3 +64,23 @@ class ModelSpec:
             for option in options:
                 check_choice(f"An option of {self.name}", option, [*allowed, *of_recipe])
         return dataclasses.replace(self, builder=functools.partial(self.builder, **options))
+
+
+class Architecture(NamedTuple):
+    """One of the zoo's own. Its ``recipe`` function takes the options that change the input."""
+
+    name: str
+    builder: Builder
+    recipe: Callable[..., Recipe]
+    settings: TrainingSettings
+    description: str
+
+    def spec(self, options: Mapping[str, Any]) -> ModelSpec:
+        """Return it with ``options`` bound, and the recipe that they call for."""
+        of_recipe = inspect.signature(self.recipe).parameters
+        if "sequence_length" in options:
+            check_count("sequence_length", options["sequence_length"])
+        recipe = self.recipe(**{name: options[name] for name in of_recipe if name in options})
+        spec = ModelSpec(self.name, self.builder, recipe, self.settings, self.description)
+        of_builder = inspect.signature(self.builder).parameters
+        return spec.bind(options, [name for name in of_recipe if name not in of_builder])

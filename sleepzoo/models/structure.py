@@ -6,6 +6,7 @@ import keras
 
 from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.validation import check_count
+from sleepzoo.models.keras_internals import graph_nodes, sub_network
 from sleepzoo.models.layers.per_epoch import PerEpoch
 
 ENCODER = "epoch_encoder"
@@ -29,16 +30,6 @@ def classifier(classes: int, **options: Any) -> keras.layers.Dense:
     )
 
 
-def sub_network(inputs: Any, outputs: Any, name: str | None = None) -> keras.Model:
-    """Return the part of a network between some of its tensors, and leave the network intact."""
-    # Keras rewrites the history of an input that it reuses, after which the whole cannot be saved.
-    histories = [(tensor, tensor._keras_history) for tensor in keras.tree.flatten(inputs)]
-    part = keras.Model(inputs, outputs, name=name)
-    for tensor, history in histories:
-        tensor._keras_history = history
-    return part
-
-
 def split_network(network: keras.Model) -> tuple[keras.Model, keras.Model] | None:
     """Return a network's epoch encoder and sequence head, which share its weights.
 
@@ -56,8 +47,7 @@ def split_network(network: keras.Model) -> tuple[keras.Model, keras.Model] | Non
     if not isinstance(layer, PerEpoch) or not isinstance(network, keras.Function):
         return None
     epochs, *others = sorted(network.inputs, key=lambda tensor: tensor.name == "position")
-    # The graph's own nodes, because a layer that is shared with another model has several.
-    nodes = [node for level in network._nodes_by_depth.values() for node in level]
+    nodes = graph_nodes(network)
     readers = [node for node in nodes if any(tensor is epochs for tensor in node.input_tensors)]
     if [node.operation for node in readers] != [layer]:
         return None

@@ -2,6 +2,6 @@
 
 import lazy_loader
 
-import sleepzoo.models  # noqa: F401 (it keeps TensorFlow's start quiet)
+import sleepzoo.models  # noqa: F401 (it checks the backend before Keras loads)
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

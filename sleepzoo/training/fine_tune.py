@@ -17,9 +17,8 @@ from sleepzoo.inference.card import Card
 from sleepzoo.inference.ensemble.ensemble import Ensemble
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.stager import Stager
-from sleepzoo.models.paper_settings import DEFAULT, ROBUST_SLEEP_NET
 from sleepzoo.models.registry import get_spec, list_models
-from sleepzoo.models.settings import TrainingSettings
+from sleepzoo.models.settings import DEFAULT, TrainingSettings
 from sleepzoo.training.data.holdout import Holdout
 from sleepzoo.training.data.nights import Source
 from sleepzoo.training.loop.checkpoints import digest
@@ -38,7 +37,7 @@ FINE_TUNING = DEFAULT.replace(
     single_channel=0.1,
     channel_counts="all",
 )
-_ROBUST_SLEEP_NET_TUNING = ROBUST_SLEEP_NET.replace(learning_rate=1e-4)
+_ROBUST_SLEEP_NET_TUNING = get_spec("robust_sleep_net").settings.replace(learning_rate=1e-4)
 
 
 def fine_tune(

@@ -17,8 +17,7 @@ from sleepzoo.inference.plain_networks import (
 )
 from sleepzoo.inference.storage.keras_files import check_savable, from_state, to_state
 from sleepzoo.models.checks import check_network
-from sleepzoo.models.registry import get_spec, list_models
-from sleepzoo.models.zoo import ZOO
+from sleepzoo.models.registry import ZOO, get_spec, list_models
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.preprocessing.steps import Step
 from sleepzoo.training.data.nights import Source

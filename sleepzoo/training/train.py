@@ -14,10 +14,9 @@ from sleepzoo.datasets.load import Nights
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.stager import Stager
 from sleepzoo.models.checks import check_network
-from sleepzoo.models.paper_settings import DEFAULT
-from sleepzoo.models.registry import get_spec
+from sleepzoo.models.registry import ZOO, get_spec
+from sleepzoo.models.settings import DEFAULT
 from sleepzoo.models.spec import ModelSpec
-from sleepzoo.models.zoo import ZOO
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.training.data.nights import Source
 from sleepzoo.training.loop.fit import describe_run, fit

@@ -15,6 +15,7 @@ from sleepzoo.core.stages import STAGE_NAMES, merge_stages
 from sleepzoo.inference.plain_networks import classifier_of
 from sleepzoo.inference.stager import Stager
 from sleepzoo.models.checks import check_network
+from sleepzoo.models.keras_internals import nested_layers
 from sleepzoo.models.registry import get_spec, list_models
 from sleepzoo.models.structure import CLASSIFIER, split_network
 from sleepzoo.preprocessing.recipe import Recipe
@@ -44,7 +45,7 @@ def only_training(network: keras.Model, layers: str, replaced: list[keras.Layer]
     # Only a frozen layer, and not its frozen weights, stops batch norm from moving its statistics.
     norms = [
         layer
-        for layer in network._flatten_layers()
+        for layer in nested_layers(network)
         if isinstance(layer, keras.layers.BatchNormalization) and layer.trainable
     ]
     frozen = [norm for norm in norms if id(norm.moving_mean) not in free]
@@ -132,7 +133,7 @@ def _weights_by_place(
     layer: keras.Layer, place: tuple[object, ...] = ()
 ) -> Iterator[tuple[tuple[object, ...], keras.Layer, Any]]:
     """Yield each weight under a key that is the same in every build of an architecture."""
-    children = layer._flatten_layers(include_self=False, recursive=False)
+    children = nested_layers(layer, deep=False)[1:]
     inherited = {id(weight) for child in children for weight in child.weights}
     own = [weight for weight in layer.weights if id(weight) not in inherited]
     for index, weight in enumerate(own):

@@ -1,8 +1,10 @@
 """Users' own architectures, and the messages for networks that do not fit."""
 
 import dataclasses
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import keras
 import numpy as np
@@ -11,7 +13,6 @@ from keras import layers, ops
 
 import sleepzoo as sz
 from sleepzoo.models import check_network, get_spec, registry
-from sleepzoo.models.quiet_start import without_noise
 
 RECIPE = sz.Recipe(sampling_rate=1, context=3)
 
@@ -148,16 +149,17 @@ def test_a_direct_call_with_the_wrong_shape_names_the_right_one(shape):
         sz.build_model("base_cnn")(np.zeros(shape, np.float32))
 
 
-def test_the_registry_is_read_without_tensorflow():
-    code = (
-        "import sys, sleepzoo as sz\n"
-        "for name in sz.list_models(): sz.models.get_spec(name)\n"
-        "assert 'tensorflow' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)
+def test_keras_itself_opens_saved_models_after_one_quiet_import():
+    root = Path(__file__).parents[2]
+    files = [root / "tests/inference/format_1/stager.keras", root / "weights/se_cnn_lstm.sim.keras"]
+    code = "import sys, sleepzoo.models, keras; list(map(keras.models.load_model, sys.argv[1:]))"
+    environment = {k: v for k, v in os.environ.items() if k != "TF_CPP_MIN_LOG_LEVEL"}
+    run = subprocess.run([sys.executable, "-c", code, *files], env=environment, capture_output=True)
+    assert (run.returncode, run.stderr) == (0, b"")
 
 
-def test_only_harmless_start_up_lines_are_hidden():
-    real = b"E0000 00:00:1.0 7 cuda_platform.cc:52] failed call to cuInit: CUDA_ERROR_UNKNOWN\n"
-    no_gpu = real.replace(b"UNKNOWN", b"NO_DEVICE")
-    assert without_noise(b"I0000 00:00:1.0 7 port.cc:153] oneDNN is on\n" + real + no_gpu) == real
+def test_another_backend_is_refused_by_name():
+    code = "import sleepzoo as sz; sz.load_pretrained('cnn_1.sim')"
+    environment = {**os.environ, "KERAS_BACKEND": "jax"}
+    run = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert b"SleepzooError" in run.stderr and b"the jax backend" in run.stderr

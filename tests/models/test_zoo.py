@@ -6,9 +6,10 @@ import pytest
 import tensorflow as tf
 
 import sleepzoo as sz
+from sleepzoo.inference.citations import citations
 from sleepzoo.inference.storage import keras_files
 from sleepzoo.models import get_spec, split_network
-from sleepzoo.models.zoo import ZOO
+from sleepzoo.models.registry import ZOO
 
 FAMILIES = {
     "base_cnn": {},
@@ -43,8 +44,14 @@ def test_each_model_builds_steps_saves_and_reloads(name):
 
 def test_each_builder_is_public():
     for entry in ZOO.values():
-        builder = entry.builder.partition(".")[2]
-        assert getattr(sz.models, builder).__name__ == builder
+        builder = getattr(entry.builder, "func", entry.builder)
+        assert getattr(sz.models, builder.__name__) is builder
+
+
+def test_each_name_and_citation_can_be_read_from_the_source():
+    assert list(citations()) == list(ZOO)
+    assert [name for name, text in citations().items() if "(20" not in text] == ["any_montage_net"]
+    assert citations()["cnn_f_3"].endswith("e0256111. doi:10.1371/journal.pone.0256111")
 
 
 @pytest.mark.parametrize(("name", "options"), FAMILIES.items(), ids=FAMILIES)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sleepzoo import Recipe, SleepzooWarning
+from sleepzoo.models import get_spec
 from sleepzoo.preprocessing import gain_invariant, recipe_for
-from sleepzoo.preprocessing.recipes import base_cnn_recipe, zhang_recipe
 from tests.preprocessing.signals import decibels, heart, noise, recording, rhythms, tone
 
 ALVAREZ = "eeg eeg emg eog"
@@ -69,7 +69,7 @@ def test_the_filtered_variants_notch_eeg_and_emg_and_high_pass_emg():
 
 
 def test_the_filtered_variants_remove_the_heartbeat():
-    recipe, artefact = base_cnn_recipe("none"), 60 * heart(256, 720)
+    recipe, artefact = get_spec("base_cnn", normalisation="none").recipe, 60 * heart(256, 720)
     dirty, clean = (recipe.prepare(night(added, seconds=720)).features for added in (artefact, 0))
     for row in (0, 1, 3):
         assert decibels((dirty - clean)[:, row].ravel(), artefact) < -10
@@ -94,7 +94,8 @@ def test_yan_keeps_each_kinds_band():
 
 def test_zhangs_raw_variant_is_only_resampled():
     signals = {name: rhythms(125, 60, seed) for seed, name in enumerate(LABELS)}
-    features = zhang_recipe(raw=True).prepare(recording(125, **signals)).features
+    recipe = get_spec("spectrogram_cnn_lstm", variant="raw_cnn").recipe
+    features = recipe.prepare(recording(125, **signals)).features
     np.testing.assert_allclose(features[:, 0].ravel(), signals["C3_M2"], atol=1e-4)
 
 

@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from sleepzoo.inference.stager import Stager  # isort: skip (it quietens TensorFlow)
-
 import keras
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +15,7 @@ from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.datasets.load import as_dataset
 from sleepzoo.inference.load import ModelChoice, as_stager
+from sleepzoo.inference.stager import Stager
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.preprocessing.recipe import Prepared
 from sleepzoo.preprocessing.windows import window_indices

@@ -2,12 +2,14 @@
 
 import importlib.resources
 import os
+import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import PathLike, check_choice, existing_file
 from sleepzoo.inference.card import Card
+from sleepzoo.inference.citations import citations
 from sleepzoo.inference.presets.published import ENSEMBLES, PUBLISHED
 from sleepzoo.inference.storage.archive import open_archive
 from sleepzoo.preprocessing.recipe import Recipe
@@ -72,10 +74,8 @@ def model_file(model: PathLike) -> Path | None:
     if text.lower().endswith((".keras", ".onnx")) or os.path.lexists(path) or os.sep in text:
         return existing_file(model)
     presets = [name for name in names if name.startswith(f"{text}.")]
-    if not presets:
-        from sleepzoo.models.registry import list_models
-
-    if presets or text in list_models():
+    registry = sys.modules.get("sleepzoo.models.registry")  # A typo need not load TensorFlow.
+    if presets or text in (registry.list_models() if registry else citations()):
         raise SleepzooError(
             f"{text!r} is an architecture, which has no weights. "
             f"Train it, or choose a preset: {', '.join(presets or names)}."

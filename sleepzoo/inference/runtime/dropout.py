@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.inference.runtime.keras_runner import flat_inputs, network_shapes, trace
 from sleepzoo.inference.runtime.windows import Runner
-from sleepzoo.inference.storage.keras_files import nested_layers
+from sleepzoo.models.keras_internals import made_by, nested_layers, sub_network
 from sleepzoo.models.layers.per_epoch import PerEpoch
-from sleepzoo.models.structure import split_network, sub_network
+from sleepzoo.models.structure import split_network
 
 
 class MonteCarlo:
@@ -89,8 +89,7 @@ def _cut_at_dropout(model: keras.Model) -> tuple[keras.Model, keras.Model]:
 
     def visit(tensor: Any) -> bool:
         if id(tensor) not in is_random:
-            operation, node, _ = tensor._keras_history
-            sources = operation._inbound_nodes[node].input_tensors
+            operation, sources = made_by(tensor)
             from_random = [visit(source) for source in sources]
             is_random[id(tensor)] = any(from_random) or _has_dropout(operation)
             if is_random[id(tensor)]:

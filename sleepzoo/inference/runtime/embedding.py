@@ -13,7 +13,7 @@ from sleepzoo.inference.plain_networks import classifier_of
 from sleepzoo.inference.runtime.decoding import Decoding
 from sleepzoo.inference.runtime.keras_runner import flat_inputs, make_runner, trace
 from sleepzoo.inference.runtime.windows import Runner, _batches, _check_fit, _plan
-from sleepzoo.inference.storage.keras_files import nested_layers
+from sleepzoo.models.keras_internals import nested_layers
 from sleepzoo.models.structure import split_network
 from sleepzoo.preprocessing.recipe import Prepared, Recipe
 

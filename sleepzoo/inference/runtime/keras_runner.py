@@ -10,7 +10,7 @@ import tensorflow as tf
 from numpy.typing import NDArray
 
 from sleepzoo.inference.runtime.windows import Runner, Shape
-from sleepzoo.inference.storage.keras_files import nested_layers
+from sleepzoo.models.keras_internals import nested_layers
 from sleepzoo.models.structure import split_network
 
 

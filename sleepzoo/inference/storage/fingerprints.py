@@ -46,7 +46,7 @@ def fingerprint(*parts: object) -> str:
 
 def design_of(network: "keras.Layer") -> list[object]:
     """Return all of a network but its weights: its graph, and the code of the user's own parts."""
-    from sleepzoo.inference.storage.keras_files import nested_layers
+    from sleepzoo.models.keras_internals import nested_layers
 
     layers = nested_layers(network)
     held = [

@@ -1,32 +1,26 @@
 """Keras networks to and from bytes."""
 
-import importlib
 import io
 import json
-import pkgutil
 import tempfile
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import sleepzoo.models  # noqa: F401  # isort: skip (it checks the backend before Keras loads)
+
 import h5py
 import keras
 import numpy as np
-from keras.src.backend.common import global_state
 
-import sleepzoo.models.layers
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.inference.storage.allow_list import check_config
+from sleepzoo.models.keras_internals import forget_unallocated_variables, nested_layers
 
 _METADATA, _CONFIG, _WEIGHTS = "metadata.json", "config.json", "model.weights.h5"
 
 State = tuple[dict[str, Any], list[np.ndarray], dict[str, type]]
-
-
-def nested_layers(layer: keras.Layer) -> list[keras.Layer]:
-    """Return a layer and all the layers inside it."""
-    return layer._flatten_layers()
 
 
 def check_savable(network: keras.Model) -> None:
@@ -56,7 +50,6 @@ def to_files(network: keras.Model, half_precision: bool = False) -> dict[str, by
 
 def from_files(read: Callable[[str], bytes]) -> keras.Model:
     """Build a network from the files that ``read`` returns, which are not trusted."""
-    _register_own_layers()
     config, weights = read(_CONFIG), read(_WEIGHTS)
     check_config(json.loads(config))
     _check_weights(weights)
@@ -90,7 +83,7 @@ def _load(file: Path) -> keras.Model:
             try:
                 network = keras.saving.load_model(file, compile=False, safe_mode=True)
             except BaseException:
-                global_state.set_global_attribute("uninitialized_variables", [])
+                forget_unallocated_variables()
                 raise
     except ValueError as error:
         if "create a variable while in a stateless scope" not in str(error):
@@ -123,12 +116,6 @@ def from_state(state: State) -> keras.Model:
 
 def _config(network: keras.Model) -> dict[str, Any]:
     return {**keras.saving.serialize_keras_object(network), "compile_config": None}
-
-
-def _register_own_layers() -> None:
-    layers = sleepzoo.models.layers
-    for module in pkgutil.iter_modules(layers.__path__, f"{layers.__name__}."):
-        importlib.import_module(module.name)
 
 
 def _copy_weights(content: bytes, half_precision: bool) -> bytes:

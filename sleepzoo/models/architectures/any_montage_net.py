@@ -3,11 +3,16 @@
 import keras
 from keras import layers
 
+from sleepzoo.core.channels.montage import Montage, Slot
 from sleepzoo.core.support.validation import check_count, check_range
 from sleepzoo.models.layers.montage_pooling import ChannelPooling, JoinFrames, MeanAndPeak
 from sleepzoo.models.layers.per_epoch import PerEpoch
+from sleepzoo.models.settings import DEFAULT
+from sleepzoo.models.spec import Architecture
 from sleepzoo.models.structure import ENCODER, classifier
 from sleepzoo.preprocessing.features.band_features import FEATURE_SHAPE
+from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.preprocessing.steps import Step
 
 
 def any_montage_net(
@@ -59,3 +64,19 @@ def _encoder(units: int) -> keras.Model:
     trust = layers.Dense(units * 3 // 2, name="trust")(x)
     x = ChannelPooling(name="over_channels")([values, trust, epoch])
     return keras.Model(epoch, layers.LayerNormalization(name="encoding")(x), name="encoder")
+
+
+def recipe() -> Recipe:
+    eegs = [
+        Slot("eeg", pair) for pair in (("C4-M1", "C3-M2"), ("F4-M1", "F3-M2"), ("O2-M1", "O1-M2"))
+    ]
+    eogs = Slot("eog", ("E1-M2",)), Slot("eog", ("E2-M1",))
+    montage = Montage((*eegs, *eogs, Slot("emg")), flexible=True)
+    return Recipe(montage, 100, (Step("band_features"),), context=48)
+
+
+SETTINGS = DEFAULT
+_DESCRIPTION = (
+    "Band powers of any EEG, EOG and EMG channels, and a GRU over long context (this library)"
+)
+ARCHITECTURES = [Architecture("any_montage_net", any_montage_net, recipe, SETTINGS, _DESCRIPTION)]

@@ -1,4 +1,9 @@
-"""The CNN of Alvarez-Estevez and Fernández-Varela (2020)."""
+"""A CNN with short kernels on one epoch.
+
+Alvarez-Estevez D, Fernández-Varela I (2020). Addressing database variability in learning from
+medical data: an ensemble-based approach using convolutional neural networks and a case of study
+applied to automatic sleep scoring.
+"""
 
 from collections.abc import Sequence
 
@@ -6,9 +11,13 @@ import keras
 from keras import layers
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.support.validation import check_count, check_range
+from sleepzoo.core.support.validation import check_choice, check_count, check_range
+from sleepzoo.models.architectures import cnn_lstm
 from sleepzoo.models.layers.long_conv import LongConv
+from sleepzoo.models.spec import Architecture
 from sleepzoo.models.structure import NORM_MOMENTUM, classifier, epochs_input
+from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.preprocessing.steps import FITTED, Step
 
 _SAMPLES = 3000  # 30 s at 100 Hz
 _MOST_BLOCKS = 11  # each halves the samples
@@ -45,6 +54,11 @@ def base_cnn(
     -------
     keras.Model
         Maps (batch, 1, channels, 3000) at 100 Hz to probabilities (batch, classes).
+
+    References
+    ----------
+    Alvarez-Estevez and Fernández-Varela (2020), Addressing database variability in learning from
+    medical data.
     """
     check_count("blocks", blocks)
     check_range("blocks", blocks, 1, _MOST_BLOCKS)
@@ -66,3 +80,15 @@ def base_cnn(
         x = layers.AveragePooling2D((1, 2), name=f"{name}_pool")(layers.ReLU()(x))
     x = layers.Dropout(0.5)(layers.Flatten()(x))
     return keras.Model(epochs, classifier(classes)(x), name="base_cnn")
+
+
+def recipe(normalisation: str = "epoch", filtered: bool = True) -> Recipe:
+    scaling = {"epoch": [Step("standardize_pattern")], "training_set": [Step(FITTED)], "none": []}
+    check_choice("normalisation", normalisation, scaling)
+    filters = cnn_lstm.FILTERS if filtered else ()
+    return Recipe(cnn_lstm.MONTAGE, 100, (*filters, *scaling[normalisation]))
+
+
+SETTINGS = cnn_lstm.SETTINGS.replace(class_weights="balanced", validation_loss="training")
+_DESCRIPTION = "CNN with short kernels on 1 filtered epoch (Alvarez-Estevez 2020)"
+ARCHITECTURES = [Architecture("base_cnn", base_cnn, recipe, SETTINGS, _DESCRIPTION)]

@@ -1,12 +1,23 @@
-"""The CNN and CNN-LSTM of Alvarez-Estevez and Rijsman (2021), doi:10.1371/journal.pone.0256111."""
+"""The CNN and the CNN-LSTM, on raw or filtered signals.
+
+Alvarez-Estevez D, Rijsman RM (2021). Inter-database validation of a deep learning approach for
+automatic sleep scoring. PLOS ONE 16(8), e0256111. doi:10.1371/journal.pone.0256111
+"""
+
+from functools import partial
 
 import keras
 from keras import layers
 
+from sleepzoo.core.channels.montage import Montage, Slot
 from sleepzoo.models.layers.blocks import BlockNormPool, FromBlocks, ToBlocks
 from sleepzoo.models.layers.long_conv import BlockConv
 from sleepzoo.models.layers.per_epoch import PerEpoch
+from sleepzoo.models.settings import PLAIN
+from sleepzoo.models.spec import Architecture
 from sleepzoo.models.structure import ENCODER, NORM_MOMENTUM, classifier, epochs_input
+from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.preprocessing.steps import RESAMPLE, Step
 
 _SAMPLES = 3000  # 30 s at 100 Hz
 _FILTERS = (8, 16, 32)
@@ -42,6 +53,10 @@ def cnn(
     -------
     keras.Model
         Maps (batch, L, channels, 3000) at 100 Hz to probabilities (batch, classes).
+
+    References
+    ----------
+    Alvarez-Estevez and Rijsman (2021), doi:10.1371/journal.pone.0256111
     """
     epochs = epochs_input(sequence_length, channels, _SAMPLES)
     x = layers.Permute((2, 1, 3))(epochs)
@@ -82,6 +97,10 @@ def cnn_lstm(
     -------
     keras.Model
         Maps (batch, L, channels, 3000) at 100 Hz to probabilities (batch, classes).
+
+    References
+    ----------
+    Alvarez-Estevez and Rijsman (2021), doi:10.1371/journal.pone.0256111
     """
     epochs = epochs_input(sequence_length, channels, _SAMPLES)
     epoch = keras.Input((channels, _SAMPLES), name="epoch")
@@ -115,3 +134,54 @@ def _fast_blocks(x: keras.KerasTensor) -> keras.KerasTensor:
         x = BlockConv(filters, _TAPS, activation="relu", name=f"block{number}_conv")(x)
         x = BlockNormPool(momentum=NORM_MOMENTUM, name=f"block{number}_norm")(x)
     return FromBlocks()(x)
+
+
+MONTAGE = Montage(
+    (
+        Slot("eeg", ("C4-M1",), required=True),
+        Slot("eeg", ("C3-M2",)),
+        Slot("emg"),
+        Slot("eog", ("E1-E2", "E1-M2")),
+    )
+)
+FILTERS = (
+    Step("notch", kinds=("eeg", "emg")),
+    Step("emg_high_pass", kinds=("emg",)),
+    Step("remove_ecg_artefact", kinds=("eeg", "eog", "emg")),
+    Step(RESAMPLE),
+)
+# The momentum is not stated; 0.9 is the usual value.
+SETTINGS = PLAIN.replace(
+    optimizer="sgd",
+    schedule="steps",
+    epochs=30,
+    batch_size=100,
+    run_length=10,
+    validations_per_pass=5,
+    patience=10,
+)
+
+
+def _variant(name: str) -> Architecture:
+    length, filtered, joined = int(name[-1]), "_f_" in name, "lstm" not in name
+
+    def recipe(sequence_length: int = length) -> Recipe:
+        # A joined window is one pattern, which only the network can standardise, since an epoch is
+        # in several. The recipe then merely removes each recording's gain and offset.
+        scaling = "recording" if joined and sequence_length > 1 else "pattern"
+        steps = (*(FILTERS if filtered else ()), Step(f"standardize_{scaling}"))
+        return Recipe(MONTAGE, 100, steps, sequence_length)
+
+    builder, title = (cnn, "CNN") if joined else (cnn_lstm, "CNN and LSTM")
+    epochs = f"{length} {'filtered' if filtered else 'raw'} epoch{'s' * (length > 1)}"
+    description = f"{title} on {epochs} (Alvarez-Estevez 2021)"
+    return Architecture(
+        name, partial(builder, sequence_length=length), recipe, SETTINGS, description
+    )
+
+
+NAMES = (
+    "cnn_1 cnn_3 cnn_5 cnn_7 cnn_f_1 cnn_f_3 cnn_f_5 cnn_f_7 "
+    "cnn_lstm_3 cnn_lstm_5 cnn_lstm_7 cnn_lstm_f_3 cnn_lstm_f_5 cnn_lstm_f_7"
+)
+ARCHITECTURES = [_variant(name) for name in NAMES.split()]

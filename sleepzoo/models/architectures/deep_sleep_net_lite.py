@@ -1,4 +1,8 @@
-"""DeepSleepNet-Lite, of Fiorillo, Favaro and Faraci (2021), as its authors' code defines it."""
+"""DeepSleepNet-Lite, as its authors' code defines it.
+
+Fiorillo L, Favaro P, Faraci FD (2021). DeepSleepNet-Lite: a simplified automatic sleep stage
+scoring model with uncertainty estimates. IEEE TNSRE 29, 2076-2085. doi:10.1109/TNSRE.2021.3117970
+"""
 
 import keras
 from keras import layers
@@ -6,7 +10,11 @@ from keras import layers
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.validation import check_count, check_range
 from sleepzoo.models.layers.strided_conv import StridedConv
+from sleepzoo.models.settings import PLAIN
+from sleepzoo.models.spec import CENTRAL_EEG, Architecture
 from sleepzoo.models.structure import classifier, epochs_input
+from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.preprocessing.steps import RESAMPLE, Step
 
 
 def deep_sleep_net_lite(
@@ -36,6 +44,10 @@ def deep_sleep_net_lite(
     -------
     keras.Model
         Maps (batch, 3, channels, 30 * sampling_rate) to probabilities (batch, classes).
+
+    References
+    ----------
+    Fiorillo, Favaro and Faraci (2021), doi:10.1109/TNSRE.2021.3117970
     """
     check_count("sampling_rate", sampling_rate, minimum=16)
     check_range("norm_momentum", norm_momentum, 0, 1)
@@ -87,3 +99,19 @@ def _normalised(conv: layers.Conv1D, x: keras.KerasTensor, momentum: float) -> k
         name=f"{conv.name}_norm",
     )
     return layers.ReLU()(norm(conv(x)))
+
+
+def recipe(sampling_rate: int = 100, sequence_length: int = 3) -> Recipe:
+    """As Fiorillo et al. prepare the Dreem Open Datasets."""
+    band = Step("butterworth_band_pass", low=0.4, high=18, zero_phase=False)
+    steps = (band, Step(RESAMPLE), Step("clip", limit=500, rescale=True))
+    return Recipe(CENTRAL_EEG, sampling_rate, steps, sequence_length)
+
+
+SETTINGS = PLAIN.replace(
+    learning_rate=1e-4, batch_size=100, metric="weighted_f1", patience=50, oversample=True
+)
+_DESCRIPTION = "Two-branch CNN on 90 s of one EEG (Fiorillo 2021)"
+ARCHITECTURES = [
+    Architecture("deep_sleep_net_lite", deep_sleep_net_lite, recipe, SETTINGS, _DESCRIPTION)
+]

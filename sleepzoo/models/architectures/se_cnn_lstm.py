@@ -1,13 +1,23 @@
-"""The multi-modal network of Yan et al. (2021), with squeeze-and-excitation blocks."""
+"""A multi-modal network with squeeze-and-excitation blocks.
+
+Yan R, Li F, Zhou DD, Ristaniemi T, Cong F (2021). Automatic sleep scoring: a deep learning
+architecture for multi-modality time series. Journal of Neuroscience Methods 348, 108971.
+doi:10.1016/j.jneumeth.2020.108971
+"""
 
 from typing import NamedTuple
 
 import keras
 from keras import layers
 
+from sleepzoo.core.channels.montage import Montage, Slot
 from sleepzoo.core.support.validation import check_choice, check_count, check_range
 from sleepzoo.models.layers.long_conv import LongConv, PooledLongConv
+from sleepzoo.models.settings import PLAIN
+from sleepzoo.models.spec import Architecture
 from sleepzoo.models.structure import NORM_MOMENTUM, classifier, epochs_input
+from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.preprocessing.steps import RESAMPLE, Step
 
 _SAMPLES = 3750  # 30 s at 125 Hz
 
@@ -69,6 +79,10 @@ def se_cnn_lstm(
     -------
     keras.Model
         Maps (batch, 1, channels, 3750) at 125 Hz to probabilities (batch, classes).
+
+    References
+    ----------
+    Yan et al. (2021), doi:10.1016/j.jneumeth.2020.108971
     """
     block = _Block(filters, small_kernel, large_kernel, stride, squeeze_ratio, pool)
     for option, value in block._asdict().items():
@@ -134,3 +148,25 @@ def _excitation(means: keras.KerasTensor, ratio: int, name: str) -> keras.KerasT
     x = layers.Dense(max(1, width // ratio), activation="relu", name=f"{name}_squeeze")(means)
     x = layers.Dense(width, activation="sigmoid", name=f"{name}_excite")(x)
     return layers.Reshape((1, 1, width))(x)
+
+
+def recipe() -> Recipe:
+    """The six channels that the paper reads from SHHS."""
+    eegs = Slot("eeg", ("C4-M1",), required=True), Slot("eeg", ("C3-M2",))
+    eogs = Slot("eog", ("E1-M2",)), Slot("eog", ("E2-M1",))
+    steps = (
+        Step("notch"),
+        Step("butterworth_band_pass", kinds=("eeg", "ecg"), low=0.5, high=30, order=4),
+        Step("butterworth_band_pass", kinds=("eog",), low=0.5, high=10, order=4),
+        Step("butterworth_band_pass", kinds=("emg",), low=10, order=4),
+        Step(RESAMPLE),
+        Step("standardize_recording"),
+    )
+    return Recipe(Montage((*eegs, *eogs, Slot("emg"), Slot("ecg"))), 125, steps)
+
+
+SETTINGS = PLAIN.replace(
+    learning_rate=2e-3, batch_size=256, patience=10, validation_loss="training"
+)
+_DESCRIPTION = "Channel mixing, squeeze-and-excitation blocks and an LSTM (Yan 2021)"
+ARCHITECTURES = [Architecture("se_cnn_lstm", se_cnn_lstm, recipe, SETTINGS, _DESCRIPTION)]

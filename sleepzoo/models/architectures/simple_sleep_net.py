@@ -1,4 +1,9 @@
-"""SimpleSleepNet, of Guillot et al. (2020), which Fiorillo et al. train on several scorers."""
+"""SimpleSleepNet, which Fiorillo et al. train on several scorers.
+
+Guillot A, Sauvet F, During EH, Thorey V (2020). Dreem Open Datasets: multi-scored sleep datasets to
+compare human and automated sleep staging. IEEE TNSRE 28(9), 1955-1965.
+doi:10.1109/TNSRE.2020.3011181
+"""
 
 import keras
 import numpy as np
@@ -11,7 +16,11 @@ from sleepzoo.models.layers.attention import FrameAttention
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.models.layers.position import PositionCycles
 from sleepzoo.models.layers.skip_gru import skip_grus
+from sleepzoo.models.settings import PLAIN
+from sleepzoo.models.spec import CENTRAL_EEG, Architecture
 from sleepzoo.models.structure import ENCODER, classifier
+from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.preprocessing.steps import FITTED, Step
 
 FRAMES, BINS = 28, 129  # 30 s at 100 Hz
 
@@ -49,6 +58,10 @@ def simple_sleep_net(
         Maps log spectrograms (batch, context, channels, 28, 129) and each epoch's index in the
         night (batch, context) to probabilities (batch, context, classes). The authors' context
         is 21.
+
+    References
+    ----------
+    Guillot et al. (2020), doi:10.1109/TNSRE.2020.3011181
     """
     check_count("channels", channels)
     check_count("units", units)
@@ -79,3 +92,16 @@ def _standardization(channels: int, mean: ArrayLike, sd: ArrayLike) -> keras.Lay
         raise SleepzooError(f"statistics must be a mean and an sd of shape {(channels, BINS)}.")
     mean, variance = np.asarray(mean).tolist(), np.square(sd).tolist()
     return layers.Normalization((1, 3), mean, variance, name="standardization")
+
+
+def recipe() -> Recipe:
+    """For one EEG. Any fixed montage can take its place."""
+    scale = Step("clip", limit=500, rescale=True)
+    spectrogram = Step("hann_spectrogram", window=256, hop=100)
+    steps = (Step("simple_sleep_filter"), scale, spectrogram, Step(FITTED))
+    return Recipe(CENTRAL_EEG, 100, steps, context=21)
+
+
+SETTINGS = PLAIN.replace(batch_size=32, metric="accuracy", patience=15, channel_dropout=0.5)
+_DESCRIPTION = "GRUs with attention on spectrograms of 21 epochs (Guillot 2020)"
+ARCHITECTURES = [Architecture("simple_sleep_net", simple_sleep_net, recipe, SETTINGS, _DESCRIPTION)]

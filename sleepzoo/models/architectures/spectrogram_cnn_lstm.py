@@ -1,15 +1,24 @@
-"""The spectrogram CNN-LSTM of Zhang et al. (2019)."""
+"""A CNN and an LSTM on each channel's spectrogram.
+
+Zhang L, Fabbri D, Upender R, Kent D (2019). Automated sleep stage scoring of the Sleep Heart Health
+Study using deep neural networks. Sleep. PMC6802563
+"""
 
 from collections.abc import Sequence
 
 import keras
 from keras import layers
 
+from sleepzoo.core.channels.montage import Montage, Slot
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import check_choice, check_count, check_range
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.models.layers.strided_conv import StridedConv
+from sleepzoo.models.settings import PLAIN
+from sleepzoo.models.spec import Architecture
 from sleepzoo.models.structure import ENCODER, classifier, epochs_input
+from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.preprocessing.steps import Step
 
 _SPECTROGRAM = (16, 129)  # frames, bins
 _SAMPLES = (3750,)  # 30 s at 125 Hz
@@ -51,6 +60,10 @@ def spectrogram_cnn_lstm(
     keras.Model
         Maps spectrograms (batch, 2, channels, 16, 129), or for "raw_cnn" signals
         (batch, 2, channels, 3750) at 125 Hz, to probabilities (batch, classes).
+
+    References
+    ----------
+    Zhang et al. (2019), Sleep, PMC6802563
     """
     check_choice("variant", variant, _ENCODERS)
     check_count("filters", filters)
@@ -115,3 +128,19 @@ _ENCODERS = {
     "lstm": _no_cnn,
     "raw_cnn": _raw_cnn,
 }
+
+
+def recipe(variant: str = "cnn_lstm", sequence_length: int = 2) -> Recipe:
+    eeg = Slot("eeg", ("C3-M2", "C4-M1"), required=True)
+    montage = Montage((eeg, Slot("eog", ("E1-M2",)), Slot("eog", ("E2-M1",)), Slot("emg")))
+    steps = () if variant == "raw_cnn" else (Step("tukey_spectrogram"),)
+    last = sequence_length - 1 if sequence_length > 2 else None  # Up to 2, that is the default.
+    return Recipe(montage, 125, steps, sequence_length, target=last)
+
+
+# The paper's text gives no optimiser, rate or batch size: these are our choices.
+SETTINGS = PLAIN.replace(batch_size=64, epochs=30, patience=5)
+_DESCRIPTION = "A CNN and an LSTM on each channel's spectrogram (Zhang 2019)"
+ARCHITECTURES = [
+    Architecture("spectrogram_cnn_lstm", spectrogram_cnn_lstm, recipe, SETTINGS, _DESCRIPTION)
+]

@@ -8,7 +8,8 @@ from types import SimpleNamespace
 
 import keras
 import numpy as np
-from keras.src.random import seed_generator
+
+from sleepzoo.models.keras_internals import swap_seed_source
 
 _building = threading.RLock()
 
@@ -19,17 +20,16 @@ def seeded(seed: int) -> Iterator[None]:
     # Keras initialisers draw their seeds from Python's shared generator. So do the user and other
     # threads, such as a Dask worker's, so seeding that one would not be enough.
     with _building:
-        shared, own = seed_generator.python_random, random.Random(int(seed))
-        thread = threading.get_ident()
+        own, thread = random.Random(int(seed)), threading.get_ident()
 
         def randint(low: int, high: int) -> int:
-            return (own if threading.get_ident() == thread else shared).randint(low, high)
+            return (own if threading.get_ident() == thread else random).randint(low, high)
 
-        seed_generator.python_random = SimpleNamespace(randint=randint)
+        shared = swap_seed_source(SimpleNamespace(randint=randint))
         try:
             yield
         finally:
-            seed_generator.python_random = shared
+            swap_seed_source(shared)
 
 
 def seed_dropout(network: keras.Model, seed: int) -> None:

@@ -15,6 +15,7 @@ import tensorflow as tf
 from keras import ops
 
 from sleepzoo.inference.runtime.keras_runner import without_cudnn
+from sleepzoo.models.keras_internals import nested_layers
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.structure import split_network
 from sleepzoo.training.data.batches import Batch
@@ -47,7 +48,7 @@ class Trainer:
         self.optimizer = build_optimizer(settings, self._trained, optimizer)
         self._strategy, self._replicas = tf.distribute.get_strategy(), replica_count()
         self._parts = split_network(network) if windowing.is_run else None
-        layers = network._flatten_layers()
+        layers = nested_layers(network)
         self._norms = [
             n for n in layers if isinstance(n, keras.layers.BatchNormalization) and n.trainable
         ]

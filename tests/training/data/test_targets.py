@@ -6,7 +6,7 @@ import pytest
 from sklearn.utils.class_weight import compute_class_weight
 
 import sleepzoo as sz
-from sleepzoo.models import paper_settings
+from sleepzoo.models import get_spec
 from sleepzoo.training import soft_targets
 from sleepzoo.training.data.targets import class_weights
 from sleepzoo.training.loop.trainer import build_optimizer, learning_rate
@@ -49,7 +49,7 @@ def test_other_weights_keep_their_ratios():
 
 
 def test_alvarez_schedule_falls_tenfold_every_ten_passes():
-    rates = [learning_rate(paper_settings.ALVAREZ_2021, 7 * n, 7) for n in (0, 9, 10, 20, 50)]
+    rates = [learning_rate(get_spec("cnn_1").settings, 7 * n, 7) for n in (0, 9, 10, 20, 50)]
     assert rates == pytest.approx([1e-3, 1e-3, 1e-4, 1e-5, 1e-6])
 
 

@@ -1,0 +1,44 @@
+"""All that reaches behind Keras's public interface. Look here first when an upgrade breaks."""
+
+from typing import Any
+
+import keras
+from keras.src.backend.common import global_state
+from keras.src.random import seed_generator
+
+
+def nested_layers(layer: keras.Layer, deep: bool = True) -> list[keras.Layer]:
+    """Return a layer, then those inside it. Only a Model lists its layers in public."""
+    return layer._flatten_layers(recursive=deep)
+
+
+def made_by(tensor: keras.KerasTensor) -> tuple[Any, list[keras.KerasTensor]]:
+    """Return the operation that made a tensor, and its inputs. Keras shows no graph in public."""
+    operation, node, _ = tensor._keras_history
+    return operation, operation._inbound_nodes[node].input_tensors
+
+
+def graph_nodes(network: keras.Model) -> list[Any]:
+    """Return the graph's own nodes. A layer that is shared with another model has others too."""
+    return [node for level in network._nodes_by_depth.values() for node in level]
+
+
+def sub_network(inputs: Any, outputs: Any, name: str | None = None) -> keras.Model:
+    """Return the part of a network between some of its tensors, and leave the network intact."""
+    # Keras rewrites the history of an input that it reuses, after which the whole cannot be saved.
+    histories = [(tensor, tensor._keras_history) for tensor in keras.tree.flatten(inputs)]
+    part = keras.Model(inputs, outputs, name=name)
+    for tensor, history in histories:
+        tensor._keras_history = history
+    return part
+
+
+def forget_unallocated_variables() -> None:
+    """Keep a StatelessScope from allocating, as it ends, the variables of a load that failed."""
+    global_state.set_global_attribute("uninitialized_variables", [])
+
+
+def swap_seed_source(source: Any) -> Any:
+    """Replace what seeds new layers, and return the old. ``set_random_seed`` seeds all threads."""
+    previous, seed_generator.python_random = seed_generator.python_random, source
+    return previous
