@@ -4,13 +4,35 @@ BIN := $(VENV)/bin
 # One thread for each test process, of which there is one for each core.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 TF_NUM_INTRAOP_THREADS=1
 
-.PHONY: demo test lint docs notebooks wheel
+PYTEST := pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+# pyenv's shim needs to be told the version.
+PYTHON_3_13 ?= PYENV_VERSION=3.13 python3.13
+# QUICK=1 runs a part of the suite in the two other environments, without the extras.
+ifdef QUICK
+PART := $(shell cat .ci/quick_tests)
+OTHER := quick
+OTHER_PACKAGES := --editable . hypothesis pytest pytest-xdist
+else
+OTHER := full
+OTHER_PACKAGES := --editable '.[dev]'
+endif
+# uv installs TensorFlow in a fraction of pip's time.
+INSTALL_OTHER = $(@D)/bin/pip install --quiet uv && \
+	$(@D)/bin/uv pip install --quiet --python $(@D)/bin/python $(OTHER_PACKAGES)
+
+.PHONY: demo test test-oldest test-python3.13 lint docs notebooks wheel
 
 demo: $(VENV)/installed
 	$(BIN)/sleepzoo demo
 
 test: $(VENV)/installed-dev
-	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(ONE_THREAD) $(BIN)/$(PYTEST)
+
+test-oldest: .venv-oldest/installed-$(OTHER)
+	$(ONE_THREAD) .venv-oldest/bin/$(PYTEST) $(PART)
+
+test-python3.13: .venv-python3.13/installed-$(OTHER)
+	$(ONE_THREAD) .venv-python3.13/bin/$(PYTEST) $(PART)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -40,3 +62,15 @@ $(VENV)/installed-dev: setup.cfg
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/installed
+
+# Every package at the lower bound that setup.cfg gives it.
+.venv-oldest/installed-$(OTHER): setup.cfg
+	$(PYTHON) -m venv $(@D)
+	sed -nE '/^python_requires/d; s/^(.* )?([A-Za-z0-9_-]+)(\[.*\])?>=([0-9.]+)$$/\2==\4/p' setup.cfg >$(@D)/bounds.txt
+	$(INSTALL_OTHER) --constraint $(@D)/bounds.txt
+	touch $@
+
+.venv-python3.13/installed-$(OTHER): setup.cfg
+	$(PYTHON_3_13) -m venv $(@D)
+	$(INSTALL_OTHER)
+	touch $@

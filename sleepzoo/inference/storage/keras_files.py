@@ -19,6 +19,11 @@ from sleepzoo.inference.storage.allow_list import check_config
 from sleepzoo.models.keras_internals import forget_unallocated_variables, nested_layers
 
 _METADATA, _CONFIG, _WEIGHTS = "metadata.json", "config.json", "model.weights.h5"
+# What Keras 3.14 to 3.16 added to layers and initializers, with the defaults.
+_LATER_OPTIONS = {
+    **dict.fromkeys(("input_axes", "output_axes", "renorm_clipping", "sliding_window")),
+    **{"renorm": False, "renorm_momentum": 0.99, "use_gate": False},
+}
 
 State = tuple[dict[str, Any], list[np.ndarray], dict[str, type]]
 
@@ -51,6 +56,7 @@ def to_files(network: keras.Model, half_precision: bool = False) -> dict[str, by
 def from_files(read: Callable[[str], bytes]) -> keras.Model:
     """Build a network from the files that ``read`` returns, which are not trusted."""
     config, weights = read(_CONFIG), read(_WEIGHTS)
+    config = json.dumps(json.loads(config, object_hook=_without_later_defaults)).encode()
     check_config(json.loads(config))
     _check_weights(weights)
     # Given more than its own three files, Keras unpacks an archive by its member names. So it
@@ -64,6 +70,15 @@ def from_files(read: Callable[[str], bytes]) -> keras.Model:
         except (TypeError, ValueError) as error:
             _blame_newer_keras(json.loads(read(_METADATA))["keras_version"], error)
             raise
+
+
+def _without_later_defaults(entry: dict[str, Any]) -> dict[str, Any]:
+    """Drop the options that Keras 3.13 would refuse, where they say nothing."""
+    options = entry.get("config")
+    if isinstance(options, dict) and str(entry.get("module")).startswith(("keras.", "sleepzoo.")):
+        later = _LATER_OPTIONS.items()
+        entry["config"] = {k: v for k, v in options.items() if (k, v) not in later}
+    return entry
 
 
 def _blame_newer_keras(saved_by: str, error: Exception) -> None:
