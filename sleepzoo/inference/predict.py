@@ -109,8 +109,8 @@ class BaseStager(ABC):
             model=self.card.name,
             kind=self._kind(),
             name=recording.path.stem if recording.path else "",
-            lights_off=getattr(recording, "lights_off", None),
-            lights_on=getattr(recording, "lights_on", None),
+            lights_off=recording.lights_off,
+            lights_on=recording.lights_on,
             _source=Source(recording, self, cards, inputs, stride, padded, mc_passes),
             _checked=checked,
         )

@@ -126,7 +126,7 @@ class Job:
 
     def _night_key(self, recording: Recording, signals: str) -> str:
         facts = (self.key, signals, recording.start, recording.mains, recording.aliases)
-        marks = [getattr(recording, name, None) for name in ("lights_off", "lights_on")]
+        marks = recording.lights_off, recording.lights_on
         # Without these, a night has the key that release 1 gave it.
         later = (*marks, *self.lights, self.save_options or None)
         text = ascii(facts) + ascii(later) * any(each is not None for each in later)

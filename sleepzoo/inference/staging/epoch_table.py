@@ -13,7 +13,8 @@ class EpochTable(pd.DataFrame):
     def _shown(self) -> pd.DataFrame:
         frame = pd.DataFrame(self)
         is_listing = "epoch" in frame and frame.index.names == [None]
-        return frame.set_index("epoch") if is_listing else frame
+        digits = dict.fromkeys(set(frame.select_dtypes("floating")) - {"variance"}, 3)
+        return frame.set_index("epoch").round(digits) if is_listing else frame
 
     def __repr__(self) -> str:
         return repr(self._shown())

@@ -2,9 +2,8 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -16,11 +15,11 @@ from sleepzoo.core.signals import Samples, Signal
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, class_names
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import check_range
+from sleepzoo.inference.staging.occlusion import Occlusion
 from sleepzoo.inference.staging.source import Source
 from sleepzoo.preprocessing.quality.good_channels import CheckedChannel, QualityChecks
 from sleepzoo.preprocessing.quality.selection import Selection
 from sleepzoo.preprocessing.recipe import Prepared
-from sleepzoo.preprocessing.signal.gaps import fill_gaps
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,9 +36,6 @@ _BANDS = {
     "beta": (16, 30),
     "gamma": (30, np.inf),
 }
-_FADE_SECONDS = 0.2  # A sudden cut would be an event of its own.
-
-Edit = Callable[[Samples, Channel], NDArray[np.floating]]
 
 
 class _Part(NamedTuple):
@@ -47,7 +43,13 @@ class _Part(NamedTuple):
     part: str
     low: float
     high: float
-    hide: Edit
+
+    def hidden(self, name: str, epoch: Occlusion) -> NDArray[np.floating]:
+        """Return the epoch of the channel ``name`` without this part."""
+        if self.kind == "channel":
+            return epoch.background if name == self.part else epoch.recorded
+        hide = epoch.without_band if self.kind == "band" else epoch.without_seconds
+        return hide(self.low, self.high)
 
 
 def explain(staging: "Staging", epoch: int, seconds: float, progress: bool) -> "pd.DataFrame":
@@ -61,46 +63,25 @@ def explain(staging: "Staging", epoch: int, seconds: float, progress: bool) -> "
     if stage == UNSCORED:
         raise SleepzooError(f"Epoch {epoch} is unscored, so nothing explains it. Choose another.")
     night = _EditableNight(source, staging._first + epoch)
-    parts = list(_parts(night.channels_in_use, seconds))
-    whole = night.probabilities(lambda samples, _: samples)[stage]
+    parts = list(_parts(night.occlusions, seconds))
     hidden = [
-        night.probabilities(part.hide)[stage]
-        for part in track(parts, "Explaining", enabled=progress)
+        night.probabilities(part)[stage] for part in track(parts, "Explaining", enabled=progress)
     ]
-    table = pd.DataFrame(parts).drop(columns="hide")
+    table = pd.DataFrame(parts)
     table = table.assign(stage=class_names(staging.classes)[stage], probability=hidden)
-    table["drop"] = whole - table["probability"]
+    table["drop"] = night.unedited[stage] - table["probability"]
     table.attrs["note"] = CAVEAT
     return table
 
 
-def _parts(channels: list[Channel], seconds: float) -> Iterator[_Part]:
+def _parts(channels: Iterable[Channel], seconds: float) -> Iterator[_Part]:
     for channel in channels:
-        yield _Part("channel", channel.name, np.nan, np.nan, partial(_without_channel, channel))
+        yield _Part("channel", channel.name, np.nan, np.nan)
     for name, (low, high) in _BANDS.items():
-        yield _Part("band", name, low, high, partial(_without_band, low, high))
+        yield _Part("band", name, low, high)
     for low in np.arange(0.0, EPOCH_SECONDS, seconds).tolist():
         high = min(low + seconds, EPOCH_SECONDS)
-        yield _Part("seconds", f"{low:g}-{high:g} s", low, high, partial(_silenced, low, high))
-
-
-def _without_channel(hidden: Channel, samples: Samples, channel: Channel) -> NDArray[np.floating]:
-    return _silenced(0, EPOCH_SECONDS, samples, channel) if channel == hidden else samples
-
-
-def _without_band(low: float, high: float, samples: Samples, channel: Channel) -> NDArray:
-    from scipy.fft import dct, idct  # Unlike the FFT, it does not join the epoch's two ends.
-
-    terms = dct(samples)
-    hertz = np.arange(len(samples)) * channel.sampling_rate / 2 / len(samples)
-    return idct(np.where((hertz >= low) & (hertz < high), 0, terms))
-
-
-def _silenced(low: float, high: float, samples: Samples, channel: Channel) -> NDArray[np.floating]:
-    times = np.arange(len(samples)) / channel.sampling_rate
-    weight = np.interp(times, (low - _FADE_SECONDS, low, high, high + _FADE_SECONDS), (0, 1, 1, 0))
-    level = np.median(samples[weight > 0])
-    return samples + weight * (level - samples)
+        yield _Part("seconds", f"{low:g}-{high:g} s", low, high)
 
 
 class _EditableNight:
@@ -113,9 +94,12 @@ class _EditableNight:
     def __init__(self, source: Source, epoch: int) -> None:
         self._source, self._epoch = source, epoch
         rows = [row for _, rows in source.inputs for row in rows if row]
-        self.channels_in_use = list(dict.fromkeys(r.channel for r in rows if r.used[epoch]))
+        in_use = dict.fromkeys(row.channel for row in rows if row.used[epoch])
         self._samples = {c: c.read(source.recording) for c in {row.channel for row in rows}}
-        self._recorded = {c: fill_gaps(self._stretch(c)).copy() for c in self.channels_in_use}
+        self.occlusions = {
+            c: Occlusion.of(self._stretch(c), self._samples[c], c.sampling_rate, seed)
+            for seed, c in enumerate(in_use)
+        }
         recording = copy.copy(source.recording)
         recording.signals += tuple(
             Signal(_label(c), c.sampling_rate, c.unit, len(samples), samples.copy)
@@ -126,13 +110,14 @@ class _EditableNight:
         for _, given in source.inputs:
             held = [row and _in_memory(row) for row in given]
             self._selections.append(Selection(checks, held, list(filter(None, held))))
+        self.unedited = self.probabilities(None)  # This also fixes the quality checks' verdicts.
 
-    def probabilities(self, edit: Edit) -> NDArray[np.float32]:
-        """Return the epoch's probabilities once ``edit`` has changed each of its channels."""
+    def probabilities(self, part: _Part | None) -> NDArray[np.float32]:
+        """Return the epoch's probabilities without a part."""
         source = self._source
         assert source.stager
-        for channel, recorded in self._recorded.items():
-            self._stretch(channel)[:] = edit(recorded, channel)
+        for channel, epoch in self.occlusions.items():
+            self._stretch(channel)[:] = part.hidden(channel.name, epoch) if part else epoch.recorded
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SleepzooWarning)  # Staging gave them already.
             nights = [

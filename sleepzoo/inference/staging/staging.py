@@ -212,8 +212,9 @@ class Staging:
     def explain(self, epoch: int, *, seconds: float = 3, progress: bool = True) -> "pd.DataFrame":
         """Tell how much an epoch's stage depends on each channel, band and stretch of seconds.
 
-        Each part of that epoch is hidden in turn, and the model is asked again. This shows the
-        model's behaviour and no more: it is no evidence that the stage is right.
+        Each part of that epoch is hidden in turn under noise with the channel's background
+        spectrum, and the model is asked again. This shows the model's behaviour and no more: it is
+        no evidence that the stage is right.
 
         Parameters
         ----------
