@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft, ndimage
 
 from sleepzoo.core.channels.labels import KINDS
 from sleepzoo.core.errors import SleepzooError
@@ -21,7 +20,7 @@ _POWERS = _BANDS + 2  # the bands, the swing and the steepest slope
 FEATURE_SHAPE = (EPOCH_SECONDS, _POWERS + 4)
 
 _HERTZ = np.arange(RATE + 1) / 2
-_WINDOW = np.hanning(2 * RATE + 1)[:-1].astype(np.float32)
+_WINDOW = 2 * RATE * np.hanning(2 * RATE + 1)[:-1].astype(np.float32)  # undoes norm="forward"
 _TO_20_HZ = np.repeat(np.eye(40, dtype=np.float32), 5, axis=0)
 _TYPICAL_SHAPE = np.append(-1.8 * np.log(_EDGES[:-1] / 10 + 0.05), (2, 0))  # log power of EEG
 _FLOOR = 1e-4  # of the reference power: what lies below was filtered away, not measured
@@ -97,7 +96,8 @@ def _frames(epochs: NDArray, scale: float) -> Iterator[tuple[slice, Floats]]:
 
 
 def _power(frames: Floats) -> Floats:
-    spectrum = fft.rfft(frames * _WINDOW)
+    # SciPy is slow to import, and NumPy stays in single precision only when it scales.
+    spectrum = np.fft.rfft(frames * _WINDOW, norm="forward")
     return spectrum.real**2 + spectrum.imag**2
 
 
@@ -106,8 +106,9 @@ def _band_matrix(sample: NDArray) -> Floats:
     frames = sample.reshape(-1, 2 * RATE)[::4]
     power = _power((frames - frames.mean(axis=1, keepdims=True)).astype(np.float32))
     quiet = np.quantile(power, 0.25, axis=0)
-    tones = (quiet > 2 * ndimage.median_filter(quiet, 11, mode="nearest")) & (_HERTZ > 16)
-    _, (stand_ins,) = ndimage.distance_transform_edt(tones, return_indices=True)
+    around = np.median(sliding_window_view(np.pad(quiet, 5, mode="edge"), 11), axis=1)
+    clear = np.flatnonzero(~((quiet > 2 * around) & (_HERTZ > 16)))
+    stand_ins = clear[np.abs(_HERTZ[:, None] - _HERTZ[clear]).argmin(axis=1)]
     inside = (_HERTZ[:, None] >= _EDGES[:-1]) & (_HERTZ[:, None] < _EDGES[1:])
     return (np.eye(len(_HERTZ))[stand_ins].T @ (inside / inside.sum(axis=0))).astype(np.float32)
 

@@ -104,10 +104,12 @@ def _mains_tones(length: int, sampling_rate: float) -> Floats:
 def _assess(seconds: Floats, tones: Floats) -> tuple[Flags, NDArray[np.bool_], Floats]:
     """Judge a copy of some epochs, shape (epochs, 30, samples)."""
     length = seconds.shape[-1]
-    clipped = _clipped(seconds.reshape(len(seconds), -1))
+    epochs = seconds.reshape(len(seconds), -1)
+    low, high = epochs.min(axis=1), epochs.max(axis=1)
+    clipped = _clipped(epochs, low, high)
     missing = np.zeros(len(seconds))
-    if not np.isfinite(seconds).all():
-        missing = (~np.isfinite(seconds)).sum(axis=(1, 2))
+    if not np.isfinite([low, high]).all():
+        missing = (~np.isfinite(epochs)).sum(axis=1)
     seconds -= seconds[..., :1].copy()  # Exact for a constant, and keeps an offset out of the sums.
     energy = np.einsum("esn,esn->es", seconds, seconds)
     energy = (energy - np.einsum("esn->es", seconds) ** 2 / length).clip(0)
@@ -123,9 +125,9 @@ def _assess(seconds: Floats, tones: Floats) -> tuple[Flags, NDArray[np.bool_], F
     return flags.astype(np.uint16), usable, np.sqrt(energy / length)
 
 
-def _clipped(epochs: Floats) -> NDArray[np.bool_]:
+def _clipped(epochs: Floats, low: Floats, high: Floats) -> NDArray[np.bool_]:
     """Find the epochs whose samples pile up at their highest or lowest value."""
-    at_edge = (epochs == epochs.max(axis=1)[:, None]) | (epochs == epochs.min(axis=1)[:, None])
+    at_edge = (epochs == high[:, None]) | (epochs == low[:, None])
     counts = np.array([np.count_nonzero(row) for row in at_edge])
     clipped = counts >= _LEAST_CLIPPED_SHARE * epochs.shape[1]
     for index in np.flatnonzero(clipped):

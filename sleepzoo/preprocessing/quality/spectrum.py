@@ -4,6 +4,7 @@ Sleep itself brings huge slow waves, and wake brings muscle. So a fault is what 
 and is larger or steadier than those ever are. Every measure is a ratio, as the gain may be unknown.
 """
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -118,8 +119,7 @@ def _running_median(values: NDArray) -> NDArray:
 
 def _measure(signal: Floats, rate: float, epochs: NDArray[np.intp]) -> tuple[Floats, Floats]:
     """Return the power (epochs, samples, bands), and how spiky most seconds of each epoch are."""
-    from scipy.fft import rfft
-
+    rfft = functools.partial(np.fft.rfft, norm="forward")  # which keeps it in single precision
     length = round(_SECONDS * rate)
     starts = np.round((epochs[:, None] * EPOCH_SECONDS + _ONSETS) * rate).astype(np.intp)
     hertz = np.arange(min(length // 2 + 1, int(_EDGES[-1] * _SECONDS)))[:, None] / _SECONDS
