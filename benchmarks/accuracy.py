@@ -1,61 +1,89 @@
-"""YASA on the recordings that the presets are measured on, and the default model on naps."""
+"""Models on real recordings, beside the default's targets. "yasa" stands for YASA."""
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 
-import mne
 import numpy as np
-import yasa
 from numpy.typing import NDArray
 from report import option_parser, real_data, report
 
 import sleepzoo as sz
+from sleepzoo.core.channels.derivations import find_channels
 from sleepzoo.core.stages import EPOCH_SECONDS
 
 NAP_EPOCHS = 40
 # UCDDB's files are not in volts, and YASA needs microvolts. This factor gives a usual amplitude.
 UNKNOWN_UNIT_GAIN = 100
-_YASA_STAGES = ["WAKE", "N1", "N2", "N3", "REM"]
+YASA_STAGES = ("WAKE", "N1", "N2", "N3", "REM")
 
 
-def first_channel(night: sz.Night) -> tuple[NDArray, float, str]:
-    recording = night.recording()
-    signal = recording.signal(recording.labels[0])
-    return signal.load(), signal.sampling_rate, signal.unit
+def yasa_probabilities(recording: sz.Recording) -> NDArray:
+    """Stage the EEG that YASA recommends: a central one, which sleepzoo lists first."""
+    import mne
+    import yasa
+
+    eeg = find_channels(recording)[0]
+    volts = 1e-6 * eeg.read(recording) * (1 if eeg.unit == "uV" else UNKNOWN_UNIT_GAIN)
+    raw = mne.io.RawArray(
+        volts[None], mne.create_info(["EEG"], eeg.sampling_rate, "eeg"), verbose=0
+    )
+    return yasa.SleepStaging(raw, eeg_name="EEG").predict().proba[list(YASA_STAGES)].to_numpy()
 
 
-def yasa_stages(night: sz.Night) -> NDArray:
-    samples, rate, unit = first_channel(night)
-    volts = 1e-6 * samples * (1 if unit == "uV" else UNKNOWN_UNIT_GAIN)
-    raw = mne.io.RawArray(volts[None], mne.create_info(["EEG"], rate, "eeg"), verbose=False)
-    labels = yasa.SleepStaging(raw, eeg_name="EEG").predict().hypno
-    return np.array([_YASA_STAGES.index(label) for label in labels])
+def stages(model: str, recording: sz.Recording) -> NDArray:
+    if model == "yasa":
+        return yasa_probabilities(recording).argmax(axis=1)
+    return sz.stage(recording, model).stages
 
 
-def nap_stages(night: sz.Night) -> NDArray:
+def nap_stages(model: str, recording: sz.Recording) -> NDArray:
     """Stage every 20 minutes as a recording of its own."""
-    samples, rate, _ = first_channel(night)
+    (signal,) = recording.signals
+    samples, rate = signal.load(), signal.sampling_rate
     size = round(NAP_EPOCHS * EPOCH_SECONDS * rate)
-    naps = (samples[start : start + size] for start in range(0, len(samples), size))
-    recordings = (sz.Recording.from_arrays({"EEG": nap}, sampling_rate=rate) for nap in naps)
-    return np.concatenate([sz.stage(recording).stages for recording in recordings])
+    naps = ({"EEG": samples[start : start + size]} for start in range(0, len(samples), size))
+    return np.concatenate(
+        [stages(model, sz.Recording.from_arrays(nap, sampling_rate=rate)) for nap in naps]
+    )
 
 
-def agreement(nights: list[sz.Night], stages: list[NDArray]) -> sz.metrics.Agreement:
-    reference = np.concatenate([night.hypnogram.stages for night in nights])
-    return sz.metrics.compare(reference, np.concatenate(stages))
+def both(nights: list[sz.Night], stage: Callable[[sz.Recording], NDArray]) -> list[NDArray]:
+    """Return the human stages and the model's, where the humans gave one."""
+    human = np.concatenate([night.hypnogram.stages for night in nights])
+    found = np.concatenate([stage(night.recording()) for night in nights])
+    return [human[human >= 0], found[human >= 0]]
+
+
+def measure(model: str, quick: bool) -> None:
+    data = real_data() / "data"
+    nights, spliced, days = (
+        list(sz.load_dataset(data / folder))[: 1 if quick else None]
+        for folder in ("recordings", "wake_deep", "daytime")
+    )
+    whole, naps = partial(stages, model), partial(nap_stages, model)
+    print(model)
+    for night in nights:
+        report(f"  kappa on {night.name}", sz.metrics.compare(*both([night], whole)).kappa)
+    report("  pooled kappa", sz.metrics.compare(*both(nights, whole)).kappa, at_least=0.865)
+    report("  accuracy, wake/deep", np.equal(*both(spliced, whole)).mean(), at_least=0.78)
+    if model == "yasa":  # It needs microvolts, which the days lack, and whole nights.
+        return
+    report("  on 20-minute pieces", sz.metrics.compare(*both(nights, naps)).kappa, at_least=0.85)
+    report("  accuracy, waking days", np.equal(*both(days, whole)).mean(), at_least=0.85)
+    error = sz.evaluate(model, sz.Dataset(nights), progress=False).calibration(bins=20)["ece"]
+    report("  calibration error", error, at_most=0.05)
+    for file in sorted((data / "unscored").glob("*.edf")):
+        staging = sz.stage(file, model)
+        eegs = staging.quality.query("kind == 'eeg'")["channel"].tolist()
+        same = staging.stages == sz.stage(file, model, channels=eegs).stages
+        report(f"  {file.stem}: all channels agree with the EEG alone", same.mean(), at_least=0.7)
 
 
 if __name__ == "__main__":
-    quick = option_parser(__doc__).parse_args().quick
+    parser = option_parser(__doc__)
+    parser.add_argument("models", nargs="*", default=["default", "yasa"], help="presets or files")
+    args = parser.parse_args()
     warnings.simplefilter("ignore")
-    nights, spliced = (
-        list(sz.load_dataset(real_data() / "data" / folder))[: 1 if quick else None]
-        for folder in ("recordings", "wake_deep")
-    )
-    for name, method in (("YASA", yasa_stages), ("The default on 20-minute pieces", nap_stages)):
-        stages = [method(night) for night in nights]
-        for night, found in zip(nights, stages, strict=True):
-            report(f"{name}, kappa on {night.name}", agreement([night], [found]).kappa)
-        report(f"{name}, pooled kappa", agreement(nights, stages).kappa)
-    accuracy = agreement(spliced, [yasa_stages(night) for night in spliced]).accuracy
-    report("YASA, accuracy on spliced wake and deep sleep", accuracy)
+    for name in args.models:
+        measure(name, args.quick)
