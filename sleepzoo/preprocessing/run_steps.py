@@ -1,5 +1,6 @@
 """Runs a recipe's steps on one channel."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from sleepzoo.core.channels.derivations import Channel, find_channels
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.preprocessing.pieces import read_pieces
 from sleepzoo.preprocessing.quality.channel_checks import check_scale
 from sleepzoo.preprocessing.quality.flags import blank_flat_stretches
 from sleepzoo.preprocessing.quality.good_channels import CheckedChannel, QualityChecks
@@ -18,6 +20,7 @@ from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
 from sleepzoo.preprocessing.windows import epoch_samples
 
 _LOWEST_ECG_RATE = 50
+_MOST_REACH = 600  # seconds
 
 
 def channel_features(
@@ -32,17 +35,12 @@ def channel_features(
         steps.insert(0, Step(RESAMPLE))
     facts = {
         **facts,
-        "sampling_rate": channel.sampling_rate,
+        "sampling_rate": rate,
         "kind": channel.kind,
         "usable": checked.used | checked.good,
     }
-    signal = blank_flat_stretches(channel.read(recording), channel.sampling_rate, quality)
     try:
-        for step in steps:
-            if not step.type.on_epochs:
-                signal = step.run(signal, facts)
-            if step.type.resamples:
-                facts["sampling_rate"] = rate
+        signal = _filtered(checks, channel, [s for s in steps if not s.type.on_epochs], facts)
     except SleepzooError as error:
         raise SleepzooError(f"{recording.name}, channel {channel.name}: {error}") from None
 
@@ -51,6 +49,41 @@ def channel_features(
     if len(signal) < length:  # A rate that is not a whole number can leave it a sample short.
         signal = np.pad(signal, (0, length - len(signal)), mode="edge")
     return features_of_epochs(signal.reshape(recording.epochs, -1), steps, facts)
+
+
+def _filtered(
+    checks: QualityChecks, channel: Channel, steps: list[Step], facts: Mapping[str, Any]
+) -> Floats:
+    """Run the steps on whole signals: in pieces up to the resampling, if that changes nothing."""
+    recording, quality, rate = checks.recording, checks.quality(channel), facts["target_rate"]
+    early = 1 + [step.type.resamples for step in steps].index(True)
+    recorded = {**facts, "sampling_rate": channel.sampling_rate}
+    reach = sum(map(_reach, steps[:early]))
+    # How a gap is bridged depends on all that lies around it.
+    unbroken = (quality.spread > 0).all() and float(rate).is_integer()
+    margin = math.ceil(reach / EPOCH_SECONDS) if unbroken and reach <= _MOST_REACH else None
+    size = epoch_samples(rate)
+    parts = []
+    for epochs, lead, signal in read_pieces(recording, channel, margin):
+        if not unbroken:
+            signal = blank_flat_stretches(signal, channel.sampling_rate, quality)
+        for step in steps[:early]:
+            signal = step.run(signal, recorded)
+        is_last = epochs.stop == recording.epochs
+        parts.append(signal[lead * size : None if is_last else (lead + len(epochs)) * size])
+    signal = np.concatenate(parts) if len(parts) > 1 else parts[0]
+    del parts
+    for step in steps[early:]:
+        signal = step.run(signal, facts)
+    return signal
+
+
+def _reach(step: Step) -> float:
+    """Return the seconds after which a sample no longer shows in a step's result."""
+    if step.name != "butterworth_band_pass":
+        return 10 if step.name in (RESAMPLE, "clip") else math.inf
+    low, high = step.options.get("low") or math.inf, step.options.get("high") or math.inf
+    return 10 * step.options.get("order", 2) / min(low, high, abs(high - low))
 
 
 def features_of_epochs(epochs: Floats, steps: Sequence[Step], facts: Mapping[str, Any]) -> Floats:

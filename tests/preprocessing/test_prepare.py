@@ -164,3 +164,29 @@ def test_only_one_channel_at_a_time_is_in_memory(name):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak - features.nbytes < 3 * signal.nbytes
+
+
+@pytest.mark.parametrize("name", ["any_montage_net", "robust_sleep_net", "se_cnn_lstm"])
+@pytest.mark.parametrize("flat", [False, True])
+def test_pieces_give_what_the_whole_recording_does(name, flat, monkeypatch):
+    signal = 300 + restless(125, 40 * 30 + 7)
+    signal[60_000 : 60_000 + 9000 * flat] = 0
+    night, recipe = recording(125, C4_M1=signal), one_eeg(name)
+    whole = recipe.prepare(night)
+    monkeypatch.setattr("sleepzoo.preprocessing.pieces.PIECE_EPOCHS", 13)
+    pieces = recipe.prepare(night)
+    np.testing.assert_array_equal(pieces.flags, whole.flags)
+    assert np.abs(pieces.features - whole.features).mean() < 1e-4 * whole.features.std()
+
+
+@pytest.mark.parametrize("name", ["any_montage_net", "robust_sleep_net"])
+def test_a_long_channel_is_never_whole_in_memory(name, monkeypatch):
+    monkeypatch.setattr("sleepzoo.preprocessing.pieces.PIECE_EPOCHS", 20)
+    signal, recipe = restless(512, 2 * 3600).astype(np.float32), one_eeg(name)
+    night = recording(512, C4_M1=signal)
+    recipe.prepare(recording(512, C4_M1=signal[:20000]))  # Late imports would count.
+    tracemalloc.start()
+    features = recipe.prepare(night).features
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak - features.nbytes < 0.7 * signal.nbytes

@@ -1,7 +1,7 @@
 """Which epochs of a channel are flat, missing, clipped or drowned in mains hum."""
 
 import enum
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -43,8 +43,7 @@ def flag_names(flags: ArrayLike) -> NDArray[np.str_]:
     return np.array(names, dtype=str)[places]
 
 
-@dataclass(frozen=True)
-class Quality:
+class Quality(NamedTuple):
     """One channel's ``flags`` and ``usable`` for each epoch, and its ``spread`` for each second.
 
     The spread is the standard deviation: exactly 0 in a flat second, and NaN in a gap.

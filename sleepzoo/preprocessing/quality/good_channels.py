@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from sleepzoo.core.channels.derivations import Channel, derive, find_channels, stored_channels
 from sleepzoo.core.channels.labels import MASTOIDS, Trace
 from sleepzoo.core.recording import Recording
+from sleepzoo.preprocessing.pieces import read_pieces
 from sleepzoo.preprocessing.quality.flags import FAULTS, Flag, Flags, Quality, assess
-from sleepzoo.preprocessing.quality.spectrum import compare_sides, find_faults
+from sleepzoo.preprocessing.quality.spectrum import compare_sides, find_faults, measure
 from sleepzoo.preprocessing.signal.gaps import Floats
 
 Mask = NDArray[np.bool_]
@@ -45,12 +46,18 @@ class QualityChecks:
     def quality(self, channel: Channel) -> Quality:
         """Return where a channel is flat, missing, clipped or full of hum."""
         if channel not in self._judged:
-            signal, rate = channel.read(self.recording), channel.sampling_rate
-            quality = assess(signal, rate, self.recording.epochs)
-            with np.errstate(all="ignore"):
-                faults, bands = find_faults(signal, rate, channel.kind, quality.usable)
-            self._judged[channel] = quality, faults, bands
+            self._judged[channel] = self._judge(channel)
         return self._judged[channel][0]
+
+    def _judge(self, channel: Channel) -> tuple[Quality, Flags, Floats]:
+        rate, parts, spectra = channel.sampling_rate, [], []
+        with np.errstate(all="ignore"):
+            for epochs, _, signal in read_pieces(self.recording, channel):
+                parts.append(assess(signal, rate, len(epochs)))
+                if channel.kind in ("eeg", "eog") and parts[-1].usable.any():
+                    spectra.append(measure(signal, rate, np.flatnonzero(parts[-1].usable)))
+            quality = Quality(*map(np.concatenate, zip(*parts, strict=True)))
+            return quality, *find_faults(spectra, channel.kind, quality.usable)
 
     def check(self, channels: Sequence[Channel]) -> list[CheckedChannel]:
         """Flag each channel's epochs. All that have a signal are used."""

@@ -5,7 +5,7 @@ and is larger or steadier than those ever are. Every measure is a ratio, as the 
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,15 +25,18 @@ _FIVE_MINUTES, _TEN_MINUTES, _HALF_AN_HOUR, _AN_HOUR = 11, 21, 61, 121
 
 
 def find_faults(
-    signal: Floats, sampling_rate: float, kind: str, usable: NDArray[np.bool_]
+    measured: Sequence[tuple[Floats, Floats]], kind: str, usable: NDArray[np.bool_]
 ) -> tuple[Flags, Floats]:
-    """Return an EEG's or EOG's flags (epochs,), and its smoothed log10 power (epochs, bands)."""
+    """Return a channel's flags (epochs,), and its smoothed log10 power (epochs, bands).
+
+    ``measured`` holds what `measure` gave for the usable epochs, piece by piece.
+    """
     flags = np.zeros(len(usable), np.uint16)
     bands = np.full((len(usable), len(_CHANCE)), np.nan, np.float32)
     epochs = np.flatnonzero(usable)
-    if len(epochs) < _FIVE_MINUTES or kind not in ("eeg", "eog"):
+    if len(epochs) < _FIVE_MINUTES or not measured:
         return flags, bands
-    power, spikes = _measure(signal, sampling_rate, epochs)
+    power, spikes = map(np.concatenate, zip(*measured, strict=True))
     level = bands[epochs] = _running_median(np.log10(power.mean(axis=1)))
     samples = np.log10(power)
 
@@ -117,7 +120,7 @@ def _running_median(values: NDArray) -> NDArray:
     return medians[np.clip(np.arange(len(values)) - middle, 0, len(medians) - 1)]
 
 
-def _measure(signal: Floats, rate: float, epochs: NDArray[np.intp]) -> tuple[Floats, Floats]:
+def measure(signal: Floats, rate: float, epochs: NDArray[np.intp]) -> tuple[Floats, Floats]:
     """Return the power (epochs, samples, bands), and how spiky most seconds of each epoch are."""
     rfft = functools.partial(np.fft.rfft, norm="forward")  # which keeps it in single precision
     length = round(_SECONDS * rate)
