@@ -39,6 +39,10 @@ _LABEL = re.compile(
     rf"(?:{_SLEEP})?(?P<stage>(?:{_STAGE})(?:(?:del|de|di|do|du)(?:{_SLEEP}))?)?"
     rf"(?P<name>.+?|)(?:{_SLEEP})?"
 )
+_EVENT = re.compile(
+    r"arousal|micro ?eveil|[ay]p(op)?no?e|desat|snor|spindle|k complex|limb|leg mov|\bplm|supine|"
+    r"prone|position|calibration|impedance|^(start|end|stop)\b"
+)
 _DOUBT = re.compile(r" *\((uncertain|unsure)\)$", re.IGNORECASE)
 
 
@@ -84,6 +88,11 @@ def is_word_for_stage(text: str) -> bool:
     """Tell whether a column's name is "stage" or "sleep stage", in any of the languages."""
     parts = _LABEL.fullmatch(_letters(text))
     return bool(parts and parts["stage"] and not parts["name"])
+
+
+def is_other_event(label: str) -> bool:
+    """Tell a usual event of a sleep study, which is no stage even where one could stand."""
+    return bool(_EVENT.search(simplified(label[:100])))
 
 
 def claims_to_be_stage(label: str) -> bool:

@@ -8,11 +8,13 @@ import numpy as np
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.lights import lights_mark
-from sleepzoo.core.stage_names import claims_to_be_stage
+from sleepzoo.core.stage_names import claims_to_be_stage, is_other_event
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGE_NAMES, UNSCORED_NAME
 from sleepzoo.io.hypnograms.scoring import Entry, Request
+from sleepzoo.io.hypnograms.stage_codes import code_of
 
 _NREM_STAGES = {"N1", "N2", "N3"}
+_TOLERANCE = 0.4  # Seconds. Exports round their times.
 
 
 class _Rhythm:
@@ -22,7 +24,7 @@ class _Rhythm:
         self.lengths = Counter(map(_length, stages))
         self.usual = self.lengths.most_common(1)[0][0]
         self.phase, count = Counter(map(_phase, stages)).most_common(1)[0]
-        self.has_grid = 2 * count > len(stages)
+        self.has_grid = 3 * count > 2 * len(stages)
         self.onsets = np.sort([stage.onset for stage in stages])
         self.ends = np.sort([stage.onset + (_length(stage) or 1) for stage in stages])
 
@@ -30,13 +32,18 @@ class _Rhythm:
         """Tell whether an event lasts as a stage does or, without a length, begins as one."""
         if length := _length(event):
             return length in self.lengths or length % EPOCH_SECONDS == 0
-        apart = abs(math.remainder(_phase(event) - self.phase, EPOCH_SECONDS))
-        return 0 in self.lengths and (apart <= 1 or not self.has_grid)
+        return 0 in self.lengths and (self._is_on_grid(event) or not self.has_grid)
 
     def is_free(self, event: Entry) -> bool:
         """Tell whether no stage covers any of an event's time."""
-        begun = np.searchsorted(self.onsets, event.onset + (_length(event) or 1))
-        return bool(begun == np.searchsorted(self.ends, event.onset, "right"))
+        end = event.onset + (_length(event) or 1)
+        begun = np.searchsorted(self.onsets, end - _TOLERANCE)
+        return bool(begun <= np.searchsorted(self.ends, event.onset + _TOLERANCE, "right"))
+
+    def is_stray(self, event: Entry) -> bool:
+        """Tell a brief event that lies off a grid of epochs."""
+        on_epochs = self.has_grid and self.usual % EPOCH_SECONDS == 0
+        return on_epochs and _length(event) < EPOCH_SECONDS and not self._is_on_grid(event)
 
     def touches(self, event: Entry) -> int:
         """Return at how many of its two ends an event meets a stage."""
@@ -44,13 +51,16 @@ class _Rhythm:
         end = event.onset + (_length(event) or EPOCH_SECONDS)
         return int(event.onset in before) + int(end in self.onsets)
 
+    def _is_on_grid(self, event: Entry) -> bool:
+        return abs(math.remainder(_phase(event) - self.phase, EPOCH_SECONDS)) <= 1
+
 
 def stage_events(events: Iterable[Entry], request: Request) -> list[Entry]:
     """Pick the stages from a list of events."""
     events = [event for event in events if event.label and not lights_mark(event.label)]
     names = {label: request.name_of(label) for label in {event.label for event in events}}
     if _NREM_STAGES & set(names.values()):  # Then "Light" or "Sleep" is some other event.
-        known = (*STAGE_NAMES, UNSCORED_NAME)
+        known = (*STAGE_NAMES, "Deep", UNSCORED_NAME)
         names = {label: name if name in known else None for label, name in names.items()}
     # Where stages say that they are stages, a bare "R" is some other event.
     sure = set(filter(claims_to_be_stage, names))
@@ -61,39 +71,54 @@ def stage_events(events: Iterable[Entry], request: Request) -> list[Entry]:
         raise request.no_stages("none of its events is a stage")
     sure -= _notes([event for event in events if event.label in sure], names)
     stages = [event for event in events if event.label in sure]
-    rhythm = _Rhythm(stages)
     # The digits of "W 1 2 3 R" are stages, but beside N2 a "2" is some event's code.
-    digits_count = not _NREM_STAGES & {names[label] for label in sure}
+    if not _NREM_STAGES & {names[label] for label in sure}:
+        numbers = {label for label in names if isinstance(code_of(label), int) and not names[label]}
+        stages += _staged_numbers([event for event in events if event.label in numbers], stages)
+    rhythm = _Rhythm(stages)
     unknown = []
     for event in (event for event in events if event.label not in sure):
-        name = names[event.label]
-        if not rhythm.fits(event):
-            continue
-        if name == UNSCORED_NAME or (name and _length(event) >= EPOCH_SECONDS):
+        name, fits, is_long = (
+            names[event.label],
+            rhythm.fits(event),
+            _length(event) >= EPOCH_SECONDS,
+        )
+        if name and fits and (name == UNSCORED_NAME or is_long):
             stages.append(event)
-        elif not name and rhythm.is_free(event):
-            is_digit = digits_count and request.may_be_stage(event.label)
-            (stages if is_digit else unknown).append(event)
+        elif not name and (fits or is_long) and not is_other_event(event.label):
+            unknown.append(event)
     _refuse_unknown_stages(unknown, stages, request)
     return stages
 
 
 def without_events(entries: list[Entry], request: Request) -> list[Entry]:
     """Drop the events from a column of stages. A word in the place of a stage stays, to be told."""
-    labels = {entry.label for entry in entries}
-    known = set(filter(request.may_be_stage, labels))
-    names = {label: request.name_of(label) for label in known}
-    named = [entry for entry in entries if names.get(entry.label) not in (None, UNSCORED_NAME)]
-    notes = _notes(named, names) if named else set()
-    if not known or (known == labels and not notes):
+    known = set(filter(request.may_be_stage, {entry.label for entry in entries}))
+    if not known:
         return entries
-    known -= notes
+    names = {label: request.name_of(label) for label in known}
+    if named := [e for e in entries if names.get(e.label) not in (None, UNSCORED_NAME)]:
+        known -= _notes(named, names)
     rhythm = _Rhythm([entry for entry in entries if entry.label in known])
+
+    def is_stage(entry: Entry) -> bool:
+        if entry.label not in known:
+            is_event = lights_mark(entry.label) or is_other_event(entry.label)
+            return not is_event and rhythm.fits(entry) and rhythm.is_free(entry)
+        # An artefact within an epoch, or an event whose code looks like a stage's.
+        may_be_event = names[entry.label] == UNSCORED_NAME or _length(entry) != rhythm.usual
+        return not (may_be_event and rhythm.is_stray(entry))
+
+    return list(filter(is_stage, entries))
+
+
+def _staged_numbers(numbers: list[Entry], stages: list[Entry]) -> list[Entry]:
+    rhythm = _Rhythm(stages + numbers)
     return [
-        entry
-        for entry in entries
-        if entry.label in known
-        or (rhythm.fits(entry) and rhythm.is_free(entry) and not lights_mark(entry.label))
+        event
+        for event in numbers
+        if _length(event) >= EPOCH_SECONDS / 2
+        or (_length(event) == rhythm.usual and not rhythm.is_stray(event))
     ]
 
 

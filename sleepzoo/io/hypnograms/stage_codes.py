@@ -101,6 +101,8 @@ def decode_stages(
     elif numbers:
         _report_foreign_codes(numbers, counts, scheme, source)
         names |= dict.fromkeys(numbers, UNSCORED_NAME)
+    if {"N1", "N2"} & set(names.values()):  # Beside these, deep sleep is a stage and not a class.
+        names = {text: "N3" if name == "Deep" else name for text, name in names.items()}
     code_of_name, classes = _class_codes(set(names.values()), classes, source)
     return np.array([code_of_name[names[text]] for text in texts], dtype=np.int8), classes
 

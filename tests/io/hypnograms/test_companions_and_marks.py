@@ -159,15 +159,16 @@ def test_scoringhero_says_which_epochs_a_person_staged(tmp_path):
 
 def test_a_file_of_corrections_as_a_spreadsheet_saves_it_again(tmp_path):
     rows = (
-        f"{i};{30 * i};30;{name};{at(i)};{'Anna;TRUE' if i == 5 else 'cnn_1.sim;FALSE'};45,5"
+        f"{i};{30 * i};30;{name};{at(i)};{'Anna;TRUE' if i == 5 else 'cnn_1;FALSE'};45,5;1.410,0"
         for i, name in enumerate(NAMES)
     )
-    text = lines("epoch;onset;duration;stage;time;source;checked;lights_off", *rows)
+    text = lines("epoch;onset;duration;stage;time;source;checked;lights_off;lights_on", *rows)
     path = save(tmp_path, "night_corrected.csv", text)
     hypnogram = read_hypnogram(path)
     assert (hypnogram.labels, hypnogram.start, hypnogram.lights_off) == (NAMES, START, 45.5)
+    assert hypnogram.lights_on == 1410
     assert np.flatnonzero(hypnogram.checked).tolist() == [5]
-    assert hypnogram.source[4:6].tolist() == ["cnn_1.sim", "Anna"]
+    assert hypnogram.source[4:6].tolist() == ["cnn_1", "Anna"]
     assert not is_model_output(path)
     with pytest.raises(SleepzooError, match="'maybe' in column 'checked'"):
         read_hypnogram(save(tmp_path, "a.csv", text.replace("TRUE", "maybe")))

@@ -40,7 +40,8 @@ def test_a_column_that_is_named_by_a_number_keeps_its_name(read):
         lines("onset,duration,label", *runs("{onset},0.004,{s}")),
         lines(*(f"{at(0, int(r[2:])):%H:%M:%S},{r[0]}" for r in runs("{s},{onset}", DIGITS))),
         lines("onset,stage", *runs("{onset},{s}", RK)).replace(",3", ",N3").replace(",4", ",N3"),
-        lines("onset,stage", "95.5,Arousal", *runs("{onset},{s}")),
+        lines("onset,stage", "95.5,Cough", "120,Arousal", "100,Artefact", *runs("{onset},{s}")),
+        lines(*runs("{first},{s}")),
     ],
     ids=lambda text: text[:24],
 )
@@ -126,7 +127,9 @@ def test_digits_beside_w_are_stages_under_any_header(read, row, has_header):
 
 @pytest.mark.parametrize("column", ["stage", "event"])
 @pytest.mark.parametrize("duration", [30, 0])
-@pytest.mark.parametrize("event", ["85,14,Arousal", "100,0,Supine", "90,30,Snore", "100,4,Awake"])
+@pytest.mark.parametrize(
+    "event", ["85,14,Cough", "100,0,Left", "90,30,Talk", "100,4,Awake", "100,5,Movement", "160,3,2"]
+)
 def test_other_events_among_the_stages_are_skipped(read, column, duration, event):
     text = numbered([f"onset,duration,{column}", event], f"{{t}},{duration},{{s}}")
     assert read(text).labels == NAMES
@@ -193,3 +196,31 @@ def test_a_stage_for_each_second_or_with_long_notes_is_a_hypnogram(read):
     assert (
         read(numbered(["stage,note"], "{s},looked at twice by the second scorer")).labels == NAMES
     )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        numbered(["time,stage", ",Lights off"], "{at:%H:%M:%S},{s}"),
+        numbered(["23:57:10,Lights off"], "{at:%H:%M:%S},{s}"),
+        numbered(["onset,stage"], "{t},{s}") + "Total,33840\n",
+        numbered([], "{t} Stadium {s}", DIGITS),
+        numbered([f"{n * 2.3:.1f},1.5,spindle" for n in range(400)], "{t},30,{s}"),
+        lines("onset,duration,label", *runs("{onset}.2,{length}.1,{s}", DIGITS)),
+        lines("onset,label", *(f"{15 * n},{DIGITS[n // 2]}" for n in range(96))),
+        lines(*(name.replace("N3", "Tiefschlaf") for name in NAMES)),
+    ],
+    ids=lambda text: text[:24],
+)
+def test_more_tables_as_people_write_them(read, text):
+    assert read(text).labels == NAMES
+
+
+def test_sessions_without_times_are_not_joined(read):
+    with pytest.raises(SleepzooError, match="'session'"):
+        read(numbered(["session,stage", "a,W", "a,W"], "b,{s}"))
+
+
+def test_codes_among_events_take_a_scheme(read):
+    text = numbered(["onset,duration,value", "95,10,Cough"], "{t},30,{s}", STAGES)
+    assert read(text, scheme="aasm").labels == NAMES

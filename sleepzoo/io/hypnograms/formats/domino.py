@@ -3,8 +3,8 @@
 import re
 from datetime import datetime, time
 
-from sleepzoo.core.lights import lights_mark
 from sleepzoo.io.hypnograms.clock import parse_moment, read_clock, steady
+from sleepzoo.io.hypnograms.events import without_events
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
 from sleepzoo.io.tables import as_number
 
@@ -31,5 +31,5 @@ def read_domino(text: str, request: Request) -> Scoring | None:
         if isinstance(began, datetime) and began.time() == origin:
             origin = began
     events = list(map(Entry, labels, steady(onsets, origin, request).tolist()))
-    entries = [event for event in events if not lights_mark(event.label)]
+    entries = without_events(events, request)
     return Scoring(entries, origin, by_clock=True, step=as_number(rate[1]) or None, events=events)

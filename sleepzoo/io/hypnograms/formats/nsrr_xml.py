@@ -64,7 +64,7 @@ def write_nsrr(hypnogram: Hypnogram, file: Path) -> None:
     if hypnogram.start is not None:
         SubElement(first, "ClockTime").text = f"{hypnogram.start:%d.%m.%y %H.%M.%S}"
     for label, onset, duration in lights_of(hypnogram):
-        add("Lights|Lights", f"{label}|{label}", onset, duration)
+        add("Lights|Lights", label.lower().replace(" ", "_"), onset, duration)
     for label, onset, duration in runs_of(hypnogram):
         add("Stages|Stages", _CONCEPTS.get(label, label), onset, duration)
     notes = SubElement(root, "Sleepzoo")

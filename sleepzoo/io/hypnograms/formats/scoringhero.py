@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.stage_names import simplified
 from sleepzoo.core.stages import UNSCORED_NAME
 from sleepzoo.io.hypnograms.scoring import Credit, Entry, Request, Scoring
 from sleepzoo.io.tables import as_number
@@ -25,7 +26,7 @@ def read_scoringhero(values: Any, request: Request) -> Scoring | None:
     # The program can stage too, and then names its model in place of "human".
     sources = [str(epoch.get("source") or "human") for epoch in epochs]
     credits = [
-        Credit(source, source.lower() == "human", onset, onset + duration)
+        Credit(source, simplified(source) == "human", onset, onset + duration)
         for source, (label, onset, duration) in zip(sources, entries, strict=True)
         if label != UNSCORED_NAME
     ]

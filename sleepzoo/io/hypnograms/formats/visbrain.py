@@ -37,9 +37,10 @@ def _read_hyp(rows: Rows, request: Request) -> Scoring | None:
 
 def _read_runs(rows: Rows, request: Request) -> Scoring | None:
     """Read ``*Duration_sec``, then each run's stage and when it ends."""
-    if not any(row[0].lower().startswith("*duration_sec") for row in rows[:10]):
+    heads = [row[0].lower().startswith("*duration_sec") for row in rows[:10]]
+    if not any(heads):
         return None
-    runs = [row for row in rows if not row[0].startswith("*")]
+    runs = [row for row in rows[heads.index(True) :] if not row[0].startswith("*")]
     return read_table([["stage", "end"], *runs], request)
 
 

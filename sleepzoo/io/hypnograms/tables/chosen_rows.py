@@ -1,5 +1,6 @@
 """The rows of one scorer and one recording, in a table that may hold several."""
 
+import math
 from collections import defaultdict
 from itertools import pairwise
 
@@ -62,8 +63,9 @@ def refuse_several_recordings(
     onsets = [entries[index].onset for index in rows]
     steps = list(enumerate((b - a for a, b in pairwise(onsets)), 1))
     pauses = [at for at, step in steps if step > _PAUSE_SECONDS]
-    breaks = [at for at, step in steps if step < 0 or step > _PAUSE_SECONDS]
-    repeats = len(set(onsets)) < len(onsets)
+    # Without times, any row may begin a recording.
+    breaks = {at for at, step in steps if not 0 <= step <= _PAUSE_SECONDS}
+    repeats = len(set(onsets)) < len(onsets) and not math.isnan(onsets[0])
     for column in _grouping_columns(table, stages):
         names = [table.rows[index][column] for index in rows]
         groups: dict[str, list[Entry]] = defaultdict(list)
@@ -73,9 +75,11 @@ def refuse_several_recordings(
             continue
         changes = [at for at, (a, b) in enumerate(pairwise(names), 1) if a != b]
         in_blocks = len(changes) < len(groups)
+        # Time may go back in one recording too, if its rows are sorted by something else.
+        is_suspect = repeats or pauses or column in table.columns("session")
         if (
             column in table.columns("night")
-            or (in_blocks and (repeats or pauses) and set(breaks) & set(changes))
+            or (in_blocks and is_suspect and breaks & set(changes))
             or (repeats and _are_different_scorings(list(groups.values())))
         ):
             raise SleepzooError(
@@ -94,7 +98,9 @@ def refuse_several_recordings(
 def _grouping_columns(table: Table, stages: int) -> list[int]:
     """Return the columns that may name recordings, those with a name such as "subject" first."""
     taken = {stages, *(column for role in _NOT_RECORDINGS for column in table.columns(role))}
-    columns = dict.fromkeys([*table.columns("night"), *range(len(table.header))])
+    columns = dict.fromkeys(
+        [*table.columns("night"), *table.columns("session"), *range(len(table.header))]
+    )
     return [column for column in columns if column not in taken]
 
 

@@ -38,6 +38,7 @@ _NAMES = {
     "last epoch": "last epoch, end epoch, stop epoch, to epoch",
     "night": "subject, subject id, participant, participant id, recording, night, file, "
     "patient, patient id, record, recording id, filename",
+    "session": "session, session id, visit, run, nap, id, study, study id",
     "scorer": "scorer, annotator id, annotator, rater",
     "method": "annotation method",
     "classes": "classes",
@@ -58,6 +59,7 @@ _SECONDS_IN = {
 # Not #N/A or #VALUE!, which a spreadsheet leaves in a row that still counts.
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 _UNITS_CELL = re.compile(r"[(\[].*[)\]]|-|ms|s|sec|seconds|min|h|hh:mm:ss")
+_TOTAL = re.compile(r"(grand )?(totale?|totaal|sum|summe|gesamt|somme|suma):?", re.IGNORECASE)
 _MAX_PREAMBLE = 200
 _MAX_TITLE = 10
 _MAX_COLUMNS = 5000
@@ -98,7 +100,7 @@ class Table:
 
 
 def find_table(rows: Rows, request: Request) -> Table:
-    """Separate a table from the title, comments and row of units around its header."""
+    """Separate a table from the title, comments, row of units and row of totals around it."""
     rows = [row for row in rows if not _COMMENT.match(row[0]) or _known_names(row, request) > 1]
     if not rows:
         raise request.no_stages("it has no rows")
@@ -115,6 +117,8 @@ def find_table(rows: Rows, request: Request) -> Table:
             ]
     else:
         header, body = _without_known_header(rows, request)
+    if len(header) > 1 and body and _TOTAL.fullmatch(body[-1][0]):
+        body = body[:-1]
     if not body:
         raise request.no_stages("it has a header but no rows")
     if len(header) > 1 and _role(header[0])[0] != "epoch":
@@ -137,6 +141,8 @@ def _without_row_numbers(header: list[str], body: Rows) -> Rows:
 def _without_known_header(rows: Rows, request: Request) -> tuple[list[str], Rows]:
     if _is_unnamed_series(rows):
         return [*rows[0][:-1], "stage"], rows[1:]
+    if _is_named_by_numbers(rows, request):
+        return rows[0], rows[1:]
     first = next((i for i, row in enumerate(rows[:_MAX_TITLE]) if _is_data(row, request)), None)
     if first is None:
         raise request.no_stages("it does not begin with stages, or with a header that names them")
@@ -165,6 +171,15 @@ def _is_unnamed_series(rows: Rows) -> bool:
     return rows[0] == ["", "0"] and len(rows) > 1 and rows[1][0] == "0"
 
 
+def _is_named_by_numbers(rows: Rows, request: Request) -> bool:
+    """Tell a header such as "1,2", above stages in words, if the user names one of its numbers."""
+    if request.column is None or request.column not in rows[0]:
+        return False
+    column = rows[0].index(request.column)
+    below = {row[column] for row in rows[1:] if len(row) > column}
+    return any(map(is_scored_name, below)) and not any(as_number(cell) for cell in below)
+
+
 def _is_data(row: list[str], request: Request) -> bool:
     """Tell a row of stages, numbers or times from a line of prose or of column names."""
     cells = [cell for cell in row if cell]
@@ -172,8 +187,8 @@ def _is_data(row: list[str], request: Request) -> bool:
         request.name_of(cell) is not None or as_number(cell) is not None or bool(parse_moment(cell))
         for cell in cells
     ]
-    is_stage_and_note = len(cells) == 2 and is_scored_name(row[0])
-    return all(kinds) or sum(kinds) > 1 or is_stage_and_note
+    has_note = len(cells) == 2 and (is_scored_name(row[0]) or bool(parse_moment(row[0])))
+    return all(kinds) or sum(kinds) > 1 or has_note
 
 
 def _is_units(row: list[str]) -> bool:

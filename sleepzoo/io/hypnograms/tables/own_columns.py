@@ -3,12 +3,15 @@
 import math
 from dataclasses import replace
 
-from sleepzoo.core.errors import SleepzooError
+import numpy as np
+
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stage_names import simplified
 from sleepzoo.core.stages import EPOCH_SECONDS, class_names
 from sleepzoo.io.hypnograms.notes import with_notes
-from sleepzoo.io.hypnograms.scoring import Credit, Request, Scoring
+from sleepzoo.io.hypnograms.scoring import Credit, Entry, Request, Scoring
 from sleepzoo.io.hypnograms.tables.columns import NO_VALUE, Table
+from sleepzoo.io.hypnograms.tables.row_times import column_seconds
 
 _TRUTH = {"1": True, "1 0": True, "true": True, "0": False, "0 0": False, "false": False}
 
@@ -16,15 +19,11 @@ _TRUTH = {"1": True, "1 0": True, "true": True, "0": False, "0 0": False, "false
 def with_own_columns(scoring: Scoring, table: Table, request: Request) -> Scoring:
     """Add what those columns say to a scoring that has an entry for each row."""
     names = ["_".join(simplified(name).split()) for name in table.header]
-    wanted = {"classes", "lights_off", "lights_on", "source", "checked"}
+    wanted = {"classes", "source", "checked"}
     columns = {name: table.cells(names.index(name)) for name in wanted & set(names)}
     # A staging has a probability for each class, which the stages alone may not show.
     classes = next((n for n in (5, 4, 3, 2) if {*map(str.lower, class_names(n))} <= {*names}), None)
-    notes = [("classes", str(classes))] + [
-        (name, next((cell for cell in columns[name] if cell not in NO_VALUE), ""))
-        for name in ("classes", "lights_off", "lights_on")
-        if name in columns
-    ]
+    declared = next((cell for cell in columns.get("classes", ()) if cell not in NO_VALUE), classes)
     is_staging = classes is not None and "confidence" in names
     credits = [Credit("", checked=False)] if is_staging else []
     if "source" in columns and not math.isnan(scoring.entries[0].onset):
@@ -36,7 +35,26 @@ def with_own_columns(scoring: Scoring, table: Table, request: Request) -> Scorin
             for source, by_person, (label, at, length) in rows
             if request.may_be_stage(label)
         ]
-    return with_notes(replace(scoring, credits=credits), notes)
+    lights = _lights(table, names, request)
+    scoring = replace(scoring, events=scoring.events + lights, credits=credits)
+    return with_notes(scoring, [("classes", str(declared))])
+
+
+def _lights(table: Table, names: list[str], request: Request) -> list[Entry]:
+    """Read the seconds that every row repeats. Clock times or flags there are another program's."""
+    marks = []
+    for name in ("lights_off", "lights_on"):
+        if name in names and _is_seconds(table.rows[0][names.index(name)]):
+            seconds = column_seconds(table, names.index(name), request)
+            if len(values := np.unique(seconds[~np.isnan(seconds)])) == 1:
+                marks.append(Entry(name, float(values[0])))
+    if len(marks) == 2 and marks[0].onset >= marks[1].onset:
+        notify(f"{request.file}: its lights_on is not after its lights_off, and is left out.")
+    return marks
+
+
+def _is_seconds(cell: str) -> bool:
+    return ":" not in cell and cell.lower() not in _TRUTH.keys() - {"0"}
 
 
 def _checked(cells: list[str], request: Request) -> list[bool | None]:

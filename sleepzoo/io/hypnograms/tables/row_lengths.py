@@ -114,7 +114,7 @@ def _step_of_epochs(
         return step
     # Changes repeat too: stages 3 and 4 are both N3, and a last row may just mark the end.
     repeats &= ~np.isin(stages[1:], (N3, UNSCORED))
-    repeats[-1] &= ~skips[-1]
+    repeats[-1] = False
     if 4 * repeats.sum() <= skips.sum():
         return None
     if (repeats & ~skips).sum() >= skips.sum() and unscored < 0.5:

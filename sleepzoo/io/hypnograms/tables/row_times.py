@@ -60,7 +60,7 @@ def _time_columns(table: Table, stage_column: int, request: Request) -> dict[str
     numbers = {c: np.array([as_number(v) for v in table.cells(c)], dtype=float) for c in others}
     steps = {c: np.diff(values) for c, values in numbers.items()}
     rising = [c for c in steps if len(steps[c]) and np.mean(steps[c] > 0) > 0.5]
-    timed = [c for c in rising if np.nanmedian(steps[c]) != 1]
+    timed = [c for c in rising if not _counts_epochs(steps[c])]
     if not timed:
         lengths = [
             c for c in numbers if (numbers[c] > 0).all() and not (numbers[c] % EPOCH_SECONDS).any()
@@ -81,6 +81,13 @@ def _time_columns(table: Table, stage_column: int, request: Request) -> dict[str
             "'stage,end' or 'stage,duration'."
         )
     return roles
+
+
+def _counts_epochs(steps: np.ndarray) -> bool:
+    """Tell epoch numbers, of every epoch or of the changes, from seconds."""
+    usual = np.nanmedian(steps)
+    are_whole = (steps == steps.round()).all() and np.abs(steps).max() < DAY
+    return bool(usual == 1 or (usual < 15 and are_whole and np.gcd.reduce(steps.astype(int)) == 1))
 
 
 def _durations(table: Table, roles: dict[str, int], request: Request) -> np.ndarray:

@@ -61,7 +61,7 @@ def _candidate_columns(table: Table, request: Request) -> list[int]:
     filled = [column for column in values if values[column]]
     worded = [column for column in filled if any(map(is_scored_name, values[column]))]
     coded = [column for column in filled if _holds_codes(values[column], request)]
-    events = [c for c in table.columns("event") if c in worded or _is_all_unscored(values[c])]
+    events = [c for c in table.columns("event") if _has_stages(values[c], request)]
     # A score of 0.93 or a stage_confidence column is no stage.
     named = [c for c in table.columns("stage") if c in worded + coded]
     named = named or [c for c in table.columns("stage") if _is_mostly_stages(table, c, request)][:1]
@@ -69,7 +69,9 @@ def _candidate_columns(table: Table, request: Request) -> list[int]:
         return events[:1]
     if named or (any(table.header) and not _is_about_time(table, worded)):
         return named
-    if worded := [c for c in worded if _is_mostly_stages(table, c, request)]:
+    # Among many other events, stages are few, but of several kinds.
+    varied = [c for c in worded if len(set(map(stage_name, values[c])) - {None, "?"}) > 2]
+    if worded := [c for c in worded if _is_mostly_stages(table, c, request)] or varied:
         return worded
     if request.file.suffix.lower() == ".sta" and len(filled) > 1:
         return filled[1:2]
@@ -91,8 +93,10 @@ def _is_background(table: Table, stages: int, events: int) -> bool:
     return is_timed and all(table.cells(events)) and 2 * len(names & as_events) > len(names)
 
 
-def _is_all_unscored(labels: set[str]) -> bool:
-    return {label for label in labels if not lights_mark(label)} in ({"?"}, {"Sleep stage ?"})
+def _has_stages(events: set[str], request: Request) -> bool:
+    events = {label for label in events if not lights_mark(label)}
+    is_all_unscored = events in ({"?"}, {"Sleep stage ?"})
+    return is_all_unscored or bool(set(map(request.name_of, events)) - {None, "?"})
 
 
 def _has_usual_code(values: set[str], request: Request) -> bool:

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.lights import lights_mark
+from sleepzoo.core.stage_names import stage_name
 from sleepzoo.io.hypnograms.events import stage_events, without_events
 from sleepzoo.io.hypnograms.formats.bids import declared_scheme, marks_beside
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
@@ -39,6 +40,7 @@ def read_table(rows: Rows, request: Request) -> Scoring:
     is_sta = request.file.suffix.lower() == ".sta"
     scheme = "stanford" if is_sta else declared_scheme(request.file, table.header[column])
     request = replace(request, scheme=request.scheme or scheme)
+    table = _without_untimed_marks(table)
     scoring = timed_entries(table, column, request)
     refuse_several_recordings(table, column, scoring.entries, request)
     marks = _lights_marks(scoring.entries, table) or marks_beside(request.file)
@@ -70,6 +72,13 @@ def _stage_entries(
     if not request.step and math.isnan(entries[0].duration):
         _refuse_runs(table, column, request)
     return entries
+
+
+def _without_untimed_marks(table: Table) -> Table:
+    if not any(map(table.columns, ("onset", "time", "epoch"))):
+        return table
+    rows = [row for row in table.rows if sum(map(bool, row)) > 1 or not lights_mark("".join(row))]
+    return replace(table, rows=rows or table.rows)
 
 
 def _lights_marks(entries: list[Entry], table: Table) -> list[Entry]:
@@ -107,4 +116,10 @@ def _as_columns(rows: Rows, request: Request) -> Rows:
 
 
 def _split_on_spaces(line: str) -> list[str]:
-    return re.findall(r"(?:sleep +)?stage +\S+$|movement time|lights? o\w+|\S+", line, re.I)
+    """Keep a label of several words, such as "Stadium 2", in one piece at the end of its line."""
+    words = re.findall(r"movement time|lights? o\w+|\S+", line, re.IGNORECASE)
+    for first in range(max(len(words) - 4, 0), len(words) - 1):
+        label = " ".join(words[first:])
+        if re.match(r"[^\W\d]{4}", label) and stage_name(label):
+            return [*words[:first], label]
+    return words
