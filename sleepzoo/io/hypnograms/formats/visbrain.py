@@ -55,7 +55,8 @@ def _read_codes(rows: Rows, request: Request) -> Scoring | None:
         # REM is 4 in the .txt. A 5 shows that the codes were taken from a .hyp.
         has_5 = 5 in map(code_of, {entry.label for entry in scoring.entries})
         return replace(scoring, scheme="visbrain" if has_5 else "visbrain_txt")
-    step, scheme = described.pop("time"), {}
+    step = described.pop("time")
+    scheme: dict[float, str] = {}
     for key, code in described.items():
         name = UNSCORED_NAME if key in _UNSCORED_KEYS else stage_name(key)
         if name is None or step <= 0 or scheme.setdefault(code, name) != name:
