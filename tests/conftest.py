@@ -39,3 +39,4 @@ def published(shared, sleepzoo_home):
     from sleepzoo.inference import add_weights
 
     add_weights(shared / "checkpoints")
+    add_weights(shared / "checkpoints_shhs")

@@ -4,6 +4,18 @@ import ast
 import functools
 from pathlib import Path
 
+from sleepzoo.inference.card import Card
+
+_PHYSIOEX = "Gagliardi G et al. (2025). PhysioEx. doi:10.1088/1361-6579/adaf73"
+
+
+def references(card: Card) -> list[str]:
+    """Return what to cite for one network: its architecture, and the source of its weights."""
+    found = [citations().get(card.architecture, "")]
+    if {card.name, card.parent} & {"seq_sleep_net.shhs", "chambon_net.shhs"}:
+        found.append(_PHYSIOEX)
+    return [each for each in found if each]
+
 
 @functools.cache
 def citations() -> dict[str, str]:

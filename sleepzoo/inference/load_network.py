@@ -6,7 +6,7 @@ from typing import Any
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.presets.catalog import model_file, weights_file
-from sleepzoo.inference.presets.dreem_checkpoints import load_published
+from sleepzoo.inference.presets.checkpoints import load_published
 from sleepzoo.inference.runtime.decoding import Decoding
 from sleepzoo.inference.runtime.twin import TwinnedStager, twin_files
 from sleepzoo.inference.stager import Stager

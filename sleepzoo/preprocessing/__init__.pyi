@@ -1,4 +1,5 @@
 from .features.spectrograms import (
+    hamming_spectrogram as hamming_spectrogram,
     hann_spectrogram as hann_spectrogram,
     tukey_spectrogram as tukey_spectrogram,
 )
@@ -23,5 +24,6 @@ from .signal.scaling import (
     standardize_training_set as standardize_training_set,
     training_set_statistics as training_set_statistics,
 )
+from .signal.window_filters import fir_band_pass as fir_band_pass, median_filter as median_filter
 from .steps import Step as Step
 from .windows import context_windows as context_windows, split_epochs as split_epochs

@@ -16,7 +16,7 @@ from sleepzoo.preprocessing.quality.flags import blank_flat_stretches
 from sleepzoo.preprocessing.quality.good_channels import CheckedChannel, QualityChecks
 from sleepzoo.preprocessing.signal.ecg import Heartbeats, find_heartbeats
 from sleepzoo.preprocessing.signal.gaps import Floats, fill_gaps
-from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
+from sleepzoo.preprocessing.steps import RESAMPLE, Step
 from sleepzoo.preprocessing.windows import epoch_samples
 
 _LOWEST_ECG_RATE = 50
@@ -37,6 +37,7 @@ def channel_features(
         **facts,
         "sampling_rate": rate,
         "kind": channel.kind,
+        "unit": channel.unit,
         "usable": checked.used | checked.good,
     }
     try:
@@ -90,7 +91,7 @@ def features_of_epochs(epochs: Floats, steps: Sequence[Step], facts: Mapping[str
     """Apply the steps that work on epochs to one channel, (epochs, samples)."""
     for step in steps:
         if step.type.on_epochs and step.applies_to(facts["kind"]):
-            if epochs.ndim > 2 and step.name not in (FITTED, "standardize_pattern"):
+            if epochs.ndim > 2 and not step.name.startswith("standardize"):
                 raise SleepzooError(f"{step.name!r} needs waveforms. Remove the step before it.")
             epochs = step.run(epochs, facts)
     return epochs

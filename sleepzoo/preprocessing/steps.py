@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from sleepzoo.core.channels.labels import KINDS
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import check_choice
-from sleepzoo.preprocessing.features import spectrograms
+from sleepzoo.preprocessing.features import shhs_scaling, spectrograms
 from sleepzoo.preprocessing.features.band_features import band_features
 from sleepzoo.preprocessing.options import check_options
-from sleepzoo.preprocessing.signal import ecg, filters, resampling, scaling
+from sleepzoo.preprocessing.signal import ecg, filters, resampling, scaling, window_filters
 from sleepzoo.preprocessing.signal.gaps import Floats
 from sleepzoo.preprocessing.signal.simple_sleep_filter import simple_sleep_filter
 
@@ -25,8 +25,8 @@ class StepType(NamedTuple):
 
     The function takes one channel, and must not change it in place: (samples,) with NaN in the
     gaps, or if ``on_epochs`` (epochs, ...) with the gaps bridged. Its other positional parameters
-    name the facts that it is given, out of: sampling_rate, target_rate, kind, mains, heartbeats,
-    and usable (a bool for each epoch).
+    name the facts that it is given, out of: sampling_rate, target_rate, kind, unit, mains,
+    heartbeats, and usable (a bool for each epoch).
     """
 
     function: Callable[..., Floats]
@@ -62,6 +62,8 @@ STEPS = {
     "remove_ecg_artefact": StepType(ecg.subtract_heartbeats),
     "butterworth_band_pass": StepType(filters.butterworth_band_pass),
     "chebyshev_band_pass": StepType(filters.chebyshev_band_pass),
+    "fir_band_pass": StepType(window_filters.fir_band_pass),
+    "median_filter": StepType(window_filters.median_filter),
     RESAMPLE: StepType(resampling.resample),
     "simple_sleep_filter": StepType(simple_sleep_filter),
     "clip": StepType(scaling.clip),
@@ -70,6 +72,13 @@ STEPS = {
     "standardize_pattern": StepType(scaling.standardize_pattern, on_epochs=True, removes_gain=True),
     "hann_spectrogram": StepType(spectrograms.hann_spectrogram, on_epochs=True),
     "tukey_spectrogram": StepType(spectrograms.tukey_spectrogram, on_epochs=True),
+    "hamming_spectrogram": StepType(spectrograms.hamming_spectrogram, on_epochs=True),
+    "expect_rate": StepType(shhs_scaling.expect_rate),
+    "subtract_mean": StepType(shhs_scaling.subtract_mean),
+    "scale_microvolts": StepType(shhs_scaling.scale_microvolts),
+    "standardize_to_template": StepType(
+        shhs_scaling.standardize_to_template, on_epochs=True, removes_gain=True
+    ),
     "band_features": StepType(band_features, on_epochs=True, removes_gain=True),
     FITTED: StepType(_wait_for_other_channels, on_epochs=True),
 }
@@ -82,8 +91,8 @@ class Step:
     Parameters
     ----------
     name : str
-        The public function of `sleepzoo.preprocessing` to apply to each channel, or
-        "band_features" or "simple_sleep_filter".
+        The public function of `sleepzoo.preprocessing` to apply to each channel, or another
+        step of the manual's table.
     kinds : sequence of {"eeg", "eog", "emg", "ecg"}, optional
         Apply it to these kinds of channel only.
     options : mapping, optional

@@ -21,6 +21,8 @@ FAMILIES = {
     "simple_sleep_net": {},
     "robust_sleep_net": {},
     "any_montage_net": {},
+    "seq_sleep_net": {},
+    "chambon_net": {"sequence_length": 1},
 }
 
 

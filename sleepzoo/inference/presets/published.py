@@ -5,12 +5,17 @@ from typing import Any
 
 from sleepzoo.core.channels.montage import Montage, Slot
 from sleepzoo.inference.card import Card
+from sleepzoo.inference.presets import shhs_recipes
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.preprocessing.steps import Step
 
 _SOURCE = "https://raw.githubusercontent.com/Dreem-Organization"
 _ROBUST_SOURCE = f"{_SOURCE}/RobustSleepNet/c8ff3f6f857299eb2bf2e9400483084d5ecd4106"
 _SIMPLE_SOURCE = f"{_SOURCE}/dreem-learning-open/7592c4c307cc24fad5af4361e4609c2d3cfeb0b7"
+_SHHS_SOURCE = (
+    "https://raw.githubusercontent.com/guidogagl/physioex/"
+    "f4e0af718dc9827580191485a4e7659eb07df173/physioex/train/models/checkpoints"
+)
 _LICENCE = "MIT (Dreem)"
 
 _DATABASES = {
@@ -101,6 +106,24 @@ def _simple(database: str, eeg: str, parameters: int, sha256: str) -> Published:
     return Published(url, sha256, recipe, card, parameters)
 
 
+def _shhs_card(architecture: str, title: str, scaling: str, *kappas: float) -> Card:
+    return Card(
+        name=f"{architecture}.shhs",
+        architecture=architecture,
+        origin="published",
+        description=f"{title}, trained on one central EEG of SHHS by the authors of PhysioEx. "
+        f"Their scaling is not published, so this is ours: the mean is subtracted, and {scaling}.",
+        licence="MIT (Guido Gagliardi)",
+        measurements={
+            "kappa": dict(zip(("dynamo", "sc4001", "ucddb022"), kappas[:3], strict=True)),
+            "pooled_kappa": kappas[3],
+            "method": "against human scorers, on 1,120 epochs of one EEG channel, at stride 1; "
+            "the scaling was chosen on the same recordings",
+        },
+        training_databases=("shhs",),
+    )
+
+
 # A preset's recipe never changes, whatever becomes of its architecture's.
 _SIMPLE_STEPS = (
     Step("simple_sleep_filter"),
@@ -175,10 +198,38 @@ _SIMPLE = [
         "91e60ec68d2b3f802815f053058e3dc02d2682371b9c5d4e4a475b33998157a7",
     ),
 ]
+_SHHS = [
+    Published(
+        f"{_SHHS_SOURCE}/seqsleepnet-EEG-L%3D21-test_acc%3D0.864.ckpt",
+        "31ba275153f61df9f282bbe7d0ce28dde4a8228fd79dfac0112878379e99b888",
+        shhs_recipes.SEQ_SLEEP_NET,
+        _shhs_card(
+            "seq_sleep_net",
+            "SeqSleepNet by Phan et al.",
+            "each frequency is standardised halfway between the recording's own mean and a "
+            "template from three real recordings",
+            *(0.812, 0.863, 0.852, 0.861),
+        ),
+        133_093,
+    ),
+    Published(
+        f"{_SHHS_SOURCE}/chambon-EEG-L%3D21-test_acc%3D0.843.ckpt",
+        "0c513a89c38e5d698820b5b624d84b926fa2cdd36c2a4850d5fa5cfc2b9f8eb4",
+        shhs_recipes.CHAMBON_NET,
+        _shhs_card(
+            "chambon_net",
+            "The CNN by Chambon et al.",
+            "the signal is divided by 25 uV, or by its own sd if its unit is unknown. Beyond the "
+            "ends, the first or last epoch is repeated",
+            *(0.826, 0.719, 0.765, 0.785),
+        ),
+        17_901,
+    ),
+]
 # The checkpoint that had the most nights also goes by a shorter name.
 _DREEM = replace(_ROBUST[0], card=replace(_ROBUST[0].card, name="robust_sleep_net.dreem"))
 
-PUBLISHED = {preset.card.name: preset for preset in [_DREEM, *_ROBUST, *_SIMPLE]}
+PUBLISHED = {preset.card.name: preset for preset in [_DREEM, *_ROBUST, *_SIMPLE, *_SHHS]}
 
 _DREEM_ENSEMBLE = PublishedEnsemble(
     tuple(preset.card.name for preset in _ROBUST),

@@ -1,7 +1,8 @@
-"""Read a PyTorch state dictionary in the legacy format, with no PyTorch and no code run."""
+"""Read a PyTorch state dictionary in either of its formats, with no PyTorch and no code run."""
 
 import io
 import pickle
+import zipfile
 from collections import OrderedDict
 from typing import Any, NamedTuple
 
@@ -55,15 +56,29 @@ class _DataOnly(pickle.Unpickler):
 def read_torch_state(data: bytes, name: str) -> dict[str, NDArray[Any]]:
     """Return the arrays of a state dictionary. ``name`` is the file's, for messages."""
     try:
-        return _read(io.BytesIO(data))
+        return (_read_zip if data.startswith(b"PK") else _read_legacy)(io.BytesIO(data))
     except Exception as error:  # A damaged pickle can raise nearly anything.
         raise SleepzooError(
-            f"{name} is not a PyTorch state dictionary in the legacy format: {error}. "
+            f"{name} is not a PyTorch state dictionary: {error}. "
             "Use the file as its authors published it."
         ) from None
 
 
-def _read(stream: io.BytesIO) -> dict[str, NDArray[Any]]:
+def _read_zip(stream: io.BytesIO) -> dict[str, NDArray[Any]]:
+    dtypes: dict[str, str] = {}
+    with zipfile.ZipFile(stream) as archive:
+        entries = archive.infolist()
+        is_packed = any(entry.compress_type != zipfile.ZIP_STORED for entry in entries)
+        if is_packed or sum(entry.file_size for entry in entries) > len(stream.getvalue()):
+            raise ValueError("it is compressed, or claims more than it holds")
+        files = {entry.filename.partition("/")[2]: archive.read(entry) for entry in entries}
+    content = _DataOnly(io.BytesIO(files["data.pkl"]), dtypes).load()
+    storages = {key: np.frombuffer(files[f"data/{key}"], dtype) for key, dtype in dtypes.items()}
+    tensors = content.get("state_dict", content)  # A training checkpoint holds more.
+    return {key: _view(storages[tensor.storage.key], tensor) for key, tensor in tensors.items()}
+
+
+def _read_legacy(stream: io.BytesIO) -> dict[str, NDArray[Any]]:
     dtypes: dict[str, str] = {}
 
     def load() -> Any:

@@ -1,4 +1,4 @@
-"""The spectrograms of the Dreem networks and of Zhang et al."""
+"""The spectrograms of the Dreem networks, of Phan et al. and of Zhang et al."""
 
 from collections.abc import Callable
 
@@ -35,6 +35,26 @@ def hann_spectrogram(
     check_options(window=window, hop=hop, floor=floor)
     taper = (np.hanning(window) / np.hanning(window).sum()).astype(np.float32)
     return _log(_power(epochs, window, hop, lambda frames: frames * taper), floor)
+
+
+def hamming_spectrogram(epochs: ArrayLike, *, window: int = 200, hop: int = 100) -> Floats:
+    """Return the magnitude in dB under a symmetric Hamming window, as SeqSleepNet uses.
+
+    Parameters
+    ----------
+    epochs : array of shape (..., samples)
+    window, hop : int
+        A frame's length, and the distance between frames, in samples. Zeros fill each frame up to
+        a power of two.
+
+    Returns
+    -------
+    float32 array of shape (..., frames, bins)
+        29 frames of 129 bins for 30 s at 100 Hz.
+    """
+    check_options(window=window, hop=hop)
+    taper, length = np.hamming(window).astype(np.float32), 1 << int(window - 1).bit_length()
+    return 10 * _log(_power(epochs, window, hop, lambda frames: frames * taper, length), 1e-16)
 
 
 def tukey_spectrogram(
@@ -75,7 +95,11 @@ def tukey_spectrogram(
 
 
 def _power(
-    epochs: ArrayLike, window: int, hop: int, shape_frames: Callable[[Floats], NDArray]
+    epochs: ArrayLike,
+    window: int,
+    hop: int,
+    shape_frames: Callable[[Floats], NDArray],
+    length: int = 0,
 ) -> Floats:
     from scipy.fft import rfft
 
@@ -88,10 +112,10 @@ def _power(
     if window > 2 * _MOST_VALUES_PER_SAMPLE * hop:
         raise SleepzooError(f"A hop of {hop} is too short for a window of {window}. Lengthen it.")
     frames = sliding_window_view(samples.reshape(-1, samples.shape[-1]), window, axis=1)[:, ::hop]
-    power = np.empty((*frames.shape[:2], window // 2 + 1), np.float32)
+    power = np.empty((*frames.shape[:2], (length or window) // 2 + 1), np.float32)
     count = max(1, CHUNK // frames[0].size)
     for start in range(0, len(frames), count):
-        spectrum = rfft(shape_frames(frames[start : start + count]))
+        spectrum = rfft(shape_frames(frames[start : start + count]), length or window)
         power[start : start + count] = spectrum.real**2 + spectrum.imag**2
     return power.reshape(*samples.shape[:-1], *power.shape[1:])
 

@@ -48,7 +48,7 @@ def emg_high_pass(signal: ArrayLike, sampling_rate: float, *, cutoff: float = 15
     Like its authors' filter it is not pre-warped, so 15 Hz becomes 14.0 Hz at a rate of 100 Hz.
     """
     check_options(sampling_rate=sampling_rate, cutoff=cutoff)
-    _check_band(sampling_rate, cutoff, None)
+    check_band(sampling_rate, cutoff, None)
     ratio = math.pi * cutoff / sampling_rate
     gain = 1 / (1 + ratio)
     return _apply(signal, np.array([[gain, -gain, 0, 1, (ratio - 1) * gain, 0]]), False)
@@ -110,7 +110,8 @@ def check_edges(low: float | None, high: float | None) -> None:
         raise SleepzooError(f"low ({low:g} Hz) must be below high ({high:g} Hz).")
 
 
-def _check_band(sampling_rate: float, low: float | None, high: float | None) -> None:
+def check_band(sampling_rate: float, low: float | None, high: float | None) -> None:
+    """Refuse a band that would leave nothing of a signal at this rate."""
     check_options(sampling_rate=sampling_rate, low=low, high=high)
     check_edges(low, high)
     if low is not None and low >= sampling_rate / 2:
@@ -130,7 +131,7 @@ def _band_pass(
 ) -> Floats:
     from scipy.signal import iirfilter
 
-    _check_band(sampling_rate, low, high)
+    check_band(sampling_rate, low, high)
     edges: float | list[float]
     if high is not None and high < sampling_rate / 2:
         edges, shape = (high, "lowpass") if low is None else ([low, high], "bandpass")

@@ -147,5 +147,5 @@ def test_the_command_adds_and_lists(shared, capsys):
     output = capsys.readouterr()
     assert "no such file" in output.err and "is not a published checkpoint" in output.err
     assert (output.out, cached()) == (f"Added {NAME}\n", {NAME})
-    assert main(["weights", "add", str(shared / "checkpoints")]) == 0
+    assert main(["weights", "add", *map(str, shared.glob("checkpoints*"))]) == 0
     assert cached() == {*PUBLISHED, "robust_sleep_net.dreem_ensemble"}

@@ -50,6 +50,10 @@ def test_addresses_and_hashes_are_the_authors(shared):
     with (shared / "checkpoints/SOURCES.tsv").open() as file:
         rows = list(csv.DictReader(file, delimiter="\t"))
     sources = {row["file"][:-4].replace("/", "."): (row["url"], row["sha256"]) for row in rows}
+    for folder, name in {"chambon": "chambon_net", "seq_sleep_net": "seq_sleep_net"}.items():
+        with (shared / "checkpoints_shhs" / folder / "SOURCES.tsv").open() as file:
+            (row,) = csv.DictReader(file, delimiter="\t")
+        sources[f"{name}.shhs"] = row["url"], row["sha256"]
     sources[DREEM] = sources["robust_sleep_net.without_dodh"]
     assert {name: (each.url, each.sha256) for name, each in PUBLISHED.items()} == sources
 

@@ -1,5 +1,7 @@
+import io
 import pickle
 import tarfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -43,3 +45,27 @@ def test_no_code_in_the_file_is_run(tmp_path, preamble):
     with pytest.raises(SleepzooError, match="not plain data"):
         read_torch_state(data, "state.torch")
     assert not mark.exists()
+
+
+def zipped(files, compression=zipfile.ZIP_STORED):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", compression) as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+    return content.getvalue()
+
+
+def test_the_zip_format_has_the_same_limits(shared, tmp_path):
+    with zipfile.ZipFile(shared / "checkpoints_shhs/chambon/shhs_eeg.ckpt") as archive:
+        files = {name: archive.read(name) for name in archive.namelist()}
+    assert sum(array.size for array in read_torch_state(zipped(files), "a").values()) == 17_901
+    code = pickle.dumps(LeavesAMark(tmp_path / "mark"), 2)
+    for data, cause in {
+        zipped(files)[:-100]: "not a zip",
+        zipped(files, zipfile.ZIP_DEFLATED): "compressed",
+        zipped({**files, "archive/data/0": b"1234"}): "buffer",
+        zipped({**files, "archive/data.pkl": code}): "not plain data",
+    }.items():
+        with pytest.raises(SleepzooError, match=cause):
+            read_torch_state(data, "a")
+    assert not (tmp_path / "mark").exists()

@@ -1,4 +1,4 @@
-"""Dreem's published PyTorch checkpoints, as Keras networks."""
+"""The published PyTorch checkpoints, as Keras networks."""
 
 import copy
 import io
@@ -23,26 +23,32 @@ if TYPE_CHECKING:
 State = Mapping[str, NDArray[Any]]
 Weights = list[NDArray[Any]]
 
+_IN_TAR = ("robust_sleep_net", "simple_sleep_net")
+_DIRECTIONS = ("l0", "l0_reverse")
+_PARTS = ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
+
 
 def load_published(name: str) -> "Stager":
     """Return the Stager of one published checkpoint, downloading it if need be."""
     preset = PUBLISHED[name]
     # Fetched first, so that a failed download is reported before TensorFlow loads.
-    with tarfile.open(fileobj=io.BytesIO(fetch(name)), mode="r:") as archive:
-        files = {
-            entry.name: file.read() for entry in archive if (file := archive.extractfile(entry))
-        }
+    content, architecture = fetch(name), preset.card.architecture
+    files = _unpacked(content) if architecture in _IN_TAR else {"state.torch": content}
     state = read_torch_state(files["state.torch"], name)
 
     from sleepzoo.inference.stager import Stager
 
-    if preset.card.architecture == "robust_sleep_net":
-        network, combine = _robust_sleep_net(state), "mean"
+    if architecture == "simple_sleep_net":
+        network = _simple_sleep_net(state, json.loads(files["normalization_parameters.json"]))
     else:
-        normalization = json.loads(files["normalization_parameters.json"])
-        network, combine = _simple_sleep_net(state, normalization), "product"
-    card = copy.deepcopy(preset.card)
-    return Stager(network, preset.recipe, card, decoding=Decoding(combine=combine))
+        network = _CONVERTERS[architecture](state)
+    decoding = Decoding(combine="product" if architecture == "simple_sleep_net" else "mean")
+    return Stager(network, preset.recipe, copy.deepcopy(preset.card), decoding=decoding)
+
+
+def _unpacked(content: bytes) -> dict[str, bytes]:
+    with tarfile.open(fileobj=io.BytesIO(content), mode="r:") as archive:
+        return {each.name: file.read() for each in archive if (file := archive.extractfile(each))}
 
 
 def _robust_sleep_net(state: State) -> "keras.Model":
@@ -85,6 +91,42 @@ def _simple_sleep_net(state: State, normalization: Mapping[str, Any]) -> "keras.
     return network
 
 
+def _seq_sleep_net(state: State) -> "keras.Model":
+    from sleepzoo.models.architectures.seq_sleep_net import seq_sleep_net
+    from sleepzoo.models.structure import ENCODER
+
+    network, encoder = seq_sleep_net(dropout=0.0), "nn.epoch_encoder.F2"
+    kernel, bias, context = (state[f"{encoder}_attention.{part}_omega"] for part in "Wbu")
+    weights = {
+        "filter_bank": [state[f"{encoder}_filtbank.W"]],
+        "frame_lstm": _bidirectional_lstm(state, f"{encoder}_birnn"),
+        "frame_attention": [kernel, bias, context[None]],
+    }
+    _assign(network.get_layer(ENCODER).encoder, weights)
+    gru = _bidirectional_gru(state, "nn.sequence_encoder.LSTM")  # a GRU, despite its name
+    _assign(network, {"sequence_gru": gru, "classifier": _linear(state, "nn.sequence_encoder.clf")})
+    return network
+
+
+def _chambon_net(state: State) -> "keras.Model":
+    from sleepzoo.models.architectures.chambon_net import chambon_net
+    from sleepzoo.models.structure import ENCODER
+
+    network = chambon_net(dropout=0.5)
+    for name, index in {"conv1": 0, "conv2": 4}.items():
+        kernel, bias = _linear(state, f"nn.epoch_encoder.feature_extractor.{index}")
+        _assign(network.get_layer(ENCODER).encoder, {name: [kernel.swapaxes(0, 1), bias]})
+    _assign(network, {"classifier": _linear(state, "nn.clf")})
+    return network
+
+
+_CONVERTERS = {
+    "robust_sleep_net": _robust_sleep_net,
+    "seq_sleep_net": _seq_sleep_net,
+    "chambon_net": _chambon_net,
+}
+
+
 def _assign(model: "keras.Model", weights: Mapping[str, Weights]) -> None:
     for name, values in weights.items():
         model.get_layer(name).set_weights(values)
@@ -111,12 +153,19 @@ def _attention(state: State, heads: list[str]) -> Weights:
 
 def _bidirectional_gru(state: State, name: str) -> Weights:
     weights = []
-    for direction in ("l0", "l0_reverse"):
+    for direction in _DIRECTIONS:
         kernel, recurrent, *biases = (
-            _keras_gate_order(state[f"{name}.{part}_{direction}"])
-            for part in ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
+            _keras_gate_order(state[f"{name}.{part}_{direction}"]) for part in _PARTS
         )
         weights += [kernel.T, recurrent.T, np.stack(biases)]
+    return weights
+
+
+def _bidirectional_lstm(state: State, name: str) -> Weights:
+    weights = []
+    for direction in _DIRECTIONS:
+        kernel, recurrent, *biases = (state[f"{name}.{part}_{direction}"] for part in _PARTS)
+        weights += [kernel.T, recurrent.T, np.add(*biases)]
     return weights
 
 
