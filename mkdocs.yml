@@ -43,6 +43,7 @@ nav:
   - commands.md
   - Staging:
       - staging.md
+      - checking.md
       - presets.md
       - published-presets.md
       - uncertainty.md

@@ -41,6 +41,7 @@ def add_parser(subparsers: Any) -> None:
     )
     options.add_model(parser)
     options.add_channels(parser)
+    options.add_sampling_rate(parser)
     parser.add_argument(
         "--figure",
         nargs="?",
@@ -106,6 +107,8 @@ def run(args: argparse.Namespace) -> int:
             "--reference is for one recording, without an output folder. For many, use "
             "`sleepzoo evaluate`."
         )
+    if args.sampling_rate:
+        raise SleepzooError("--sampling-rate is for one recording. Give -o a file, not a folder.")
     return _stage_many(args, settings)
 
 
@@ -117,7 +120,7 @@ def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
     from sleepzoo.io.recordings import read_recording
 
     # All that can be checked is checked before the seconds that TensorFlow takes to load.
-    recording = read_recording(args.paths[0])
+    recording = read_recording(args.paths[0], sampling_rate=args.sampling_rate)
     targets = _targets(args)
     if args.reference:
         from sleepzoo.cli.reference import comparison, read_reference
@@ -145,9 +148,10 @@ def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
 def _targets(args: argparse.Namespace) -> list[Path]:
     from sleepzoo.inference.cohort.receipts import ENDINGS
     from sleepzoo.inference.staging.saving import check_target
+    from sleepzoo.io.recordings import recording_stem
 
     targets = [Path(args.output)] if args.output else []
-    beside = (targets[0] if targets else Path(Path(args.paths[0]).name)).with_suffix("")
+    beside = targets[0].with_suffix("") if targets else recording_stem(args.paths[0])
     if args.figure in _FIGURE_FORMATS:
         targets.append(Path(f"{beside}.{args.figure}"))
     elif args.figure is not None:

@@ -17,7 +17,7 @@ from sleepzoo.inference.runtime.decoding import Decoding
 from sleepzoo.inference.runtime.windows import Runner, slide
 from sleepzoo.inference.staging.source import Source
 from sleepzoo.inference.staging.staging import Staging
-from sleepzoo.io.recordings import as_recording
+from sleepzoo.io.recordings import as_recording, recording_stem
 from sleepzoo.preprocessing.quality.flags import flag_names
 from sleepzoo.preprocessing.quality.good_channels import QualityChecks
 from sleepzoo.preprocessing.quality.summary import merged, night_flags, warn_of_faults
@@ -108,7 +108,7 @@ class BaseStager(ABC):
             variance=draws.var(axis=0) if mc_passes else None,
             model=self.card.name,
             kind=self._kind(),
-            name=recording.path.stem if recording.path else "",
+            name=recording_stem(recording.path) if recording.path else "",
             lights_off=recording.lights_off,
             lights_on=recording.lights_on,
             _source=Source(recording, self, cards, inputs, stride, padded, mc_passes),

@@ -140,6 +140,11 @@ def is_recording(path: PathLike) -> bool:
     return by_suffix
 
 
+def recording_stem(path: PathLike) -> str:
+    """Return a file's name without its suffix, or without both of ``.fif.gz``."""
+    return Path(Path(path).name.removesuffix(".gz")).stem
+
+
 def is_text(path: Path) -> bool:
     """Tell whether a recording is named as delimited text, which may need to be told its rate."""
     return path.suffix.lower() in _TEXT_SUFFIXES

@@ -26,14 +26,15 @@ def plot_epoch(
     note: str = "",
 ) -> Figure:
     """Draw a lane for each trace. ``shades`` are the first second, the last, and a strength."""
-    figure = new_figure(12, 1.3 + 0.85 * len(traces) + 0.6 * (len(traces) < 3), title)
+    margin = 0.8 if len(traces) < 3 else 0.25  # in lanes: slow waves need room
+    figure = new_figure(12, 1 + 0.85 * (len(traces) + 2 * margin), title)
     axes = figure.subplots()
     for row, trace in enumerate(traces):
         _draw_trace(axes, row, trace, trace.lane / gain)
     for first, last, strength in shades:
         axes.axvspan(first, last, color=ORANGE, alpha=0.5 * strength, linewidth=0, zorder=0)
     name_ticks(axes, "y", [shortened(trace.name, 20) for trace in traces])
-    axes.set(xlim=(0, EPOCH_SECONDS), ylim=(len(traces) - 0.3, -0.7))
+    axes.set(xlim=(0, EPOCH_SECONDS), ylim=(len(traces) - 0.5 + margin, -0.5 - margin))
     axes.set_xticks(range(0, EPOCH_SECONDS + 1, 5))
     axes.set_xticks(range(EPOCH_SECONDS + 1), minor=True)
     axes.grid(axis="x", which="both")

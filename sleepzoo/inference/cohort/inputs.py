@@ -7,7 +7,8 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path, PurePosixPath
+from itertools import takewhile
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
@@ -19,7 +20,7 @@ from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.catalog import describe, model_file, weights_file
 from sleepzoo.inference.storage.fingerprints import fingerprint
-from sleepzoo.io.recordings import RECORDING_SUFFIXES, is_recording
+from sleepzoo.io.recordings import RECORDING_SUFFIXES, is_recording, recording_stem
 
 SUMMARY_NAME = "summary"
 
@@ -37,12 +38,12 @@ def named_nights(recordings: Any, reserved: Iterable[str] = (SUMMARY_NAME,)) -> 
         raise SleepzooError("There is no recording to stage. Name files, folders or a dataset.")
     counts = Counter([*reserved, *(_safe(name).casefold() for name, _ in found)])
     clashing = {s for name, s in found if counts[_safe(name).casefold()] > 1 and _is_path(s)}
-    root = os.path.commonpath([s.parent for _, s in found if _is_path(s)]) if clashing else ""
+    parts = _distinct_parts([s for _, s in found if _is_path(s)]) if clashing else {}
     named: dict[str, Any] = {}
     taken = set(reserved)
     for name, source in found:
         if _is_path(source) and source in clashing:
-            name = source.relative_to(root).as_posix()
+            name = parts[source]
         name = stem = _safe(name)
         number = 1
         while name.casefold() in taken:
@@ -97,22 +98,29 @@ def _model_in(file: Path, checksum: str) -> BaseStager:
     return unpickled(content)
 
 
+def _distinct_parts(files: list[PurePath]) -> dict[PurePath, str]:
+    """Return the files' paths from the folder that holds all, or from their drives if none does."""
+    levels = zip(*(file.parent.parts for file in files), strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
+    return {file: "/".join(part.strip(":\\/") for part in file.parts[shared:]) for file in files}
+
+
 def _find(item: Any) -> list[tuple[str, Any]]:
     if isinstance(item, Night):
         return [(item.name, item)]
     if not _is_path(item):
         path = getattr(item, "path", None)
-        return [(Path(path).stem if path else "night", item)]
+        return [(recording_stem(path) if path else "night", item)]
     path = _absolute(item)
     if not is_folder(path):
-        return [(path.stem, path)]
+        return [(recording_stem(path), path)]
     files = sorted(filter(is_recording, _files_under(path)))
     if not files:
         raise SleepzooError(
             f"{item} holds no recording ({', '.join(RECORDING_SUFFIXES)}), in itself or in its "
             "subfolders. Hypnograms don't count. Check the path."
         )
-    return [(file.relative_to(path).with_suffix("").as_posix(), file) for file in files]
+    return [((f.parent.relative_to(path) / recording_stem(f)).as_posix(), f) for f in files]
 
 
 def _files_under(folder: Path) -> Iterator[Path]:

@@ -87,7 +87,7 @@ class Job:
         else:
             signals = source.fingerprint if isinstance(source, Night) else None
             signals = signals or recording.fingerprint()
-        key = self._night_key(recording, signals)
+        key = self._night_key(recording, signals, getattr(source, "first_epoch", None))
         ours = set(receipt["formats"])
         current = ours if receipt.get("key") == key and not self.overwrite else set()
         files = {each: self._file(name, each) for each in self.formats}
@@ -124,11 +124,18 @@ class Job:
         self._write_receipt(name, formats=formats, key=key, stamp=stamp, signals=signals, row=row)
         return "staged", row
 
-    def _night_key(self, recording: Recording, signals: str) -> str:
+    def _night_key(self, recording: Recording, signals: str, first_epoch: int | None) -> str:
         facts = (self.key, signals, recording.start, recording.mains, recording.aliases)
-        marks = recording.lights_off, recording.lights_on
-        # Without these, a night has the key that release 1 gave it.
-        later = (*marks, *self.lights, self.save_options or None)
+        declared = [(s.label, s.kind, s.problem) for s in recording.signals if s.kind or s.problem]
+        # A night that has none of these keeps the key of its earlier receipts.
+        later = (
+            recording.lights_off,
+            recording.lights_on,
+            *self.lights,
+            self.save_options or None,
+            None if first_epoch is None else (first_epoch, recording.epochs),
+            declared or None,
+        )
         text = ascii(facts) + ascii(later) * any(each is not None for each in later)
         return hashlib.sha256(text.encode()).hexdigest()
 
@@ -152,7 +159,8 @@ class Job:
 
 def _stamp(source: Any) -> list[int] | None:
     """Return what changes whenever a file does, which saves hashing it on every run."""
-    if not isinstance(source, Path):
+    # The samples of a .vhdr or a .set may lie in another file.
+    if not isinstance(source, Path) or source.suffix.lower() in (".vhdr", ".set"):
         return None
     status = source.stat()
     return [status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns]

@@ -265,6 +265,12 @@ class Staging:
         check_epoch(epoch, len(self))
         return epoch_figure(self, epoch, gain, explain)
 
+    def methods(self) -> str:
+        """Return a paragraph for a paper: version, model, channels, preprocessing, references."""
+        from sleepzoo.inference.staging.methods import methods
+
+        return methods(self)
+
     def to_frame(self) -> "pd.DataFrame":
         """Return a row for each epoch.
 

@@ -1,17 +1,18 @@
 import json
 import os
 import shutil
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import sleepzoo as sz
-from sleepzoo.inference.cohort.inputs import model_identity, named_nights
+from sleepzoo.inference.cohort.inputs import _distinct_parts, model_identity, named_nights
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.io import write_recording
 from tests.inference import tiny
+from tests.inference.staging.results import SpindleCounter
 
 pytestmark = pytest.mark.filterwarnings("error::sleepzoo.SleepzooWarning")
 
@@ -229,3 +230,22 @@ def test_each_worker_loads_the_model_once(run, out, tmp_path):
     assert 1 <= len(processes) == len(set(processes)) <= 2
     assert str(os.getpid()) not in processes
     assert not list(out.rglob("*.pickle"))
+
+
+def test_files_on_two_drives_keep_distinct_names():
+    files = [PureWindowsPath("C:/lab/a.edf"), PureWindowsPath("D:/lab/a.edf")]
+    assert list(_distinct_parts(files).values()) == ["C/lab/a.edf", "D/lab/a.edf"]
+
+
+def test_new_lights_or_no_signals_stage_a_night_again(tmp_path):
+    def run(**options):
+        nights = {"a": tiny.recording(labels=("C4-M1", "F4-M1"))}
+        options |= {"model": SpindleCounter(), "formats": ["html", "tsv"], "progress": False}
+        return sz.stage_cohort(nights, tmp_path, **options).summary.iloc[0]
+
+    assert run()["time_in_bed"] == 6
+    assert run(lights_off="23:57")["time_in_bed"] == 4
+    assert run(lights_off="23:57")["status"] == "skipped"
+    assert run(lights_off="23:57", signals=False)["status"] == "staged"
+    assert "and no signals" in (tmp_path / "a.html").read_text()
+    assert sz.read_hypnogram(tmp_path / "a_events.tsv").lights_off == 120

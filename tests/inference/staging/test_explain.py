@@ -4,26 +4,10 @@ import numpy as np
 import pytest
 
 import sleepzoo as sz
-from sleepzoo.inference.predict import NetworkStager
-from sleepzoo.inference.runtime.windows import Runner
+from tests.inference.staging.results import SpindleCounter
 from tests.preprocessing.signals import restless
 
 TIMES = np.arange(3000) / 100
-
-
-class SpindleCounter(NetworkStager):
-    """Says N2 the more, the more power any channel has from 12 to 15 Hz, and else W."""
-
-    classes, card, decoding = 5, sz.inference.Card(name="counter"), sz.inference.Decoding()
-    recipe = sz.Recipe(sz.Montage([sz.Slot("eeg"), sz.Slot("eeg")]))
-
-    def _runner(self, passes, seed):
-        def score(windows, _):
-            power = (np.abs(np.fft.rfft(windows)[..., 360:450]) ** 2).sum(axis=(-3, -2, -1))
-            sure = power / (power + 1e8)
-            return np.stack([1 - sure, 0 * sure, sure, 0 * sure, 0 * sure], axis=-1)
-
-        return Runner((None, 1, 2, 3000), (None, 5), score)
 
 
 def night_with_a_spindle(second, epoch=7):

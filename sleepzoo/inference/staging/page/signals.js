@@ -3,7 +3,8 @@
 const SAMPLES = EPOCH_SECONDS * night.rate;
 const SLOW_WAVE_MICROVOLTS = 75;
 const SCALE_BAR = 0.5; // of a lane
-const MARGIN = 0.2; // lanes above the first trace and below the last
+// In lanes, above the first trace and below the last: slow waves need room.
+const MARGIN = night.channels.length < 3 ? 0.8 : 0.25;
 const packedSamples = [...document.querySelectorAll(".samples")].map((each) => each.textContent);
 
 // Undoes samples.py. A gap is NaN.
