@@ -48,6 +48,10 @@ class BaseStager(ABC):
     ) -> NDArray[np.float32]:
         """Return probabilities (passes or 1, epochs, classes), given a night for each recipe."""
 
+    def _judged_on(self, classes: int) -> "BaseStager":
+        """Return the model to run where its stages will be merged into ``classes``."""
+        return self
+
     def _kind(self) -> str:
         return self.card.kind
 

@@ -21,7 +21,11 @@ from .night_summary import (
     sleep_statistics as sleep_statistics,
     sleep_statistics_errors as sleep_statistics_errors,
 )
-from .protocols import panel_reference as panel_reference, scorer_table as scorer_table
+from .protocols import (
+    pairwise_kappa as pairwise_kappa,
+    panel_reference as panel_reference,
+    scorer_table as scorer_table,
+)
 from .scorers import (
     averaged_cosine_similarity as averaged_cosine_similarity,
     common_span as common_span,

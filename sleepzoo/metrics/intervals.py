@@ -91,6 +91,24 @@ def paired_tests(
     return table.assign(p_holm=holm(table["p"]))
 
 
+def paired_mean_tests(values: Mapping[str, ArrayLike], *, samples: int = 2000) -> "pd.DataFrame":
+    """Return the table of `paired_tests` for a result that is a mean over subjects, as the ACS is.
+
+    ``values`` holds each model's result for each subject, shape (subjects,), NaN where it has none.
+    """
+    import pandas as pd
+
+    rows = []
+    for first, second in itertools.combinations(values, 2):
+        gaps = pd.Series(np.subtract(values[first], values[second])).dropna()
+        drawn = np.random.default_rng(0).choice(gaps, (samples, len(gaps))) if len(gaps) > 1 else []
+        interval = percentile_interval(np.array([each.mean() for each in drawn]), 0.95)
+        p = _signed_rank(gaps.to_numpy())
+        rows.append([first, second, len(gaps), gaps.mean(), *interval, p])
+    table = pd.DataFrame(rows, columns=_TEST_COLUMNS)
+    return table.assign(p_holm=holm(table["p"]))
+
+
 def resample_subjects(matrices: NDArray[np.integer], samples: int, seed: int) -> Agreement:
     """Pool ``samples`` draws of the subjects' matrices. One subject gives no draws."""
     check_count("samples", samples)

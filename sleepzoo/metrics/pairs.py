@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import hypnogram_of, on_classes
-from sleepzoo.core.stages import UNSCORED, as_stages
+from sleepzoo.core.stages import STAGE_NAMES, UNSCORED, as_stages, merge_stages
 
 
 def stage_sequence(stages: ArrayLike, classes: int = 5) -> NDArray[np.int8]:
@@ -55,6 +55,15 @@ def scored_probabilities(
     check_same_length(len(stages), len(values))
     kept = (stages != UNSCORED) & ~np.isnan(values[:, 0])
     return stages[kept], values[kept]
+
+
+def merge_probabilities(probabilities: NDArray[np.float32], classes: int) -> NDArray[np.float32]:
+    """Add up the probabilities of the stages that a smaller class set joins."""
+    own = probabilities.shape[-1]
+    stages = np.arange(len(STAGE_NAMES))
+    joins = np.zeros((own, classes), dtype=np.float32)
+    joins[merge_stages(stages, own), merge_stages(stages, classes)] = 1
+    return probabilities @ joins
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike) -> NDArray[np.float64]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.other_scorings import converted
-from sleepzoo.core.stages import STAGE_NAMES, UNSCORED, as_stages
+from sleepzoo.core.stages import STAGE_NAMES, UNSCORED, as_stages, merge_stages
 from sleepzoo.metrics.pairs import as_probabilities, check_same_length, ratio
 
 
@@ -43,15 +43,16 @@ def soft_consensus(votes: ArrayLike, classes: int = 5) -> NDArray[np.float32]:
     return (counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)).astype(np.float32)
 
 
-def soft_agreement(votes: ArrayLike) -> NDArray[np.float64]:
+def soft_agreement(votes: ArrayLike, *, trim: bool = True) -> NDArray[np.float64]:
     """Return each scorer's reliability from 0 to 1, shape (scorers,).
 
     On each epoch it is the other scorers' votes for his stage, over their votes for their
-    favourite, averaged over the `common_span`. As in Dreem's definition, skipping an epoch that
-    others scored counts as a vote of its own kind. It is NaN for a scorer who shares no epoch.
+    favourite, averaged over the `common_span`, or without ``trim`` over every epoch that has a
+    vote. As in Dreem's definition, skipping an epoch that others scored counts as a vote of its
+    own kind. It is NaN for a scorer who shares no epoch.
     """
     codes = as_votes(votes)
-    codes = codes[:, common_span(codes)]
+    codes = codes[:, common_span(codes)] if trim else codes
     codes = codes[:, ~unclassified_epochs(codes)]
     present = (codes != UNSCORED).any(axis=1)
     reliabilities = np.full(len(codes), np.nan)
@@ -76,6 +77,15 @@ def majority_consensus(votes: ArrayLike) -> NDArray[np.int8]:
     epochs = np.arange(ranked.shape[1])
     backing = np.where(ranked == UNSCORED, 0, vote_counts(ranked)[epochs, ranked])
     return ranked[backing.argmax(axis=0), epochs]
+
+
+def merged_consensus(votes: ArrayLike, classes: int) -> NDArray[np.int8]:
+    """Return the majority of five-stage votes in a set of ``classes``, shape (epochs,).
+
+    Merging comes first: W, W, N1, N2 and REM are three votes for sleep.
+    """
+    merged = merge_stages(as_votes(votes), classes)
+    return merged[0] if len(merged) == 1 else majority_consensus(merged)
 
 
 def unclassified_epochs(votes: ArrayLike) -> NDArray[np.bool_]:

@@ -90,6 +90,8 @@ def test_a_review_takes_the_least_confident_epochs(stager):
             "errors_caught": 0.5,
             "kappa_of_rest": sk.cohen_kappa_score(*rest),
             "accuracy_of_rest": 17 / 18,
+            "macro_f1_of_rest": sk.f1_score(*rest, average="macro"),
+            "weighted_f1_of_rest": sk.f1_score(*rest, average="weighted"),
         }
     )
     with pytest.raises(sz.SleepzooError, match="mc_passes=30"):
@@ -217,3 +219,15 @@ def test_a_notice_about_many_nights_is_given_once(benchmark, tmp_path):
             report = sz.evaluate(stager, nights, **options)
     assert len(said) == (2 if benchmark else 1)  # One for each fold.
     assert benchmark or "and 1 more: channels= gives no channel" in str(report)
+
+
+@pytest.mark.parametrize(("classes", "expected"), [(5, 0), (4, 1), (3, 1), (2, 1)])
+def test_scorers_and_members_vote_after_their_stages_are_merged(classes, expected):
+    said = [0, 0, 1, 1, 2]  # W wins the tie with N1, but N1 and N2 together outvote it.
+    night = toy_night(0, stages=[0] * 4, votes=[[stage] * 4 for stage in said])
+    unsure = reader()
+    unsure.model.get_layer("classifier").set_weights(
+        [np.zeros((5, 5)), np.log([4, 3, 2, 0.5, 0.5])]
+    )
+    [outcome] = sz.evaluate(sz.Ensemble([unsure] * 3), night, classes=classes, **QUIET).outcomes
+    assert outcome.reference.stages.tolist() == outcome.predicted.tolist() == [expected] * 4

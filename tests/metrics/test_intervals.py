@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from sleepzoo import metrics
-from sleepzoo.metrics.intervals import holm
+from sleepzoo.metrics.intervals import holm, paired_mean_tests
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -44,3 +44,10 @@ def test_a_subject_that_one_model_lacks_is_left_out_for_both():
 def test_holm_on_a_worked_example():
     corrected = holm([0.01, 0.04, np.nan, 0.03, 0.005])
     np.testing.assert_allclose(corrected, [0.03, 0.06, np.nan, 0.06, 0.02])
+
+
+def test_means_over_subjects_are_paired_where_both_have_one():
+    first, second = np.random.default_rng(0).random((2, 12))
+    row = paired_mean_tests({"a": [*first, 0.5], "b": [*second, np.nan]}).iloc[0]
+    assert (row["subjects"], row["p"]) == (12, pytest.approx(stats.wilcoxon(first, second).pvalue))
+    assert row["low"] < row["difference"] == pytest.approx(np.mean(first - second))

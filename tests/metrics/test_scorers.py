@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 from hypothesis.extra.numpy import arrays
+from sklearn.metrics import cohen_kappa_score
 
 from sleepzoo import SleepzooError, metrics
 
@@ -62,3 +63,27 @@ def test_cosine_similarity():
 def test_a_panel_that_does_not_fit_is_refused(nights, models, message):
     with pytest.raises(SleepzooError, match=message):
         metrics.scorer_table(nights, models)
+
+
+def test_without_trimming_an_epoch_counts_if_anyone_scored_it():
+    night = {"ann": [0, 0, 2, 2, -1], "bo": [0, 0, 2, 2, -1], "cy": [-1, -1, 2, 2, -1]}
+    model = {"model": [[1, 0, 2, 2, 4]]}
+    tables = [
+        metrics.scorer_table([night], model, protocol="fiorillo", trim=t) for t in (True, False)
+    ]
+    assert [table["accuracy"].tolist() for table in tables] == [[1] * 4, [1, 1, 0.5, 0.75]]
+    assert tables[1].loc["cy", "soft_agreement"] == 0.5
+
+
+def test_pairwise_kappa_is_the_mean_over_the_nights_that_two_scorers_share():
+    a, b, c, d, e = np.random.default_rng(0).integers(0, 5, (5, 50))
+    table = metrics.pairwise_kappa([{"ann": a, "bo": b}, {"bo": c, "ann": d, "cy": e}])
+    both = (cohen_kappa_score(a, b) + cohen_kappa_score(c, d)) / 2
+    assert table.loc["ann", "bo"] == table.loc["bo", "ann"] == pytest.approx(both)
+    assert table.loc["cy", "bo"] == pytest.approx(cohen_kappa_score(c, e))
+
+
+def test_the_spread_of_the_acs_is_over_nights():
+    night = {"ann": [0], "bo": [0]}
+    table = metrics.scorer_table([night] * 2, {"model": [np.eye(5)[:1], np.eye(5)[1:2]]})
+    assert table.loc["model", ["acs", "acs_sd"]].tolist() == [0.5, 0.5]

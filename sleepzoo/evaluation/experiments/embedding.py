@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from sleepzoo import plots
 from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.stages import UNSCORED, merge_stages
+from sleepzoo.core.stages import UNSCORED
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.datasets.load import as_dataset
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.stager import Stager
+from sleepzoo.metrics.scorers import merged_consensus
+from sleepzoo.models.layers.blocks import FromBlocks
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.preprocessing.recipe import Prepared
 from sleepzoo.preprocessing.windows import window_indices
@@ -99,7 +101,7 @@ def embed_layer(
             prepared = stager.recipe.prepare(night.recording(), channels)
             usable = np.compress(prepared.usable[epochs], epochs)
             features += probe.read(prepared, usable)
-            stages += merge_stages(night.hypnogram.stages[usable], stager.classes).tolist()
+            stages += merged_consensus(night.votes, stager.classes)[usable].tolist()
     if len(stages) < _FEWEST_EPOCHS:
         raise SleepzooError(f"Only {len(stages)} epochs are scored and have a signal. Add nights.")
     if len({batch.shape[1] for batch in features}) > 1:
@@ -124,7 +126,10 @@ class _Probe:
         else:
             check_choice("The layer", name, owners)
             owner, tensor = owners[name], owners[name].get_layer(name).output
-        self._cut = keras.Model(owner.inputs, keras.tree.flatten(tensor)[0])
+        tensor = keras.tree.flatten(tensor)[0]
+        if tensor.shape[0] is not None and tensor.shape[-1] is None:  # The batch comes last.
+            tensor = FromBlocks()(tensor)
+        self._cut = keras.Model(owner.inputs, tensor)
         self._takes_windows = owner is network
         after_encoder = name is not None and isinstance(owner.get_layer(name), PerEpoch)
         self._per_epoch = self._takes_windows and (after_encoder or network.outputs[0].ndim == 3)

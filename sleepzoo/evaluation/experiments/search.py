@@ -105,7 +105,8 @@ def search(
         results = run_all(runs, description="Trials", **how)
         for at, (key, plan) in enumerate(zip(new, plans, strict=True)):
             own = results[at * folds : (at + 1) * folds]
-            tried[key] = Trial.of(new[key], BenchmarkResults(*collect([plan], tuning, splits, own)))
+            found = BenchmarkResults(*collect([plan], tuning, splits, own))
+            tried[key] = Trial.of(new[key], found, metric)
         return [tried[repr(values)].scores[metric] for values in batch]
 
     explore(dimensions, score, trials=trials, sampler=sampler, seed=seed)

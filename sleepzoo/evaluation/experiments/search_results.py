@@ -13,7 +13,6 @@ from sleepzoo.evaluation.reports.leaderboard import BenchmarkResults
 from sleepzoo.evaluation.reports.report import Report
 from sleepzoo.evaluation.reports.tables import Sheet, counted
 from sleepzoo.metrics.agreement import METRICS
-from sleepzoo.metrics.scorers import averaged_cosine_similarity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,35 +21,48 @@ if TYPE_CHECKING:
 
 SCORES = (*METRICS, "acs")
 _SHOWN_TRIALS = 10
+_DIGITS = 3  # Scores that print alike are tied.
 
 
 class Trial(NamedTuple):
-    """One choice of values, and its figures over all folds. They are NaN if a fold failed."""
+    """One choice of values, and its results over all folds. They are NaN if a fold failed.
+
+    ``spread`` is the standard deviation over the folds of the search's metric (of kappa for "acs").
+    """
 
     values: dict[str, Any]
     scores: dict[str, float]
     error: str | None = None
+    spread: float = math.nan
 
     @classmethod
-    def of(cls, values: dict[str, Any], results: BenchmarkResults) -> "Trial":
+    def of(cls, values: dict[str, Any], results: BenchmarkResults, metric: str) -> "Trial":
         """Summarise the benchmark of one trial."""
         if results.failures:
             names = (*SCORES, "ece", "kappa_sd", "parameters")
             return cls(values, dict.fromkeys(names, math.nan), results.failures[0][2])
         (report,) = results.reports.values()
-        similarities = [
-            averaged_cosine_similarity(list(each.reference.scorers.values()), each.probabilities)
-            for each in report.outcomes
-        ]
+        similarities = [each.acs for each in report.outcomes]
         folds = results.folds()
         scores = {"acs": pd.Series(similarities).mean(), "ece": report.calibration()["ece"]}
         scores |= {"kappa_sd": folds["kappa"].std(), "parameters": folds["parameters"].max()}
-        return cls(values, report.summary() | scores)
+        spread = folds[metric if metric in METRICS else "kappa"].std()
+        return cls(values, report.summary() | scores, spread=spread)
 
 
 def ranking(trials: Sequence[Trial], metric: str) -> list[int]:
-    """Return the trials' positions: the best first, of equals the smaller network, failed last."""
-    keys = [[each.scores["parameters"], -each.scores[metric]] for each in trials]
+    """Return the trials' positions: the best first, and failed ones last.
+
+    As in Yan et al., a tie goes to the lower variability, and then to the smaller network.
+    """
+    keys = [
+        [
+            each.scores["parameters"],
+            round(each.spread, _DIGITS),
+            -round(each.scores[metric], _DIGITS),
+        ]
+        for each in trials
+    ]
     return np.lexsort(np.transpose(keys)).tolist()
 
 

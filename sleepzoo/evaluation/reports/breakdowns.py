@@ -97,7 +97,7 @@ def review_figures(outcomes: Sequence[Outcome], fraction: float, by: str) -> dic
     """Return what a review of each night's most doubtful epochs would catch, and leave."""
     check_choice("by", by, ("confidence", "variance"))
     everything = Agreement(sum(outcome.confusion for outcome in outcomes))
-    picked = Agreement(sum(_reviewed(outcome, fraction, by) for outcome in outcomes))
+    picked = Agreement(sum(each.only(reviewed(each, fraction, by)).confusion for each in outcomes))
     rest = Agreement(everything.confusion - picked.confusion)
     caught, errors = (each.epochs - np.trace(each.confusion) for each in (picked, everything))
     return {
@@ -106,10 +106,13 @@ def review_figures(outcomes: Sequence[Outcome], fraction: float, by: str) -> dic
         "errors_caught": float(ratio(caught, errors)),
         "kappa_of_rest": float(rest.kappa),
         "accuracy_of_rest": float(rest.accuracy),
+        "macro_f1_of_rest": float(rest.macro_f1),
+        "weighted_f1_of_rest": float(rest.weighted_f1),
     }
 
 
-def _reviewed(outcome: Outcome, fraction: float, by: str) -> NDArray[np.int64]:
+def reviewed(outcome: Outcome, fraction: float, by: str) -> NDArray[np.bool_]:
+    """Mark the night's most doubtful epochs, of those that both sides scored."""
     values = -outcome.probabilities if by == "confidence" else outcome.variance
     if values is None:
         raise SleepzooError("A review by variance needs Monte Carlo dropout: pass mc_passes=30.")
@@ -117,4 +120,4 @@ def _reviewed(outcome: Outcome, fraction: float, by: str) -> NDArray[np.int64]:
     compared = (outcome.predicted != UNSCORED) & (outcome.reference.stages != UNSCORED)
     chosen = np.zeros(len(doubt), dtype=bool)
     chosen[doubtful_epochs(np.where(compared, doubt, np.nan), fraction)] = True
-    return outcome.only(chosen).confusion
+    return chosen

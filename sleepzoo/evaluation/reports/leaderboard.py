@@ -14,11 +14,16 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import PathLike, check_choice
 from sleepzoo.core.version import VERSION
 from sleepzoo.evaluation.folds.storage import open_arrays, write_arrays
-from sleepzoo.evaluation.reports.predictions import Outcome, Reference, subject_confusions
+from sleepzoo.evaluation.reports.predictions import (
+    Outcome,
+    Reference,
+    subject_acs,
+    subject_confusions,
+)
 from sleepzoo.evaluation.reports.report import Report
 from sleepzoo.evaluation.reports.tables import Sheet, counted
 from sleepzoo.metrics.agreement import METRICS, Agreement
-from sleepzoo.metrics.intervals import paired_tests
+from sleepzoo.metrics.intervals import paired_mean_tests, paired_tests
 from sleepzoo.metrics.protocols import scorer_table
 
 if TYPE_CHECKING:
@@ -125,8 +130,14 @@ class BenchmarkResults(Sheet):
         return self.leaderboard()
 
     def comparisons(self, metric: str = "kappa") -> pd.DataFrame:
-        """Return a paired test for each two models, as ``metrics.paired_tests`` describes."""
+        """Return a paired test for each two models, as ``metrics.paired_tests`` describes.
+
+        ``metric`` may also be "acs", the similarity to the scorers' votes.
+        """
         groups = sorted({night.group for night in self._nights})
+        if metric == "acs":
+            scores = {name: subject_acs(r.outcomes, groups) for name, r in self.reports.items()}
+            return paired_mean_tests(scores)
         ranked = [self.reports[m] for m in self.leaderboard(metric).index if m in self.reports]
         matrices = {r.model: subject_confusions(r.outcomes, groups, r.classes) for r in ranked}
         return paired_tests(matrices, metric=metric)

@@ -18,14 +18,15 @@ _TELLING_NAMES = {
     "shhs": r"shhs[12]-\d{6}",
     "mesa": r"mesa-sleep-\d{4}",
     "mros": r"mros-visit[12]-",
+    "sof": r"sof-visit-\d",
 }
 
 
 def overlap_notes(stager: BaseStager, dataset: Dataset) -> list[str]:
     """Return a sentence for each way in which the model's training data touches ``dataset``.
 
-    A card lists the nights of its parents and members too. Each sentence claims only what the
-    card and the night state: a night's name alone gives a suspicion, and is worded as one.
+    A card lists the data of its parents, members and teachers too. Each sentence claims only what
+    the card and the night state: a night's name alone gives a suspicion, and is worded as one.
     """
     model, notes = printable(stager.card.name), []
     seen, same_person = seen_nights(dataset, stager.card.training_hashes)
@@ -39,8 +40,10 @@ def overlap_notes(stager: BaseStager, dataset: Dataset) -> list[str]:
             f"{model} has seen other nights of the subjects of {some_nights(dataset, same_person)}."
         )
     rest = ~seen & ~same_person
+    # Weights from simulated nights can know a database only through the models that labelled them.
+    taught = " was taught by a model that" if stager.card.origin == "simulated" else ""
     for database in stager.card.training_databases:
-        trained = f"{model} was trained on nights from {printable(database)}"
+        trained = f"{model}{taught} was trained on nights from {printable(database)}"
         stated = rest & [_spelling(night.database) == _spelling(database) for night in dataset]
         if stated.any():
             notes.append(

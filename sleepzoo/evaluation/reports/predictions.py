@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from sleepzoo.core.channels.montage import Montage
 from sleepzoo.core.channels.selection import ChannelChoice, select_channels
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.stages import STAGE_NAMES, UNSCORED, merge_stages
+from sleepzoo.core.stages import UNSCORED, merge_stages
 from sleepzoo.core.support.display import printable
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import as_dataset
@@ -22,7 +23,8 @@ from sleepzoo.datasets.night import Night
 from sleepzoo.datasets.problems import describe, held_notices, nameless, settle
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.metrics.agreement import confusion_matrix
-from sleepzoo.metrics.pairs import most_likely
+from sleepzoo.metrics.pairs import merge_probabilities, most_likely
+from sleepzoo.metrics.scorers import averaged_cosine_similarity, merged_consensus
 
 
 class Prediction(NamedTuple):
@@ -95,6 +97,12 @@ class Outcome:
         """The number of scored epochs that the model left unscored."""
         return int(np.sum((self.predicted == UNSCORED) & (self.reference.stages != UNSCORED)))
 
+    @property
+    def acs(self) -> float:
+        """The mean cosine between the probabilities and the shares of the scorers' votes."""
+        votes = list(self.reference.scorers.values()) or [self.reference.stages]
+        return averaged_cosine_similarity(votes, self.probabilities)
+
     def only(self, epochs: NDArray[np.bool_]) -> "Outcome":
         """Return a copy whose reference is unscored outside the marked epochs."""
         stages = np.where(epochs, self.reference.stages, UNSCORED).astype(np.int8)
@@ -118,7 +126,7 @@ def references(dataset: Dataset, classes: int) -> list[Reference]:
     for night, group in zip(dataset, dataset.groups(), strict=True):
         columns = columns_of(night)
         scorers = {str(k): merge_stages(v.stages, classes) for k, v in night.hypnograms.items()}
-        stages = merge_stages(night.hypnogram.stages, classes)
+        stages = merged_consensus(night.votes, classes)
         found.append(Reference(columns, int(group), stages, scorers, night.hypnogram.start))
     return found
 
@@ -134,6 +142,12 @@ def subject_confusions(
     return matrices
 
 
+def subject_acs(outcomes: Iterable[Outcome], groups: Sequence[int]) -> NDArray[np.float64]:
+    """Return the mean ACS of the nights of each of ``groups``, NaN where it has none."""
+    found = pd.DataFrame([(each.reference.group, each.acs) for each in outcomes])
+    return found.groupby(0)[1].mean().reindex(groups).to_numpy()
+
+
 def check_classes(own: int, classes: int, name: str = "The model") -> None:
     """Refuse to judge a model on more classes than it has."""
     if own < classes:
@@ -141,15 +155,6 @@ def check_classes(own: int, classes: int, name: str = "The model") -> None:
             f"{name} tells {own} classes apart, so it cannot be judged on {classes}. "
             f"Pass classes={own}."
         )
-
-
-def merge_probabilities(probabilities: NDArray[np.float32], classes: int) -> NDArray[np.float32]:
-    """Add up the probabilities of the stages that a smaller class set joins."""
-    own = probabilities.shape[1]
-    stages = np.arange(len(STAGE_NAMES))
-    joins = np.zeros((own, classes), dtype=np.float32)
-    joins[merge_stages(stages, own), merge_stages(stages, classes)] = 1
-    return probabilities @ joins
 
 
 class Needs(NamedTuple):
@@ -190,6 +195,7 @@ def usable_nights(
 
 def predict_night(stager: BaseStager, night: Night, classes: int, **options: Any) -> Prediction:
     """Stage a night as a user would, with ``options`` for ``stage``."""
+    stager = stager._judged_on(classes)
     staging = stager.stage(night.recording(), **options)
     if len(staging.probabilities) != night.epochs:
         raise SleepzooError(
@@ -197,7 +203,7 @@ def predict_night(stager: BaseStager, night: Night, classes: int, **options: Any
             f"{len(staging.probabilities)}. Fit it with Hypnogram.aligned_to."
         )
     # The variances of two stages don't add up to that of their union.
-    variance = staging.variance if classes == stager.classes else None
+    variance = staging.variance if classes == staging.probabilities.shape[1] else None
     return Prediction(merge_probabilities(staging.probabilities, classes), variance)
 
 

@@ -137,7 +137,8 @@ class Report(Sheet):
 
         ``by`` is "confidence", or "variance" after ``evaluate(..., mc_passes=30)``. The keys are
         the number of ``epochs`` checked, the share of them that is ``wrong``, the share of all
-        ``errors_caught``, ``kappa_of_rest`` and ``accuracy_of_rest``.
+        ``errors_caught``, and the ``kappa_``, ``accuracy_``, ``macro_f1_`` and
+        ``weighted_f1_of_rest``.
         """
         return breakdowns.review_figures(self.outcomes, fraction, by)
 

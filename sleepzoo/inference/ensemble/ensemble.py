@@ -1,5 +1,6 @@
 """Several Stagers, of any architectures and recipes, acting as one."""
 
+import copy
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -26,6 +27,7 @@ from sleepzoo.inference.staging import likeliest
 from sleepzoo.inference.storage.archive import write_archive
 from sleepzoo.inference.storage.keras_files import to_files
 from sleepzoo.metrics.agreement import confusion_matrix
+from sleepzoo.metrics.pairs import merge_probabilities
 from sleepzoo.preprocessing.recipe import Prepared, Recipe
 
 if TYPE_CHECKING:
@@ -52,6 +54,8 @@ class Ensemble(BaseStager):
     names : tuple of str
         A distinct name for each member.
     """
+
+    _voting_classes: int | None = None
 
     def __init__(
         self,
@@ -167,7 +171,15 @@ class Ensemble(BaseStager):
                 draws.append(member._draw([night], stride, padded, passes, seed + index))
             except SleepzooError as error:
                 raise SleepzooError(f"Member {printable(name)}: {error}") from error
+        if self._voting_classes:
+            draws = [merge_probabilities(draw, self._voting_classes) for draw in draws]
         return combine_members(np.stack(draws), self.combine, self._confusions)
+
+    def _judged_on(self, classes: int) -> "Ensemble":
+        """Merge before the vote: members that say N1, N2 and REM agree on sleep."""
+        merging = copy.copy(self)
+        merging._voting_classes = classes if self.combine == "vote" else None
+        return merging
 
     def _kind(self) -> str:
         return "; ".join(dict.fromkeys(member.card.kind for member in self.members))

@@ -83,3 +83,14 @@ def test_a_sequence_models_layer_is_read_at_the_epoch_itself(layer):
     found = embed_layer(stager, toy_nights(1), layer=layer, max_epochs=12, **QUIET)
     assert len(found.stages) == 12
     np.testing.assert_allclose(found.features[:, 0], 10 * found.stages, atol=2)
+
+
+def test_a_layer_in_the_block_layout_gives_each_epoch_its_own_row():
+    networks = [sz.build_model("cnn_1", fast=fast) for fast in (True, False)]
+    networks[1].set_weights(networks[0].get_weights())
+    recipe, nights = sz.models.get_spec("cnn_1").recipe, sz.simulate_cohort(1, hours=0.05)
+    fast, plain = (
+        embed_layer(sz.Stager(each, recipe), nights, layer="block3_conv", **QUIET)
+        for each in networks
+    )
+    np.testing.assert_allclose(fast.features, plain.features, atol=1e-3)

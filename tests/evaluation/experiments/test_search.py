@@ -5,6 +5,7 @@ import pytest
 
 import sleepzoo as sz
 from sleepzoo.evaluation import Contender, search
+from sleepzoo.evaluation.experiments.search_results import Trial, ranking
 from sleepzoo.evaluation.experiments.search_spaces import explore, read_space
 from tests.evaluation.builders import QUIET, TOY, reader, toy_night, toy_nights, toy_stages
 
@@ -124,3 +125,9 @@ def test_bad_input_is_refused_before_any_training(dry, space, options, message):
 def test_fine_tuning_has_no_architecture_to_vary():
     with pytest.raises(sz.SleepzooError, match="In fine-tuning, a name cannot be 'dropout'"):
         search(Contender(reader(), fine_tune=True), toy_nights(4), {"dropout": [0.1]}, **QUICK)
+
+
+def test_a_tie_goes_to_the_lower_variability_and_then_to_the_smaller_network():
+    rows = [(0.8702, 0.02, 1), (0.8701, 0.01, 9), (0.87, 0.01, 5), (math.nan,) * 3, (0.88, 0.05, 9)]
+    trials = [Trial({}, {"accuracy": a, "parameters": p}, spread=sd) for a, sd, p in rows]
+    assert ranking(trials, "accuracy") == [4, 2, 1, 0, 3]

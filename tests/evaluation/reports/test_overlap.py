@@ -4,6 +4,7 @@ import pytest
 
 import sleepzoo as sz
 from sleepzoo.evaluation.reports.overlap import overlap_notes
+from sleepzoo.inference.presets.catalog import ALIASES
 from tests.evaluation.builders import QUIET, reader, toy_night, toy_nights
 
 
@@ -41,3 +42,23 @@ def test_only_a_database_on_the_card_is_warned_of(fields, said):
     stager = reader(training_databases=["sleep_edf"], training_hashes=["another night"])
     notes = overlap_notes(stager, sz.Dataset([toy_night(0, **fields)]))
     assert [said in note for note in notes] == [True] * bool(said)
+
+
+def test_a_preset_has_seen_the_databases_of_its_teachers_and_so_has_its_ensemble():
+    taught = reader(origin="simulated", training_databases=["shhs"])
+    nights = sz.Dataset([toy_night(0, database="shhs")])
+    (note,) = overlap_notes(taught, nights)
+    assert "reader was taught by a model that was trained on nights from shhs" in note
+    (note,) = overlap_notes(sz.Ensemble([reader(), taught]), nights)
+    assert "nights from shhs" in note
+
+
+def test_an_alias_is_judged_and_named_as_the_preset_behind_it(published, monkeypatch):
+    preset = "robust_sleep_net.without_dodh"
+    monkeypatch.setitem(ALIASES, "best", preset)
+    nights = sz.Dataset(toy_night(seed, database="dodo") for seed in range(2))
+    with pytest.warns(sz.SleepzooWarning, match=f"{preset} was trained on nights from dodo"):
+        results = sz.benchmark("best", nights, folds=2, store=False, **QUIET)
+    assert results.leaderboard().index.tolist() == [preset]
+    with pytest.warns(sz.SleepzooWarning, match=f"{preset} was trained on nights from dodo"):
+        assert sz.evaluate("best", nights, **QUIET).model == preset
