@@ -21,6 +21,7 @@ COMMANDS = (
     "fine-tune",
     "evaluate",
     "benchmark",
+    "reproduce",
     "list",
     "weights",
     "export",

@@ -1,132 +1,30 @@
 """Alvarez-Estevez's three experiments: local, across databases, and the ensemble of the others."""
 
 import dataclasses
+import functools
 import itertools
-import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from sleepzoo import plots
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.validation import check_choice
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import as_dataset
 from sleepzoo.evaluation.benchmark import plan_notes
 from sleepzoo.evaluation.contenders import learning_plan
-from sleepzoo.evaluation.folds.running import Run, Store, require_success, run_all
+from sleepzoo.evaluation.experiments.cross_database_results import CrossDatabaseResults
+from sleepzoo.evaluation.experiments.local_parts import Local, local_run, stage_parts
+from sleepzoo.evaluation.folds.entrant import Entrant
+from sleepzoo.evaluation.folds.running import Store, require_success, run_all
 from sleepzoo.evaluation.reports.predictions import Outcome, references, usable_nights
 from sleepzoo.evaluation.reports.report import Report
-from sleepzoo.evaluation.reports.tables import Sheet
-from sleepzoo.inference.ensemble.combiners import RULES, combine_members
-from sleepzoo.metrics.agreement import METRICS
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-class CrossDatabaseResults(Sheet):
-    """What ``cross_database`` returns.
-
-    Attributes
-    ----------
-    databases : list of str
-    reports : dict of (trained on, tested on) to Report
-        Where both are one database, the report is of its held-out subjects alone.
-    ensembles : dict of (rule, tested on) to Report
-        Of the other databases' models, by "vote", "mean" and "naive_bayes". The last learns how
-        a member errs from the held-out subjects of that member's own database.
-    notes : list of str
-    """
-
-    def __init__(
-        self,
-        model: str,
-        databases: Sequence[str],
-        reports: Mapping[tuple[str, str], Report],
-        notes: Iterable[str],
-    ) -> None:
-        self._model, self.databases, self.reports = model, list(databases), dict(reports)
-        self.notes = list(notes)
-        self.ensembles: dict[tuple[str, str], Report] = {}
-        for target in self.databases:
-            members = [source for source, tested in reports if source != tested == target]
-            for rule in RULES if members else ():
-                self.ensembles[rule, target] = self._ensemble(members, target, rule)
-
-    def matrix(self, metric: str = "kappa") -> pd.DataFrame:
-        """Return the score of each database's model (rows) on each database (columns)."""
-        names = self.databases
-        rows = [[_score(self.reports.get((a, b)), metric) for b in names] for a in names]
-        return pd.DataFrame(rows, pd.Index(names, name="trained on"), names)
-
-    def to_frame(self, metric: str = "kappa") -> pd.DataFrame:
-        """Return a row for each database, with its scores in the three experiments.
-
-        ``local`` is its own model. ``external_worst``, ``external_mean`` and ``external_best``
-        are over the other models, each alone. The last three columns are their ensembles.
-        """
-        matrix = self.matrix(metric)
-        external = matrix.mask(np.eye(len(matrix), dtype=bool))
-        table = pd.DataFrame(
-            {
-                "local": np.diag(matrix),
-                "external_worst": external.min(),
-                "external_mean": external.mean(),
-                "external_best": external.max(),
-            }
-        )
-        for rule in RULES:
-            table[rule] = [_score(self.ensembles.get((rule, n)), metric) for n in self.databases]
-        return table.rename_axis("database")
-
-    def plot(self, metric: str = "kappa") -> "Figure":
-        """Draw the matrix, above the majority vote of the other databases' models."""
-        scores = np.vstack([self.matrix(metric), self.to_frame(metric)["vote"]])
-        rows = [*self.databases, "vote of the others"]
-        return plots.plot_database_matrix(
-            scores, rows, self.databases, metric=metric, title=self._model
-        )
-
-    def _ensemble(self, members: list[str], target: str, rule: str) -> Report:
-        confusions = np.stack([self.reports[member, member].confusion for member in members])
-        outcomes = []
-        for night in zip(*(self.reports[m, target].outcomes for m in members), strict=True):
-            stack = np.stack([outcome.probabilities for outcome in night])
-            outcomes.append(Outcome(night[0].reference, combine_members(stack, rule, confusions)))
-        return Report(outcomes, model=f"{rule} of {', '.join(members)}", kind=f"tested on {target}")
-
-    def _title(self) -> str:
-        return f"{self._model} across {len(self.databases)} databases"
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return {
-            "Kappa of each model on each database (its own: held-out subjects)": self.matrix(),
-            "Kappa of the local model, the others alone, and their ensembles": self.to_frame(),
-        }
-
-    def _contents(self) -> dict[str, Any]:
-        def rows(key: str, reports: Mapping[tuple[str, str], Report]) -> list[dict[str, Any]]:
-            return [
-                {key: first, "tested_on": tested, **each.summary(), "intervals": each.intervals()}
-                for (first, tested), each in reports.items()
-            ]
-
-        return {
-            "model": self._model,
-            "table": self.to_frame(),
-            "reports": rows("trained_on", self.reports),
-            "ensembles": rows("rule", self.ensembles),
-        }
-
-
-def _score(report: Report | None, metric: str) -> float:
-    check_choice("metric", metric, METRICS)
-    return math.nan if report is None else report.summary()[metric]
+_BIASED = (
+    "Each night's epochs were divided among training, validation and test, so the local scores "
+    "are too good for a new subject. Those on other databases are not affected."
+)
 
 
 def cross_database(
@@ -134,6 +32,7 @@ def cross_database(
     databases: Any,
     *,
     test: float = 0.2,
+    split: str = "subjects",
     seed: int = 0,
     classes: int = 5,
     store: Store = True,
@@ -156,43 +55,66 @@ def cross_database(
         is in two databases is refused. Folders number their subjects separately.
     test : float or int
         The share or number of each database's subjects that is held out.
+    split : {"subjects", "epochs"}
+        "epochs" draws the test and validation parts from the epochs of every night, as the 2021
+        paper does. The local scores are then too good, and a note says so.
     seed, classes, store, skip_bad, n_jobs, progress, **training
         As in ``benchmark``.
 
     Returns
     -------
     CrossDatabaseResults
+        With the local ``models`` and their ``ensemble()``.
     """
+    check_choice("split", split, ("subjects", "epochs"))
     plan = learning_plan(model, classes, {"seed": seed, **training})
     sites = {
         name: usable_nights(nights, [plan.needs], skip_bad=skip_bad, progress=progress)
         for name, nights in _load(databases, skip_bad, progress).items()
     }
+    return across(plan, sites, test, split, seed, store=store, n_jobs=n_jobs, progress=progress)
+
+
+def across(
+    plan: Entrant, sites: dict[str, Dataset], test: float, split: str, seed: int, **how: Any
+) -> CrossDatabaseResults:
+    """Run the experiments on one or more loaded databases. ``how`` is for ``run_all``."""
     _check_apart(sites)
-    notes = plan_notes(plan, sum(sites.values(), Dataset()))
+    notes = plan_notes(plan, sum(sites.values(), Dataset())) + [_BIASED] * (split == "epochs")
     runs, targets = [], []
     for name, nights in sites.items():
         try:
-            learnt, held = nights.split(test, seed=seed)
+            run = local_run(plan, nights, test, split, seed)
         except SleepzooError as error:
             raise SleepzooError(f"{name}: {error}") from None
-        targets.append(sites | {name: held})
-        own = dataclasses.replace(plan, name=f"{plan.name} from {name}")
-        runs.append(Run(own, learnt, sum(targets[-1].values(), Dataset())))
-    results = run_all(runs, store=store, n_jobs=n_jobs, description="Databases", progress=progress)
+        targets.append(sites | {name: run.test})
+        own = dataclasses.replace(run.plan, name=f"{plan.name} from {name}")
+        runs.append(run._replace(plan=own, test=sum(targets[-1].values(), Dataset())))
+    results = run_all(runs, description="Databases", keep_models=True, **how)
     require_success(results)
 
-    reports = {}
+    reports, trained, epochs = {}, {}, {}
     for source, run, target, result in zip(sites, runs, targets, results, strict=True):
-        if result.error:
+        if result.error or result.model is None:
             notes.append(f"{run.plan.name} failed, and is in no ensemble. {result.error}")
             continue
+        trained[source] = Local(run, result.model, sites[source])
+        epochs[source] = max(result.history.get("pass", [0]))
         staged = dict(zip(run.test, result.probabilities, strict=True))
         for name, nights in target.items():
-            pairs = zip(references(nights, classes), nights, strict=True)
-            outcomes = [Outcome(reference, staged[night]) for reference, night in pairs]
-            reports[source, name] = Report(outcomes, model=run.plan.name, kind=f"tested on {name}")
-    return CrossDatabaseResults(plan.name, list(sites), reports, notes)
+            pairs = zip(references(nights, plan.classes), nights, strict=True)
+            if outcomes := [Outcome(reference, staged[night]) for reference, night in pairs]:
+                kind = f"tested on {name}"
+                reports[source, name] = Report(outcomes, model=run.plan.name, kind=kind)
+    parts = functools.partial(stage_parts, trained, **how)
+    if split == "epochs":  # The held-out epochs lie in the training nights.
+        found = parts()
+        reports |= {(name, name): found[name, "test"] for name in trained}
+        parts = functools.partial(dict, found)
+    models = {name: local.model for name, local in trained.items()}
+    return CrossDatabaseResults(
+        plan.name, list(sites), reports, notes, models=models, training_epochs=epochs, parts=parts
+    )
 
 
 def _load(databases: Any, skip_bad: bool, progress: bool) -> dict[str, Dataset]:

@@ -91,7 +91,7 @@ def embed_layer(
     if not isinstance(stager, Stager):
         raise SleepzooError(f"{stager.card.name} is not one Keras network. Pass a single Stager.")
     probe = _Probe(stager, layer)
-    scored = [(n, e) for n in nights for e in np.flatnonzero(n.hypnogram.stages != UNSCORED)]
+    scored = [(n, e) for n in nights for e in np.flatnonzero((n.votes != UNSCORED).any(axis=0))]
     sample = [
         scored[at] for at in np.random.default_rng(seed).permutation(len(scored))[:max_epochs]
     ]

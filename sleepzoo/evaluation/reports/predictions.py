@@ -125,7 +125,9 @@ def references(dataset: Dataset, classes: int) -> list[Reference]:
     found = []
     for night, group in zip(dataset, dataset.groups(), strict=True):
         columns = columns_of(night)
-        scorers = {str(k): merge_stages(v.stages, classes) for k, v in night.hypnograms.items()}
+        scorers = dict(
+            zip(map(str, night.hypnograms), merge_stages(night.votes, classes), strict=True)
+        )
         stages = merged_consensus(night.votes, classes)
         found.append(Reference(columns, int(group), stages, scorers, night.hypnogram.start))
     return found

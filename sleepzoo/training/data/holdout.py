@@ -1,22 +1,39 @@
 """Which epochs train and which validate."""
 
 import math
+import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError, notify
-from sleepzoo.core.stages import class_names
+from sleepzoo.core.stages import UNSCORED, class_names
 from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.datasets.night import Night
 from sleepzoo.training.data.examples import Example, all_labels, is_model_labelled
 
 _BLOCK_EPOCHS = 40
 _LEAST_BLOCKS = 10
 
 
+class EpochShare(float):
+    """A share of every night's epochs in place of subjects. It leaks, as some papers' splits do."""
+
+    def draw(self, night: Night, seed: int) -> NDArray[np.bool_]:
+        """Mark that share of the night's scored epochs, at random."""
+        scored = np.flatnonzero(night.hypnogram.stages != UNSCORED)
+        generator = np.random.default_rng([seed, zlib.crc32(night.content_hash().encode())])
+        chosen = generator.permutation(scored)[: round(self * len(scored))]
+        return np.isin(np.arange(night.epochs), chosen)
+
+    def __repr__(self) -> str:
+        return f"{float(self)} of the epochs"
+
+
 class Holdout(NamedTuple):
-    """The two sides of a run, and how they were parted: by "subjects", "blocks" or "none"."""
+    """The two sides of a run, and how they were parted: "subjects", "blocks", "epochs", "none"."""
 
     training: list[Example]
     validation: list[Example]
@@ -30,6 +47,10 @@ def hold_out(examples: Sequence[Example], share: float | None, seed: int) -> Hol
         return Holdout(examples, [], "none")
     if any(is_model_labelled(example.night) for example in examples):
         return _hold_out_human_labels(examples, share, seed)
+    if isinstance(share, EpochShare):
+        drawn = [(each, share.draw(each.night, seed)) for each in examples]
+        training = _labelled([each.only(~mask) for each, mask in drawn], "training")
+        return Holdout(training, _labelled([e.only(m) for e, m in drawn], "validation"), "epochs")
     nights = _nights(examples)
     if nights.groups().max() > 0:
         held = set(nights.split(test=share, seed=seed)[1])

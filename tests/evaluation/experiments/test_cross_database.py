@@ -78,3 +78,26 @@ def test_databases_that_do_not_fit_are_refused(dry, databases, message):
 def test_weights_that_would_not_learn_are_refused():
     with pytest.raises(sz.SleepzooError, match="fine_tune=True"):
         cross_database(reader(), {"a": toy_nights(2), "b": toy_nights(2, 2)})
+
+
+@pytest.mark.parametrize(
+    ("split", "epochs"), [("subjects", [60, 20, 20]), ("epochs", [65, 15, 20])]
+)
+def test_the_local_models_are_kept_and_scored_on_each_part(split, epochs, tmp_path):
+    sites = {"a": toy_nights(5), "b": toy_nights(5, 5)}
+    results = cross_database(TOY, sites, split=split, epochs=1, store=tmp_path, **QUIET)
+    parts = [results._parts["a", part] for part in ("training", "validation", "test")]
+    assert [report.epochs for report in parts] == epochs
+    np.testing.assert_array_equal(parts[2].confusion, results.reports["a", "a"].confusion)
+    model, row = results.models["a"], results.parts("accuracy").loc["a"]
+    assert row["validation"] == pytest.approx(model.card.validation["accuracy"])
+    assert row["training_epochs"] == 1
+    assert any("too good" in note for note in results.notes) == (split == "epochs")
+
+    with pytest.warns(sz.SleepzooWarning, match="trained or validated on"):
+        whole = sz.evaluate(model, sites["a"], **QUIET)
+    np.testing.assert_array_equal(sum(report.confusion for report in parts), whole.confusion)
+    biased = results.matrix(diagonal="whole")
+    assert (biased.loc["a", "a"], "biased" in biased.index.name) == (whole.kappa, True)
+    assert (results.ensemble().names, results.ensemble(without="a").names) == (("a", "b"), ("b",))
+    assert results.averages()["local"] == results.to_frame()["local"].mean()

@@ -1,0 +1,170 @@
+"""From the folders that a user names to the nights that a paper uses."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from sleepzoo.core.channels.montage import Montage, Slot
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.support.validation import PathLike, check_choice, is_folder
+from sleepzoo.datasets.databases import get_layout
+from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.datasets.layout import match_path
+from sleepzoo.datasets.load import as_dataset, load_dataset
+from sleepzoo.datasets.night import Night
+from sleepzoo.evaluation.papers.paper import Paper
+from sleepzoo.evaluation.papers.scorings import read_scorings
+from sleepzoo.evaluation.reports.predictions import Needs, usable_nights
+
+Folders = PathLike | Mapping[str, PathLike | Dataset]
+
+_NSRR = "the National Sleep Research Resource; apply at https://sleepdata.org"
+_DREEM = "Dreem; the scorers' files are in Dreem-Organization/dreem-learning-evaluation on GitHub"
+SOURCES = {
+    "hmc": "PhysioNet, https://physionet.org",
+    "ucddb": "PhysioNet, https://physionet.org/physiobank/database/ucddb/",
+    "sleep_edf": "PhysioNet, https://physionet.org/physiobank/database/sleep-edfx/",
+    "shhs": f"{_NSRR}/datasets/shhs/",
+    "mros": _NSRR,
+    "sof": _NSRR,
+    "dreams": "http://www.tcts.fpms.ac.be/~devuyst/Databases/DatabaseSubjects/",
+    "isruc": "https://sleeptight.isr.uc.pt/ISRUC_Sleep/",
+    "dodh": _DREEM,
+    "dodo": _DREEM,
+    "is_rc": "its authors; apply to those of Kuna et al. 2013 or Stephansen et al. 2018",
+}
+# Of the NSRR's table of SHHS-1, what the papers select or report by.
+SHHS_ILLNESS = ("beta1", "alpha1", "ace1", "htnderv_s1", "mi15", "angina15", "hf15", "stroke15")
+_SHHS_COLUMNS = {"age_s1": "age", "bmi_s1": "bmi", "ahi_a0h3a": "ahi", "slpprdp": "sleep_minutes"}
+_SHHS_COLUMNS |= {name: name for name in ("rdi3p", *SHHS_ILLNESS)}
+_AN_EEG = Needs([Montage((Slot("eeg", required=True),))], None)
+
+
+def open_databases(
+    paper: Paper, folders: Folders, *, seed: int, skip_bad: bool, progress: bool
+) -> tuple[dict[str, Dataset], dict[str, Dataset]]:
+    """Return the paper's nights of each database, and its scorers' stages where it has several."""
+    nights, scorings = {}, {}
+    given = _by_database(paper, folders)
+    detected: dict[Path, Dataset] = {}
+    for name, source in given.items():
+        found = Dataset()
+        shared = not isinstance(folders, Mapping) or list(given.values()).count(source) > 1
+        if isinstance(source, Dataset) or not is_folder(source):
+            found = as_dataset(source, skip_bad=skip_bad, progress=progress)
+        else:
+            folder = Path(source).expanduser().absolute()
+            files = sorted(file for file in folder.rglob("*") if file.is_file())
+            if paper.multi_scored and len(own := read_scorings(name, folder, files, shared)):
+                scorings[name] = own
+            recorded = any(match_path(get_layout(name).recordings, file) for file in files)
+            if shared and recorded:
+                if folder not in detected:
+                    detected[folder] = load_dataset(folder, skip_bad=skip_bad, progress=progress)
+                found = detected[folder].filter(database=name)
+            elif not shared and (recorded or name not in scorings):
+                layout = None if folder / "manifest.csv" in files else name
+                found = load_dataset(folder, layout=layout, skip_bad=skip_bad, progress=progress)
+            found = _with_shhs_table(found, files) if name == "shhs" else found
+        if len(found):
+            named = Dataset(dataclasses.replace(night, database=name) for night in found)
+            nights[name] = paper.cohorts[name].select(named, seed)
+        elif not shared and name not in scorings:
+            raise SleepzooError(f"{name} has no nights. Check its folder and filters.")
+    if folders and not nights and not scorings:
+        raise SleepzooError(
+            f"None of {', '.join(paper.cohorts)} was found in {_listed(given)}. Name each "
+            "database's own folder, as in NAME=FOLDER."
+        )
+    return nights, scorings
+
+
+def readable(nights: Dataset, *, skip_bad: bool) -> Dataset:
+    """Refuse or leave out, once for all experiments, the nights that no model could read."""
+    return usable_nights(nights, [_AN_EEG], skip_bad=skip_bad, progress=False)
+
+
+def part(nights: Dataset, keep: Callable[[Night], object], what: str) -> Dataset:
+    """Return the part of a database that a paper uses, or with a warning all, if it has none."""
+    if len(kept := nights.filter(keep)):
+        return kept
+    notify(f"The paper uses {what}, and the folder has none. Its other nights are used instead.")
+    return nights
+
+
+def named(pattern: str) -> Callable[[Night], object]:
+    """Return a test of a night's name, in any letter case."""
+    return lambda night: re.search(pattern, night.name, re.IGNORECASE)
+
+
+def some_subjects(nights: Dataset, count: int, seed: int) -> Dataset:
+    """Return the nights of so many random subjects. Unlike a split, it reads no signal."""
+    people = pd.Series(sorted({night.person for night in nights}))
+    chosen = set(people.sample(min(count, len(people)), random_state=seed))
+    return nights.filter(lambda night: night.person in chosen)
+
+
+def isruc_first_subgroup(nights: Dataset) -> Dataset:
+    """Return ISRUC's subgroup I, as its first scorer scored it."""
+    other = named(r"subgroup[ _-]?(II|2|3)")
+    return Dataset(
+        dataclasses.replace(night, hypnograms=dict([min(night.hypnograms.items())]))
+        for night in part(nights, lambda night: not other(night), "ISRUC's subgroup I")
+    )
+
+
+def _by_database(paper: Paper, folders: Folders) -> dict[str, PathLike | Dataset]:
+    """Accept a layout's name or the paper's title in any spelling, and "dod" for both DODs."""
+    if isinstance(folders, str | os.PathLike):
+        if not is_folder(folders):
+            raise SleepzooError(f"{folders}: there is no such folder. Check the path.")
+        return dict.fromkeys(paper.cohorts, folders)
+    if not isinstance(folders, Mapping):
+        raise SleepzooError(
+            f"folders must name each database, as in {{{next(iter(paper.cohorts))!r}: FOLDER}}, or "
+            f"be one folder that holds them, not a {type(folders).__name__}."
+        )
+    known = {_plain(c.title): [name] for name, c in paper.cohorts.items()}
+    known |= {_plain(name): [name] for name in paper.cohorts}
+    known |= {"dod": ["dodh", "dodo"]} if "dodh" in paper.cohorts else {}
+    given: dict[str, PathLike | Dataset] = {}
+    for key, source in folders.items():
+        if _plain(key) not in known:
+            check_choice("A database of this paper", key, paper.cohorts)
+        for name in known[_plain(key)]:
+            if name in given:
+                raise SleepzooError(f"{name} is given twice, once as {key!r}. Leave one out.")
+            given[name] = source
+    return {name: given[name] for name in paper.cohorts if name in given}
+
+
+def _plain(name: object) -> str:
+    return re.sub(r"[\W_]", "", str(name)).casefold()
+
+
+def _listed(given: Mapping[str, object]) -> str:
+    return ", ".join(dict.fromkeys(map(str, given.values())))
+
+
+def _with_shhs_table(nights: Dataset, files: list[Path]) -> Dataset:
+    """Add to each night its subject's row of the newest ``shhs1-dataset-*.csv``."""
+    tables = [file for file in files if file.match("shhs1-dataset*.csv")]
+    if not tables:
+        return nights
+    file = max(tables, key=lambda each: [*map(int, re.findall(r"\d+", each.name))])
+    try:
+        rows = pd.read_csv(file, encoding="latin-1", dtype=str).rename(columns=str.lower)
+        rows = rows.set_index("nsrrid").filter(list(_SHHS_COLUMNS)).rename(columns=_SHHS_COLUMNS)
+        facts = {str(id_): row.dropna().to_dict() for id_, row in rows.astype(float).iterrows()}
+    except (OSError, ValueError, KeyError) as error:
+        raise SleepzooError(
+            f"{file} is not the NSRR's table of SHHS-1 ({error!r}). Download it again."
+        ) from error
+    return Dataset(
+        dataclasses.replace(night, metadata={**facts.get(night.subject, {}), **night.metadata})
+        for night in nights
+    )
