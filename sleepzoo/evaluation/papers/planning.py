@@ -55,7 +55,7 @@ def _steps(model: Contender, training: Training) -> int:
 def _seconds_per_step(model: Contender, nights: Dataset) -> float:
     ends: list[float] = []
     clock = keras.callbacks.LambdaCallback(
-        on_train_batch_end=lambda *_: ends.append(time.perf_counter())
+        on_train_batch_end=lambda *_, **__: ends.append(time.perf_counter())
     )
     few = model.options["settings"].replace(epochs=1, steps_per_pass=_STEPS, validations_per_pass=1)
     options: dict[str, Any] = {**model.options, "settings": few, "validation": None}
