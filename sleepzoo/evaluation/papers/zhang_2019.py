@@ -25,6 +25,8 @@ _BALANCED, _SEVERE = "Balanced classes", "Severe (trained on severe alone)"
 _VARIANTS = {"CNN on raw signals": "raw_cnn", "CNN": "cnn", "LSTM": "lstm"}
 _PREPROCESSING = {
     "Normalisation": Step("standardize_recording"),
+    "Median filter": Step("median_filter"),
+    "FIR filter": Step("fir_band_pass", low=0.3, high=35),
     "IIR filter": Step("butterworth_band_pass", low=0.3, high=35),
 }
 _CURVE = (10, 30, 100, 300, 1000, 3000)  # subjects
