@@ -11,14 +11,15 @@ from numpy.typing import NDArray
 from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
+from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.datasets.night import Night
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.predict import NetworkStager
 from sleepzoo.inference.runtime.decoding import Decoding
-from sleepzoo.inference.runtime.windows import Runner
+from sleepzoo.inference.runtime.windows import Runner, slide
 from sleepzoo.inference.storage.archive import write_archive
-from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.preprocessing.recipe import Prepared, Recipe
 
 if TYPE_CHECKING:
     import keras
@@ -81,6 +82,28 @@ class Stager(NetworkStager):
     def classes(self) -> int:
         """The number of stages that the network tells apart."""
         return int(self.model.outputs[0].shape[-1])
+
+    def predict(
+        self,
+        prepared: Prepared,
+        *,
+        stride: int | None = None,
+        padded: bool = False,
+        step: float = EPOCH_SECONDS,
+    ) -> NDArray[np.float32]:
+        """Return probabilities (steps, classes) for a night that ``recipe.prepare`` made.
+
+        Rows of unusable epochs are NaN. ``stride`` and ``padded`` are those of ``stage``. ``step``
+        is the seconds from row to row; U-Sleep alone can go below 30, down to 1 / 128.
+        """
+        if step == EPOCH_SECONDS or not isinstance(prepared, Prepared):
+            return super().predict(prepared, stride=stride, padded=padded)
+        from sleepzoo.inference.runtime.finer_steps import finer_runner
+
+        decoding = dataclasses.replace(self.decoding, stride=stride or self.decoding.stride)
+        rows = slide(finer_runner(self.model, step), prepared, self.recipe, decoding, padded)
+        rows = rows.reshape(-1, self.classes)
+        return rows / rows.sum(axis=1, keepdims=True)
 
     def embed(
         self,

@@ -7,7 +7,10 @@ from .architectures.robust_sleep_net import robust_sleep_net as robust_sleep_net
 from .architectures.se_cnn_lstm import se_cnn_lstm as se_cnn_lstm
 from .architectures.seq_sleep_net import seq_sleep_net as seq_sleep_net
 from .architectures.simple_sleep_net import simple_sleep_net as simple_sleep_net
+from .architectures.sleep_transformer import sleep_transformer as sleep_transformer
 from .architectures.spectrogram_cnn_lstm import spectrogram_cnn_lstm as spectrogram_cnn_lstm
+from .architectures.tiny_sleep_net import tiny_sleep_net as tiny_sleep_net
+from .architectures.u_sleep import u_sleep as u_sleep
 from .checks import check_network as check_network
 from .layers.long_conv import LongConv as LongConv
 from .layers.per_epoch import PerEpoch as PerEpoch

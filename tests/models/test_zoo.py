@@ -24,6 +24,8 @@ FAMILIES = {
     "seq_sleep_net": {},
     "chambon_net": {"sequence_length": 1},
 }
+# Too slow to overfit in a test: benchmarks/learning.py shows that they learn.
+LARGE = ("u_sleep", "tiny_sleep_net", "sleep_transformer")
 
 
 def random_inputs(network, windows):
@@ -36,12 +38,12 @@ def random_inputs(network, windows):
 def test_the_zoo_has_every_name():
     alvarez = [f"cnn{f}_{length}" for f in ("", "_f") for length in (1, 3, 5, 7)]
     alvarez += [f"cnn_lstm{f}_{length}" for f in ("", "_f") for length in (3, 5, 7)]
-    assert set(sz.list_models()) >= set(ZOO) == {*alvarez, *FAMILIES}
+    assert set(sz.list_models()) >= set(ZOO) == {*alvarez, *FAMILIES, *LARGE}
 
 
 @pytest.mark.parametrize("name", ZOO)
 def test_each_model_builds_steps_saves_and_reloads(name):
-    sz.check_model(name)
+    sz.check_model(name, **({"sequence_length": 2} if name in LARGE else {}))
 
 
 def test_each_builder_is_public():
