@@ -48,7 +48,7 @@ class Layout:
         For names too plain to tell a database by: a regular expression that detection must find
         in a recording's path, its channel labels or the start of its hypnogram.
     any_length : bool
-        Cut or pad, with a notice, hypnograms whose length would otherwise be refused.
+        Cut or pad, with a warning, hypnograms whose length would otherwise be refused.
     details : callable, optional
         Takes a recording's path and returns any of ``subject``, ``database``, ``mains``,
         ``aliases`` and ``metadata``, for databases that keep those in files of their own.

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.lights import Lights
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.support.limits import MAX_SAMPLING_RATE
 from sleepzoo.core.support.validation import PathLike, check_range, existing_file
@@ -16,7 +15,7 @@ from sleepzoo.io.delimited.header import read_text_header
 from sleepzoo.io.delimited.read import holds_text_signals, read_delimited
 from sleepzoo.io.dod import HDF5_SIGNATURE, is_dod, read_dod
 from sleepzoo.io.edf.header import is_edf, read_header
-from sleepzoo.io.edf.read import has_annotations, holds_signals, read_edf
+from sleepzoo.io.edf.read import holds_signals, read_edf
 from sleepzoo.io.hypnograms import edf_lights
 from sleepzoo.io.mne_files import MNE_SUFFIXES, is_for_mne, is_mne_recording, read_with_mne
 
@@ -69,7 +68,7 @@ def read_signals(file: Path, rate: float | None = None) -> Recording:
         check_range("sampling_rate", rate, 1e-6, MAX_SAMPLING_RATE)
     head = _head(file)
     if is_edf(head):
-        return read_edf(file)._with_lights(partial(_edf_lights, file.absolute()))
+        return read_edf(file)._with_lights(partial(edf_lights, file.absolute()))
     if is_for_mne(file):
         return read_with_mne(file)
     if head == HDF5_SIGNATURE:
@@ -148,10 +147,6 @@ def recording_stem(path: PathLike) -> str:
 def is_text(path: Path) -> bool:
     """Tell whether a recording is named as delimited text, which may need to be told its rate."""
     return path.suffix.lower() in _TEXT_SUFFIXES
-
-
-def _edf_lights(file: Path) -> Lights:
-    return edf_lights(file) if has_annotations(read_header(existing_file(file))) else (None, None)
 
 
 def _head(file: Path) -> bytes:

@@ -1,6 +1,7 @@
 from datetime import datetime, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from sleepzoo import SleepzooError, SleepzooWarning, load_dataset, read_recording
@@ -39,6 +40,8 @@ FORMS = {
     "iso": (table("TimeStamp,AF7,AF8", MOMENTS), START),
     "whole seconds": (table(times=[f"{at:%Y-%m-%dT%H:%M:%S}+01:00" for at in MOMENTS]), START),
     "clock": (table(times=[f"{at:%I:%M:%S.%f %p}" for at in MOMENTS]), START.replace(1985, 1, 1)),
+    "dates": (table(times=[f"{at:%d/%m/%Y %H:%M:%S.%f}" for at in MOMENTS]), START),
+    "blank units": (table("Time,AF7,AF8\n[s],-,-"), None),
     "german": (table().replace(",", ";").replace(".", ",").replace("\n", "\r\n"), None),
     "spaces": (table().replace(",", "  "), None),
     "stated": (table("%Exported 2024\n%Sample Rate = 256 Hz\n,AF7,AF8", range(len(VALUES))), None),
@@ -68,6 +71,14 @@ def test_lost_rows_keep_their_place_in_unix_time(tmp_path, scale):
     np.testing.assert_allclose(samples(recording), np.where(kept[:, None], VALUES, np.nan), 1e-6)
 
 
+@pytest.mark.parametrize("labels", [["AF7", "AF8"], ["AF7"]])
+def test_empty_cells_keep_their_place_without_times(tmp_path, labels):
+    frame = pd.DataFrame(VALUES, columns=["AF7", "AF8"])[labels]
+    frame.iloc[:3] = frame.iloc[500:900] = np.nan
+    recording = read_recording(saved(tmp_path, frame.to_csv(index=False)), sampling_rate=RATE)
+    np.testing.assert_allclose(recording.signal("AF7").load(), frame["AF7"], rtol=1e-6)
+
+
 @pytest.mark.parametrize(
     ("text", "rate", "cause"),
     [
@@ -76,9 +87,10 @@ def test_lost_rows_keep_their_place_in_unix_time(tmp_path, scale):
         (table("Time (s),AF7,AF8"), 128, "256 Hz, not the stated 128"),
         (table().replace("\n9.0,", "\n9.0,oops"), None, "line 2306 has 'oops"),
         (table().replace("\n9.0,", "\n9,0,"), None, "line 2306 has more cells"),
+        (table().replace("\n0.0,", "\nat 0.0,about "), None, "line 2 has 'about"),
         (table(times=SECONDS % 5), None, "goes back"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_is_unclear_is_refused(tmp_path, text, rate, cause):
     with pytest.raises(SleepzooError, match=cause):

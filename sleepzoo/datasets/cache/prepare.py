@@ -54,7 +54,7 @@ def prepare_nights(
     n_jobs : int
         Nights prepared at once, through joblib. A cluster must share ``SLEEPZOO_HOME``.
     skip_bad : bool
-        Leave out, with a notice, the nights that cannot be prepared. Otherwise one error
+        Leave out, with a warning, the nights that cannot be prepared. Otherwise one error
         lists them all.
     progress : bool
         Show a progress bar.

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -86,9 +87,8 @@ class TextHeader:
         cells = [
             c for row in self.rows for c in row[column : column + 1] if c.lower() not in MISSING
         ]
-        if not cells:
-            return parse_label(self.labels[column]) is not None
-        return 2 * sum(as_number(cell) is not None for cell in cells) > len(cells)
+        is_channel = parse_label(self.labels[column]) is not None  # Then text in it is a fault.
+        return is_channel or 2 * sum(as_number(cell) is not None for cell in cells) > len(cells)
 
 
 def read_text_header(path: Path) -> TextHeader | None:
@@ -121,16 +121,24 @@ def _header(lines: list[str], delimiter: str) -> TextHeader | None:
     first = next((at for at, row in enumerate(rows) if len(row) >= width and _is_data(row)), None)
     if first is None:
         return None
-    while first and (len(rows[first - 1]) < width and _is_data(rows[first - 1], or_missing=True)):
-        first -= 1  # A row that lacks its last samples.
-    above = [row for row in rows[:first] if row]
-    units = above.pop() if len(above) > 1 and all(_is_unit(c) for c in above[-1] if c) else []
-    names = above[-1] if above else [""] * width
-    data = [row for row in rows[first : first + _ROWS_JUDGED] if row]
-    if len(names) < width or 2 * sum(_is_data(row, or_missing=True) for row in data) <= len(data):
+    above = [at for at in range(first) if len(rows[at]) >= width]
+    # Between the labels and the first sound row may lie units, or rows that lack samples.
+    named = [at for at in above if any(parse_label(_label_and_unit(c)[0]) for c in rows[at])]
+    worded = [at for at in above if not all(_is_unit(cell) for cell in rows[at])]
+    top = (named[-1:] or worded[-1:] or [-1])[0]
+    is_gap = [
+        not row and bool(line.strip(" ")) for row, line in zip(rows, lines[:first], strict=False)
+    ]
+    first = next(
+        (at for at in range(top + 1, first) if is_gap[at] or _has_samples(rows[at])), first
+    )
+    data = [row for row in rows[first:] if row][:_ROWS_JUDGED]
+    if 2 * sum(map(_is_data, data)) <= len(data) or (top < 0 and any(map(any, rows[:first]))):
         return None
-    labels, found = zip(*(_label_and_unit(name.lstrip("#% ")) for name in names), strict=True)
-    units = [unit.strip("()[] ") for unit in units] + [""] * len(names)
+    names = rows[top] if top >= 0 else [""] * width
+    labels, found = zip(*map(_label_and_unit, names), strict=True)
+    units = next(filter(None, rows[top + 1 : first]), [])
+    units = [unit.strip("()[]- ") for unit in units] + [""] * len(names)
     stated = _RATE.search("\n".join(lines[:first]))
     return TextHeader(
         delimiter,
@@ -150,21 +158,26 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _is_data(row: list[str], or_missing: bool = False) -> bool:
+def _is_data(row: list[str]) -> bool:
     filled = [cell for cell in row if cell]
-    values = sum(bool(_VALUE.fullmatch(cell)) or cell.lower() in MISSING for cell in filled)
-    return 2 * values > len(filled) or (or_missing and bool(filled) and values == len(filled))
+    return 2 * sum(bool(_VALUE.fullmatch(c)) or c.lower() in MISSING for c in filled) > len(filled)
+
+
+def _has_samples(row: list[str]) -> bool:
+    return _is_data(row) or any(map(_VALUE.search, row))
 
 
 def _is_unit(text: str) -> bool:
-    unit = text.strip("()[] ")
-    return microvolts_per(unit) is not None or is_other_quantity(unit) or unit.lower() in SECONDS_IN
+    unit = text.strip("()[]- ")
+    is_known = microvolts_per(unit) or is_other_quantity(unit) or unit.lower() in SECONDS_IN
+    return bool(is_known) or not unit
 
 
 def _label_and_unit(name: str) -> tuple[str, str]:
     """Split "C4-M1 (uV)" and "C4_mV", but not "EEG(sec)" or "EOG V"."""
+    name = unicodedata.normalize("NFKC", name).lstrip("#% ")
     found = _UNIT_AT_END.fullmatch(name)
-    if found and _is_unit(unit := found[2] or found[3]):
+    if found and (unit := found[2] or found[3]).strip("- ") and _is_unit(unit):
         is_bracketed_volt = found[2] and microvolts_per(unit)
         if is_bracketed_volt or parse_label(name) is None:
             return found[1], unit

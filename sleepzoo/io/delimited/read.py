@@ -101,14 +101,16 @@ def _columns(path: Path, stamp: object) -> tuple[list[NDArray[np.float32]], time
     signals, stamps = [], []
     for table in _chunks(path, header):
         values = np.stack([_numbers(path, header, table[each]) for each in wanted])
-        if at is None:
-            # With one column, a blank line could be a missing sample as well as nothing.
-            is_sample = table.notna().any(axis=1).to_numpy()
-        else:
-            is_sample = ~np.isnan(values).all(axis=0)  # Some apps give a marker a row of its own.
+        if at is not None:  # Some apps give a marker a row of its own.
+            is_sample = ~np.isnan(values).all(axis=0)
+            values = values[:, is_sample]
             stamps.append(_stamps(path, header, table[at][is_sample]))
-        signals.append(to_samples(values[:, is_sample], 1))
-    return list(np.concatenate(signals, axis=1)), np.concatenate(stamps) if stamps else None
+        signals.append(to_samples(values, 1))
+    whole = np.concatenate(signals, axis=1)
+    filled = np.flatnonzero(~np.isnan(whole).all(axis=0))
+    if not len(filled):
+        raise SleepzooError(f"{path} holds no samples. Export it again.")
+    return list(whole[:, : filled[-1] + 1]), np.concatenate(stamps) if stamps else None
 
 
 def _chunks(path: Path, header: TextHeader) -> Iterator["pd.DataFrame"]:
@@ -128,8 +130,8 @@ def _chunks(path: Path, header: TextHeader) -> Iterator["pd.DataFrame"]:
         "encoding_errors": "replace",
         "compression": None,
         "chunksize": _ROWS_AT_ONCE,
-        # So that "NaN" can be told from an empty line, and a line keeps its number.
-        **{"keep_default_na": False, "na_values": [""], "skip_blank_lines": False},
+        # Without times, a row of empty cells is a missing sample, and a blank line is nothing.
+        "skip_blank_lines": header.time_column is None and width > 1,
         **{"skipinitialspace": True, "index_col": False, "low_memory": False},
     }
     try:

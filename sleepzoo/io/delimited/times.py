@@ -1,8 +1,9 @@
 """From a column of time stamps, which may be rounded or come in bursts, to a rate and gaps."""
 
 import re
+import warnings
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, time, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -40,11 +41,18 @@ def seconds_of_text(cells: "pd.Series[str]") -> Seconds:
 
 
 def start_of_text(cell: str, seconds: float) -> datetime | None:
-    """Return the local time of the first stamp. A date in an order other than ISO's is unknown."""
+    """Return the local time of the first stamp. A date such as 01/03/2020 stays unknown."""
+    import pandas as pd
+
     with suppress(ValueError):
         return datetime.fromisoformat(cell)
-    midnight = datetime.combine(UNKNOWN_DATE, datetime.min.time())
-    return midnight + timedelta(seconds=seconds % _DAY) if seconds else None
+    day, written = UNKNOWN_DATE, _CLOCK.split(cell)[0]
+    if re.search(r"\d{4}", written):
+        orders = [False] if written[:4].isdigit() else [True] if "." in written else [True, False]
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            (day,) = {pd.to_datetime(written.strip("T, "), dayfirst=each).date() for each in orders}
+    start = datetime.combine(day, time()) + timedelta(seconds=seconds % _DAY)
+    return start if seconds or day != UNKNOWN_DATE else None  # Or it is just the time elapsed.
 
 
 def past_midnight(clock: Seconds) -> Seconds:

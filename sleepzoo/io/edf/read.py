@@ -25,6 +25,7 @@ Run = tuple[int, int, float]
 _PIECE_BYTES = 4 * 2**20
 _ONSET = re.compile(rb"[+-]\d+(?:[.,]\d*)?(?=[\x14\x15])")
 _ONSET_BYTES = 40
+_TEXT_END = 0x14
 _JITTER_SECONDS = 0.002
 
 
@@ -48,11 +49,21 @@ def read_edf(path: Path) -> Recording:
     )
 
 
-def has_annotations(header: EdfHeader) -> bool:
-    """Tell quickly whether any record holds a text beside its time."""
-    columns = [slice(*signal.columns) for signal in header.signals if signal.is_annotations]
-    pieces = _pieces(header, 0, header.records) if columns else ()
-    return any(piece[:, each].max(initial=0) > ord("9") for piece in pieces for each in columns)
+def annotation_bytes(header: EdfHeader) -> Iterator[bytes]:
+    """Yield the annotations of the first record, and of those that hold more than their time."""
+    columns = [
+        slice(*s.columns) for s in header.signals if s.is_annotations and s.samples_per_record
+    ]
+    for number, piece in enumerate(_pieces(header, 0, header.records) if columns else ()):
+        has_text = np.zeros(len(piece), bool)
+        has_text[0] = number == 0
+        for block in (piece[:, each] for each in columns):
+            ends = block == _TEXT_END  # A time alone is followed by two of these in a row.
+            has_text |= ends.sum(axis=1) != 2 * (ends[:, 1:] & ends[:, :-1]).any(axis=1)
+            has_text |= block.max(axis=1) > ord("9")
+        yield from (
+            piece[at, each].tobytes() for at in np.flatnonzero(has_text) for each in columns
+        )
 
 
 def _check_records(path: Path, header: EdfHeader) -> None:

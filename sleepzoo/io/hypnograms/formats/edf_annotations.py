@@ -12,7 +12,7 @@ from sleepzoo.core.recording import UNKNOWN_DATE
 from sleepzoo.core.stage_names import annotation_text
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS, MAX_TEXT_BYTES
 from sleepzoo.io.edf.header import EdfHeader, SignalHeader, damaged
-from sleepzoo.io.edf.read import holds_signals
+from sleepzoo.io.edf.read import annotation_bytes, holds_signals
 from sleepzoo.io.hypnograms.events import stage_events
 from sleepzoo.io.hypnograms.notes import lights_of, notes_of, runs_of, with_notes
 from sleepzoo.io.hypnograms.scoring import Credit, Entry, Request, Scoring
@@ -113,11 +113,8 @@ def signal_bytes(header: EdfHeader, signals: list[SignalHeader]) -> Iterator[byt
 
 def _annotations(header: EdfHeader, request: Request) -> Iterator[Entry]:
     """Yield every annotation, after the first record's time as an entry without a label."""
-    signals = [s for s in header.signals if s.is_annotations and s.samples_per_record]
-    if not signals:
-        return
     is_first, size = True, 0
-    for data in signal_bytes(header, signals):
+    for data in annotation_bytes(header):
         # Some writers leave out the zero byte after a record's time.
         for onset, duration, texts in _TAL.findall(_TIME_KEEPING.sub(b"\\1\0", data)):
             *labels, unfinished = texts.split(b"\x14")
