@@ -181,7 +181,7 @@ class Hypnogram:
 
     def _with(self, **changes: Any) -> "Hypnogram":
         """Return a copy with some of the constructor's arguments changed."""
-        return Hypnogram(**{name: getattr(self, name, None) for name in _FACTS} | changes)
+        return Hypnogram(**{name: getattr(self, name) for name in _FACTS} | changes)
 
     def __len__(self) -> int:
         return len(self.stages)

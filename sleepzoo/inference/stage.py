@@ -1,5 +1,7 @@
 """Stage one night. ``predict.py`` has the way that it then takes."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sleepzoo.core.channels.selection import ChannelChoice
@@ -53,10 +55,11 @@ def stage(
             "stage takes one recording. For a folder, a list or a Dataset of them, use "
             "sz.stage_cohort(recordings, 'results/')."
         )
+    name = ""
     if isinstance(recording, Night):
-        recording = recording.recording()
+        name, recording = Path(recording.name).name, recording.recording()
     recording = as_recording(recording)  # a bad file is reported before TensorFlow loads
     staging = as_stager(model).stage(
         recording, channels=channels, stride=stride, padded=padded, mc_passes=mc_passes, seed=seed
     )
-    return with_lights(staging, lights_off, lights_on)
+    return with_lights(replace(staging, name=staging.name or name), lights_off, lights_on)

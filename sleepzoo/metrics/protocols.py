@@ -167,7 +167,8 @@ def _check_panel(nights: Sequence[Any], models: Mapping[str, Sequence[ArrayLike]
 def _model_night(
     prediction: ArrayLike, votes: NDArray[np.int8], classes: int, trim: bool
 ) -> tuple[NDArray[np.int8], float]:
-    values = np.asarray(hypnogram_of(prediction) or getattr(prediction, "stages", prediction))
+    stages = getattr(hypnogram_of(prediction) or prediction, "stages", prediction)
+    values = np.asarray(stages)
     check_same_length(votes.shape[1], len(values))
     if values.ndim == 1:
         return stage_sequence(prediction, classes), np.nan

@@ -106,8 +106,13 @@ def plot_night(
 def _draw_lights(axes: Axes, hypnogram: Hypnogram) -> list[Artist]:
     """Draw the lights marks, and return their entry for the legend."""
     marks = [at for at in (hypnogram.lights_off, hypnogram.lights_on) if at is not None]
-    style = {"color": INK, "linewidth": 0.9, "linestyle": "dashed", "label": "Lights off, on"}
-    return [axes.axvline(at / HOUR, **style) for at in marks][:1]
+    lines: list[Artist] = [
+        axes.axvline(
+            at / HOUR, color=INK, linewidth=0.9, linestyle="dashed", label="Lights off, on"
+        )
+        for at in marks
+    ]
+    return lines[:1]
 
 
 def _draw_confidence(axes: Axes, confidence: Floats) -> None:

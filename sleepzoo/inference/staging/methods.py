@@ -33,7 +33,11 @@ _STEPS = {
     "standardize_pattern": "standardisation of each epoch",
     "hann_spectrogram": "a spectrogram with a Hann window",
     "tukey_spectrogram": "a spectrogram with a Tukey window",
-    "band_features": "band powers and wave shapes of each second, relative to the recording's own",
+    "hamming_spectrogram": "a spectrogram with a Hamming window",
+    "subtract_mean": "removal of the mean",
+    "expect_rate": "a check of the sampling rate",
+    "standardize_to_template": "standardisation to the training data's spectrum",
+    "band_features": "extraction of each second's relative band powers and wave shapes",
     FITTED: "standardisation by the training set's mean and deviation",
 }
 _IN_HERTZ = ("low", "high", "cutoff", "frequency")
@@ -46,12 +50,15 @@ def methods(staging: "Staging") -> str:
     cited = list(dict.fromkeys(text for card in cards for text in references(card)))
     marks = ", ".join(str(number + 1) for number in range(len(cited)))
     kind = f" ({staging.kind})" if staging.kind else ""
+    plural = "s" * (len(staging.channels) > 1)
     sentences = [
         f"Sleep was staged automatically into {_listed(class_names(staging.classes))} in "
         f"{EPOCH_SECONDS} s epochs with sleepzoo {VERSION} and the model {staging.model}{kind}"
         + (f" [{marks}]." if marks else "."),
         *_about_the_weights(cards),
-        f"It read {_listed(staging.channels)}." if staging.channels else "",
+        f"Its input was the channel{plural} {_listed(staging.channels)}."
+        if staging.channels
+        else "",
         f"Its inputs for {_listed(staging.missing)} were left blank." if staging.missing else "",
         *(_about_the_run(source) if source else ()),
         *_about_the_epochs(staging),
@@ -67,7 +74,8 @@ def _about_the_weights(cards: tuple[Card, ...]) -> Iterable[str]:
         if card.parent:
             yield f"It was fine-tuned from {card.parent}."
         if card.training_databases:
-            yield f"Its training data came from {_listed(card.training_databases)}."
+            databases = (name.upper().replace("_", "-") for name in card.training_databases)
+            yield f"Its training data came from {_listed(databases)}."
 
 
 def _about_the_run(source: Source) -> Iterable[str]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sleepzoo.core.clock import seconds_between
 from sleepzoo.core.errors import SleepzooError, notify
-from sleepzoo.core.hypnogram import seconds_between
 from sleepzoo.io.hypnograms.scoring import Request
 
 DAY = 86_400

@@ -5,8 +5,9 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from sleepzoo.core.clock import seconds_between
 from sleepzoo.core.errors import SleepzooError, notify
-from sleepzoo.core.hypnogram import Hypnogram, seconds_between
+from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.lights import Lights, lights_among
 from sleepzoo.core.recording import UNKNOWN_DATE
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, W

@@ -47,7 +47,7 @@ def spectrogram(signal: Floats, sampling_rate: float, epochs: int) -> dict[str, 
     hertz, decibels = epoch_spectra(signal, sampling_rate, epochs)
     low, high = colour_limits(decibels)
     colours, picture = colormaps["viridis"].with_extremes(bad=FAINT), io.BytesIO()
-    imsave(picture, decibels.T, low, high, colours, "png", "lower", metadata={"Software": None})
+    imsave(picture, decibels.T, low, high, colours, "png", "lower", metadata={"Software": ""})
     ticks = {f: 100 * (hertz[-1] - f) / np.ptp(hertz) for f in (5, 10, 15, 20) if f < hertz[-1]}
     return {"png": base64.b64encode(picture.getvalue()).decode(), "ticks": ticks}
 

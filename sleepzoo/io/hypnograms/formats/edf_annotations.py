@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from pathlib import Path
 
+from sleepzoo.core.clock import seconds_between
 from sleepzoo.core.errors import notify
-from sleepzoo.core.hypnogram import Hypnogram, seconds_between
+from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.recording import UNKNOWN_DATE
 from sleepzoo.core.stage_names import annotation_text
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS, MAX_TEXT_BYTES

@@ -174,6 +174,18 @@ def test_text_from_files_stays_text_and_the_page_prints_on_one_sheet(show):
         assert len(re.findall(rb"/Type /Page\b", page.pdf(**paper))) == 1
 
 
+def test_a_signal_in_another_unit_is_fitted_to_its_lane_and_claims_no_microvolts(show):
+    arrays = {"C4-M1": np.zeros(12_000), "F4-M1": 1e-3 * restless(100, 120, 0)}
+    with pytest.warns(sz.SleepzooWarning):
+        page = show(sz.stage(sz.Recording.from_arrays(arrays, sampling_rate=100, unit="NV")))
+    assert page.locator("#signals .labels span").all_inner_texts() == ["F4-M1", "C4-M1"]
+    assert "µV" not in page.inner_text(".scales")
+    assert page.locator(".slow-wave").count() == 0
+    heights = np.array(re.findall(r" ([-\d.]+)", page.get_attribute(".trace", "d")), float)
+    assert 0.3 < np.ptp(heights) < 2
+    assert "not used" in page.inner_text("#quality")
+
+
 def test_a_page_without_signals_holds_none(show):
     page = show(staged(), signals=False)
     assert "base64," not in page.content()
