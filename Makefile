@@ -11,7 +11,7 @@ PYTHON_3_13 ?= PYENV_VERSION=3.13 python3.13
 ifdef QUICK
 PART := $(shell cat .ci/quick_tests)
 OTHER := quick
-OTHER_PACKAGES := --editable . hypothesis pytest pytest-xdist
+OTHER_PACKAGES := --editable . hypothesis ipython pytest pytest-xdist
 else
 OTHER := full
 OTHER_PACKAGES := --editable '.[dev]'

@@ -1,9 +1,11 @@
 """One prepared night on disk: a line of JSON, the features, the flags, and the usable epochs."""
 
+import io
 import json
 import math
 import mmap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -41,6 +43,8 @@ class MappedFeatures(NDArrayOperatorsMixin):
         return self.shape[0]
 
     def __getitem__(self, index: Any) -> NDArray[np.float32]:
+        if self._is_run(index):
+            return self._read(int(index[0]), len(index))
         return np.require(self._map()[index], requirements=["OWNDATA", "WRITEABLE"])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
@@ -60,11 +64,35 @@ class MappedFeatures(NDArrayOperatorsMixin):
     def __repr__(self) -> str:
         return f"<MappedFeatures {self.shape} float32>"
 
+    def _is_run(self, index: Any) -> bool:
+        """Tell a training window: consecutive epochs, which one read gets sooner than a map."""
+        if not isinstance(index, np.ndarray) or index.ndim != 1 or index.dtype.kind != "i":
+            return False
+        rows = index.tolist()
+        return (
+            bool(rows)
+            and 0 <= rows[0] <= len(self) - len(rows)
+            and rows == [*range(rows[0], rows[0] + len(rows))]
+        )
+
+    def _read(self, first: int, count: int) -> NDArray[np.float32]:
+        rows = np.empty((count, *self.shape[1:]), self.dtype)
+        with self._opened() as file:
+            file.seek(self.offset + first * rows[0].nbytes)
+            if file.readinto(rows.data) != rows.nbytes:
+                raise ValueError("it is cut short")
+        return rows
+
     def _map(self) -> NDArray[np.float32]:
-        try:
-            with self.path.open("rb", buffering=0) as file:
-                pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        with self._opened() as file:
+            pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             return np.ndarray(self.shape, self.dtype, pages, self.offset)
+
+    @contextmanager
+    def _opened(self) -> Iterator[io.BufferedReader]:
+        try:
+            with self.path.open("rb") as file:
+                yield file
         except (OSError, TypeError, ValueError) as error:
             raise SleepzooError(
                 f"The cached night {self.path} can no longer be read ({error}). "

@@ -71,8 +71,9 @@ def pick_channels(
     ``live`` (epochs, channels) marks where there is signal. A night that has too few channels
     with any repeats them.
     """
-    essential = _essential_channel(live, kinds, settings, rng)
-    others = [c for c in np.flatnonzero(live.any(axis=0)).tolist() if c != essential]
+    epochs = live.sum(axis=0).tolist()
+    essential = _essential_channel(epochs, kinds, settings, rng)
+    others = [channel for channel, some in enumerate(epochs) if some and channel != essential]
     rng.shuffle(others)
     chosen = ([essential, *others] * count)[:count]
     rng.shuffle(chosen)
@@ -86,7 +87,8 @@ def drop_channels(
     alone, some = rng.random(2) < (settings.single_channel, settings.channel_dropout)
     if len(kinds) == 1 or not (alone or some):
         return np.empty(0, dtype=np.intp)
-    others = np.delete(np.arange(len(kinds)), _essential_channel(live, kinds, settings, rng))
+    essential = _essential_channel(live.sum(axis=0).tolist(), kinds, settings, rng)
+    others = np.delete(np.arange(len(kinds)), essential)
     return others if alone else rng.permutation(others)[: rng.integers(1, len(kinds))]
 
 
@@ -99,10 +101,9 @@ def draw_gains(
 
 
 def _essential_channel(
-    live: NDArray[np.bool_], kinds: Sequence[str], settings: TrainingSettings, rng: Generator
+    epochs: list[int], kinds: Sequence[str], settings: TrainingSettings, rng: Generator
 ) -> int:
-    """Draw a channel from which the sample can be staged even if it is the only one left."""
-    epochs = live.sum(axis=0).tolist()
+    """Draw a channel from which the sample can be staged alone, given each one's live epochs."""
     sound = [channel for channel, count in enumerate(epochs) if 2 * count >= max(epochs)]
     wanted = ("eeg", "eog") if rng.random() < settings.eeg_share else ("eog", "eeg")
     by_kind = ([channel for channel in sound if kinds[channel] == kind] for kind in wanted)

@@ -1,5 +1,6 @@
 """Batches cut from memory-mapped nights. Each depends on the seed and its step number alone."""
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Generator, Iterable, Sequence
@@ -17,7 +18,8 @@ from sleepzoo.training.data.sampling import Sampler
 from sleepzoo.training.data.targets import class_weights, soft_targets
 from sleepzoo.training.data.windowing import Windowing
 
-_BATCHES_AHEAD = 2
+# The thread takes the interpreter from a step that is starting, so it is woken only now and then.
+_BATCHES_AT_ONCE = 4
 
 
 class Batch(NamedTuple):
@@ -108,14 +110,17 @@ class Batches:
         return batch
 
     def stream(self, steps: Iterable[int]) -> Generator[Batch, None, None]:
-        """Yield the batches of ``steps``, each made in a thread while the one before is used."""
+        """Yield the batches of ``steps``, made in a thread while earlier ones are used."""
         with ThreadPoolExecutor(max_workers=1) as maker:
             waiting: deque[Future[Batch]] = deque()
-            for step in steps:
-                waiting.append(maker.submit(self.__getitem__, step))
-                if len(waiting) > _BATCHES_AHEAD:
-                    yield waiting.popleft().result()
-            yield from (future.result() for future in waiting)
+            left = iter(steps)
+            while True:
+                if len(waiting) <= 1:
+                    for step in itertools.islice(left, _BATCHES_AT_ONCE):
+                        waiting.append(maker.submit(self.__getitem__, step))
+                if not waiting:
+                    return
+                yield waiting.popleft().result()
 
     def _fill(
         self,

@@ -10,7 +10,7 @@ from sleepzoo.preprocessing.recipe import Prepared
 from sleepzoo.training.data.batches import Batches
 from sleepzoo.training.data.examples import Example
 from sleepzoo.training.data.windowing import Windowing
-from tests.training.builders import MONTAGE, toy_night
+from tests.training.builders import MONTAGE, RECIPE, toy_night
 
 KINDS = ("eeg", "eog", "emg")
 PLAIN = sz.TrainingSettings(gain=1, channel_dropout=0)
@@ -139,3 +139,13 @@ def test_a_batch_depends_only_on_the_seed_and_the_step():
     assert first.steps_per_pass == 3
     np.testing.assert_array_equal(list(first.stream(range(9)))[8].epochs, again[8].epochs)
     assert not np.array_equal(first[8].epochs, other[8].epochs)
+
+
+def test_a_window_read_from_the_cache_equals_the_same_rows_in_memory():
+    night = toy_night(0, epochs=12)
+    ((_, cached),) = sz.datasets.prepare_nights([night], RECIPE, progress=False)
+    features = RECIPE.prepare(night.recording()).features
+    for rows in ([3, 4, 5], [9, 10, 11], [0, 0, 1], [2, 4, 5], [-2, -1], [-1, 0], [7]):
+        assert np.array_equal(cached.features[np.array(rows)], features[rows])
+    with pytest.raises(IndexError):
+        cached.features[np.array([11, 12])]
