@@ -133,6 +133,11 @@ def as_dataset(
     """Return a Dataset as it is, make one of nights, or load it from a folder or manifest."""
     if isinstance(source, Dataset):
         return source
+    parts = source if isinstance(source, list | tuple) else [source]
+    if any(isinstance(each, np.ndarray) for each in parts):
+        raise SleepzooError(
+            "Arrays become nights with sz.Dataset.from_arrays(X, y, sampling_rate=...)."
+        )
     if isinstance(source, Night | list | tuple):
         return Dataset([source] if isinstance(source, Night) else source)
     return load_dataset(

@@ -209,6 +209,8 @@ def _check_values(options: Mapping[str, Any]) -> None:
     own: dict[str, Any] = {name: options.get(name) for name in ("verbose", "loss", "optimizer")}
     TrainingSettings().replace(**RunOptions(keywords=keywords, **own).keywords)
     split_settings(options.get("settings"))
+    if not isinstance(options.get("options", {}), Mapping):
+        raise SleepzooError(f"options must map names to values, not be {options['options']!r}.")
     if not isinstance(options.get("validation"), numbers.Real | None):
         raise SleepzooError(
             "In an experiment, validation is a share of each fold's training subjects, or None. "

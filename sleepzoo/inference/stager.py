@@ -64,6 +64,8 @@ class Stager(NetworkStager):
 
         if not isinstance(recipe, Recipe):
             raise SleepzooError(f"A Stager needs a Recipe, not a {type(recipe).__name__}.")
+        if not isinstance(card, Card | None) or not isinstance(decoding, Decoding | None):
+            raise SleepzooError("card must be a sz.inference.Card, and decoding a Decoding.")
         if recipe.needs_fit:
             raise SleepzooError(
                 "The recipe lacks the statistics of its training set. Use the one that "

@@ -70,7 +70,9 @@ class NotebookFigure(Figure):
         """Open the figure in a window, or show it in the notebook."""
         from matplotlib import pyplot
 
-        pyplot.figure(self)
+        # Before matplotlib 3.11, pyplot adopts only a figure that it believes it has made.
+        made: Any = lambda **_: self  # noqa: E731
+        pyplot.figure(self if self.canvas.manager else None, FigureClass=made)
         pyplot.show()
 
 

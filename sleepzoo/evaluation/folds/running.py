@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+import os
 import time
 import warnings
 from collections.abc import Mapping, Sequence
@@ -110,6 +111,8 @@ def require_success(results: Sequence[RunResult]) -> None:
 def _folder(store: Store) -> Path | None:
     if not store:
         return None
+    if not isinstance(store, bool | str | os.PathLike):
+        raise SleepzooError(f"store must be a folder, True or False, not {store!r}.")
     folder = home() / "folds" if store is True else Path(store).expanduser()
     with atomic_write(folder / ".writable") as temporary:  # Found out now, not after a fold.
         temporary.touch()

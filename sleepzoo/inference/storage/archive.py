@@ -1,6 +1,7 @@
 """The container of saved models: a zip with ``sleepzoo.json``. It needs no TensorFlow."""
 
 import json
+import os
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -24,7 +25,7 @@ MAX_FILES = 1000
 
 def write_archive(path: PathLike, manifest: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
     """Write a manifest and the networks' files as one compressed archive."""
-    if Path(path).suffix != ".keras":
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix != ".keras":
         raise SleepzooError(f"{path}: a model is saved as a .keras file. End the name in .keras.")
     contents = {MANIFEST: encode_manifest(manifest).encode(), **files}
     with atomic_write(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:

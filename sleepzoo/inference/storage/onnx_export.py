@@ -1,6 +1,7 @@
 """Writes a network as ONNX, with its recipe and card as metadata."""
 
 import logging
+import os
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ def export_onnx(model: ModelChoice, path: PathLike) -> None:
     path : path
         Ends in ``.onnx``.
     """
-    if Path(path).suffix != ".onnx":
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix != ".onnx":
         raise SleepzooError(f"{path}: an ONNX model is a .onnx file. End the name in .onnx.")
     onnx = import_extra("onnx", extra="onnx", purpose="Export to ONNX")
     stager = as_stager(model)

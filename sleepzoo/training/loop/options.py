@@ -98,7 +98,9 @@ class RunOptions:
 
 def split_settings(choice: SettingsChoice) -> tuple[Any, dict[str, Any]]:
     """Return the settings to start from (TrainingSettings, "paper" or None), and the changes."""
-    changes = dict(choice) if isinstance(choice, Mapping) else {"base": choice}
+    changes: dict[str, Any] = (
+        {str(k): v for k, v in choice.items()} if isinstance(choice, Mapping) else {"base": choice}
+    )
     base = changes.pop("base", None)
     if not isinstance(base, TrainingSettings | None):
         check_choice("settings, as a name,", base, ["paper"])
