@@ -31,6 +31,7 @@ def run(args: argparse.Namespace) -> int:
     from sleepzoo.core.channels.context import stored_traces
     from sleepzoo.core.channels.derivations import find_channels
     from sleepzoo.core.channels.selection import select_channels
+    from sleepzoo.inference.ensemble.channels import needed_montages
     from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
     from sleepzoo.io.recordings import read_recording
 
@@ -49,8 +50,8 @@ def run(args: argparse.Namespace) -> int:
     try:
         chosen = [
             channel
-            for recipe in description.recipes
-            for channel in select_channels(recording, recipe.montage, args.channels)
+            for montage in needed_montages(description.recipes)
+            for channel in select_channels(recording, montage, args.channels)
         ]
     except SleepzooError as error:
         if args.channels is not None:

@@ -115,6 +115,7 @@ def run(args: argparse.Namespace) -> int:
 def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
     from sleepzoo.core.channels.selection import select_channels
     from sleepzoo.core.clock import as_span
+    from sleepzoo.inference.ensemble.channels import needed_montages
     from sleepzoo.inference.presets.catalog import describe
     from sleepzoo.inference.stage import stage
     from sleepzoo.io.recordings import read_recording
@@ -128,8 +129,8 @@ def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
         reference = read_reference(args, recording)
     as_span(args.lights_off, args.lights_on, recording.start, recording.epochs)
     description = describe(args.model)
-    for recipe in description.recipes:
-        select_channels(recording, recipe.montage, args.channels)
+    for montage in needed_montages(description.recipes):
+        select_channels(recording, montage, args.channels)
     if recording.epochs:
         print(f"Staging {recording.name} ...", file=sys.stderr, flush=True)
     else:

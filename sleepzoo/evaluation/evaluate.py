@@ -27,6 +27,7 @@ from sleepzoo.evaluation.reports.predictions import (
 )
 from sleepzoo.evaluation.reports.report import Report
 from sleepzoo.evaluation.reports.tables import counted
+from sleepzoo.inference.ensemble.channels import needed_montages
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.catalog import model_file
@@ -78,7 +79,7 @@ def evaluate(
     stager = as_stager(model)
     classes = classes or stager.classes
     check_classes(stager.classes, classes)
-    needs = Needs([recipe.montage for recipe in stager.recipes], channels)
+    needs = Needs(needed_montages(stager.recipes), channels)
     nights = usable_nights(given, [needs], skip_bad=skip_bad, progress=progress)
 
     options = {"channels": channels, "stride": stride, "mc_passes": mc_passes, "seed": seed}

@@ -1,5 +1,6 @@
 """Opens models: saved files, presets, and whatever ``model=`` was given."""
 
+import dataclasses
 import functools
 import os
 from pathlib import Path
@@ -9,15 +10,17 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import PathLike, check_choice
 from sleepzoo.inference.load_network import load_network, read_stager
 from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.presets.best import BEST, STRIDES
 from sleepzoo.inference.presets.catalog import (
     ALIASES,
     DEFAULT_MODEL,
+    ENSEMBLES,
     describe,
     list_pretrained,
     model_file,
     preset_behind,
 )
-from sleepzoo.inference.presets.published import ENSEMBLES
+from sleepzoo.inference.presets.downloads import fetch_all
 from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.storage.archive import open_archive
 
@@ -63,12 +66,12 @@ def load_pretrained(name: str = DEFAULT_MODEL) -> "Stager | Ensemble":
     Parameters
     ----------
     name : str
-        ``"default"``, or one of ``list_pretrained()``. Those tagged ``sim`` and ``sim2`` were
-        trained on simulated nights.
+        ``"default"``, ``"best"``, or one of ``list_pretrained()``. Those tagged ``sim`` and
+        ``sim2`` were trained on simulated nights.
 
     Returns
     -------
-    Stager, or Ensemble for ``robust_sleep_net.dreem_ensemble``
+    Stager, or Ensemble for ``"best"`` and ``robust_sleep_net.dreem_ensemble``
     """
     if isinstance(name, str | os.PathLike) and model_file(name):
         raise SleepzooError(f"{name} is a file, not a preset's name. Open it with load_stager.")
@@ -76,7 +79,12 @@ def load_pretrained(name: str = DEFAULT_MODEL) -> "Stager | Ensemble":
     name = preset_behind(name)
     if name not in ENSEMBLES:
         return load_network(name)
+    fetch_all(ENSEMBLES[name].members)
     members = [load_network(member) for member in ENSEMBLES[name].members]
+    if name == BEST.card.name:
+        for member, recipe in zip(members, describe(name).recipes, strict=True):
+            member.recipe = recipe
+            member.decoding = dataclasses.replace(member.decoding, stride=STRIDES[member.card.name])
 
     from sleepzoo.inference.ensemble.ensemble import Ensemble
 

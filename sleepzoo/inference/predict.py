@@ -20,6 +20,7 @@ from sleepzoo.inference.staging.staging import Staging
 from sleepzoo.io.recordings import as_recording, recording_stem
 from sleepzoo.preprocessing.quality.flags import flag_names
 from sleepzoo.preprocessing.quality.good_channels import QualityChecks
+from sleepzoo.preprocessing.quality.selection import Selection
 from sleepzoo.preprocessing.quality.summary import merged, night_flags, warn_of_faults
 from sleepzoo.preprocessing.recipe import Prepared, Recipe
 
@@ -51,6 +52,18 @@ class BaseStager(ABC):
     def _judged_on(self, classes: int) -> "BaseStager":
         """Return the model to run where its stages will be merged into ``classes``."""
         return self
+
+    def _for_night(
+        self, checks: QualityChecks, channels: ChannelChoice
+    ) -> tuple["BaseStager", list[tuple[Recipe, Selection]]]:
+        """Return the model as it stages this recording, and the inputs that its ``_draw`` takes."""
+        return self, [(recipe, recipe._select(checks, channels)) for recipe in self.recipes]
+
+    def _draw_with_members(
+        self, prepared: list[Prepared], stride: int | None, padded: bool, passes: int, seed: int
+    ) -> tuple[NDArray[np.float32], NDArray[np.float32] | None]:
+        """Return ``_draw``, and an ensemble's probabilities (members, epochs, classes)."""
+        return self._draw(prepared, stride, padded, passes, seed), None
 
     def _kind(self) -> str:
         return self.card.kind
@@ -91,17 +104,18 @@ class BaseStager(ABC):
         check_count("mc_passes", mc_passes, minimum=2 if mc_passes else 0)
         check_count("seed", seed, minimum=0)
         checks = QualityChecks(as_recording(recording))
-        recording, recipes = checks.recording, self.recipes
-        selections = [recipe._select(checks, channels) for recipe in recipes]
+        recording = checks.recording
+        model, chosen = self._for_night(checks, channels)
+        recipes, selections = zip(*chosen, strict=True)
         checked = merged(each for selection in selections for each in selection.checked)
         warn_of_faults(recording, checked)
-        prepared = [recipe.prepare(each) for recipe, each in zip(recipes, selections, strict=True)]
+        prepared = [recipe.prepare(each) for recipe, each in chosen]
         try:
-            draws = self._draw(prepared, stride, padded, mc_passes, seed)
+            draws, by_member = model._draw_with_members(prepared, stride, padded, mc_passes, seed)
         except SleepzooError as error:
             name = printable(self.card.name)
             raise SleepzooError(f"{name} cannot stage {recording.name}. {error}") from error
-        cards = tuple(each.card for each in (self, *getattr(self, "members", ())))
+        cards = tuple(each.card for each in (self, *getattr(model, "members", ())))
         inputs = tuple(zip(recipes, (each.rows for each in selections), strict=True))
         return Staging(
             draws.mean(axis=0),
@@ -111,12 +125,14 @@ class BaseStager(ABC):
             start=recording.start,
             variance=draws.var(axis=0) if mc_passes else None,
             model=self.card.name,
-            kind=self._kind(),
+            kind=model._kind(),
+            members=getattr(model, "names", ()),
             name=recording_stem(recording.path) if recording.path else "",
             lights_off=recording.lights_off,
             lights_on=recording.lights_on,
-            _source=Source(recording, self, cards, inputs, stride, padded, mc_passes),
+            _source=Source(recording, model, cards, inputs, stride, padded, mc_passes),
             _checked=checked,
+            _member_probabilities=by_member,
         )
 
 

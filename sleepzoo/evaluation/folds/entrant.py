@@ -12,6 +12,7 @@ from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.problems import silenced
 from sleepzoo.evaluation.folds.outsiders import Outsider, fit_estimator, is_estimator, wrap_function
 from sleepzoo.evaluation.reports.predictions import Needs
+from sleepzoo.inference.ensemble.channels import needed_montages
 from sleepzoo.inference.load import as_stager
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.storage.fingerprints import fingerprint
@@ -50,7 +51,7 @@ class Entrant:
         """The channels that it must find in a night."""
         channels, recipe = self.options.get("channels"), self.options.get("recipe")
         if self.weights is not None:
-            return Needs([recipe.montage for recipe in self.weights.recipes], channels)
+            return Needs(needed_montages(self.weights.recipes), channels)
         if self.mode != TRAINED:
             return Needs([], None)
         if recipe is None and channels is None and isinstance(self.model, str | ModelSpec):

@@ -18,7 +18,7 @@ from sleepzoo.core.support.workers import pickled, unpickled
 from sleepzoo.datasets.night import Night
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.predict import BaseStager
-from sleepzoo.inference.presets.catalog import describe, model_file, weights_file
+from sleepzoo.inference.presets.catalog import describe, model_file, preset_behind, weights_file
 from sleepzoo.inference.storage.fingerprints import fingerprint
 from sleepzoo.io.recordings import RECORDING_SUFFIXES, is_recording, recording_stem
 
@@ -60,7 +60,7 @@ def model_identity(model: ModelChoice) -> str:
         return fingerprint(model, model.card)
     file = weights_file(model)
     if file is None:  # A published preset is pinned to its checksum.
-        return f"{model} {describe(model).recipe.key()}"
+        return f"{preset_behind(model)} {describe(model).recipe.key()}"
     with file.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 

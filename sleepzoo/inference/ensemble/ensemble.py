@@ -13,21 +13,28 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.display import html_table, printable
 from sleepzoo.core.support.validation import PathLike, check_choice
 from sleepzoo.inference.card import Card
+from sleepzoo.inference.ensemble.channels import adapts, select_for_members
 from sleepzoo.inference.ensemble.combiners import (
     RULES,
     MemberPredictions,
     combine_members,
     search_subsets,
 )
-from sleepzoo.inference.ensemble.members import joint_card, named_members, predict_members
+from sleepzoo.inference.ensemble.members import (
+    has_dropout,
+    joint_card,
+    named_members,
+    predict_members,
+)
 from sleepzoo.inference.predict import BaseStager, describe_input
 from sleepzoo.inference.presets.catalog import list_pretrained
 from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.staging import likeliest
 from sleepzoo.inference.storage.archive import write_archive
-from sleepzoo.inference.storage.keras_files import to_files
 from sleepzoo.metrics.agreement import confusion_matrix
 from sleepzoo.metrics.pairs import merge_probabilities
+from sleepzoo.preprocessing.quality.good_channels import QualityChecks
+from sleepzoo.preprocessing.quality.selection import Selection
 from sleepzoo.preprocessing.recipe import Prepared, Recipe
 
 if TYPE_CHECKING:
@@ -56,6 +63,8 @@ class Ensemble(BaseStager):
     """
 
     _voting_classes: int | None = None
+
+    _inputs: tuple[Recipe, ...] = ()  # the recipe of each input, once adapted to a night
 
     def __init__(
         self,
@@ -136,6 +145,8 @@ class Ensemble(BaseStager):
 
     def save(self, path: PathLike, *, half_precision: bool = False) -> None:
         """Write the ensemble and all its members as one ``.keras`` file for ``load_stager``."""
+        from sleepzoo.inference.storage.keras_files import to_files
+
         manifest = {
             "type": "ensemble",
             "card": self.card.to_dict(),
@@ -160,20 +171,42 @@ class Ensemble(BaseStager):
             result._confusions = np.array(manifest["confusions"], np.int64).reshape(shape)
         return result
 
+    def _for_night(
+        self, checks: QualityChecks, channels: ChannelChoice
+    ) -> tuple[BaseStager, list[tuple[Recipe, Selection]]]:
+        if not adapts(self.recipes):
+            return super()._for_night(checks, channels)
+        recipes = {name: each.recipe for name, each in zip(self.names, self.members, strict=True)}
+        chosen = select_for_members(recipes, checks, channels)
+        kept, night = [self.names.index(name) for name in chosen], copy.copy(self)
+        night.names, night.members = tuple(chosen), tuple(self.members[at] for at in kept)
+        night._confusions = None if self._confusions is None else self._confusions[kept]
+        distinct = {recipes[name]: selections for name, selections in chosen.items()}
+        inputs = [(recipe, each) for recipe, some in distinct.items() for each in some]
+        night._inputs = tuple(recipe for recipe, _ in inputs)
+        return night, inputs
+
     def _draw(
         self, prepared: list[Prepared], stride: int | None, padded: bool, passes: int, seed: int
     ) -> NDArray[np.float32]:
-        nights = {recipe.key(): night for recipe, night in zip(self.recipes, prepared, strict=True)}
-        draws = []
+        return self._draw_with_members(prepared, stride, padded, passes, seed)[0]
+
+    def _draw_with_members(
+        self, prepared: list[Prepared], stride: int | None, padded: bool, passes: int, seed: int
+    ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        given, draws = list(zip(self._inputs or self.recipes, prepared, strict=True)), []
         for index, (name, member) in enumerate(zip(self.names, self.members, strict=True)):
+            nights = [night for recipe, night in given if recipe == member.recipe]
+            own_passes = 0 if passes and self._inputs and not has_dropout(member) else passes
             try:
-                night = nights[member.recipe.key()]
-                draws.append(member._draw([night], stride, padded, passes, seed + index))
+                each = [member._draw([n], stride, padded, own_passes, seed + index) for n in nights]
             except SleepzooError as error:
                 raise SleepzooError(f"Member {printable(name)}: {error}") from error
+            draws.append(combine_members(np.stack(each), "mean") if each[1:] else each[0])
         if self._voting_classes:
             draws = [merge_probabilities(draw, self._voting_classes) for draw in draws]
-        return combine_members(np.stack(draws), self.combine, self._confusions)
+        stacked = np.stack(np.broadcast_arrays(*draws))
+        return combine_members(stacked, self.combine, self._confusions), stacked.mean(axis=1)
 
     def _judged_on(self, classes: int) -> "Ensemble":
         """Merge before the vote: members that say N1, N2 and REM agree on sleep."""

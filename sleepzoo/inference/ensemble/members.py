@@ -56,6 +56,13 @@ def _as_member(model: object) -> Stager:
     )
 
 
+def has_dropout(member: Stager) -> bool:
+    """Tell whether Monte Carlo passes would differ. It loads the Keras network."""
+    from sleepzoo.inference.runtime.dropout import _has_dropout
+
+    return _has_dropout(member.model)
+
+
 def joint_card(name: str, combine: str, members: Mapping[str, Stager]) -> Card:
     """Return the card of an ensemble, which has seen whatever any member has."""
     cards = [member.card for member in members.values()]

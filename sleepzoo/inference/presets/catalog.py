@@ -1,5 +1,6 @@
 """The pretrained models by name. Listing and describing them needs no TensorFlow."""
 
+import dataclasses
 import importlib.resources
 import os
 import sys
@@ -10,13 +11,15 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import PathLike, check_choice, existing_file
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.citations import citations
-from sleepzoo.inference.presets.published import ENSEMBLES, PUBLISHED
+from sleepzoo.inference.presets.best import BEST
+from sleepzoo.inference.presets.published import DREEM_ENSEMBLE, PUBLISHED
 from sleepzoo.inference.storage.archive import open_archive
 from sleepzoo.preprocessing.recipe import Recipe
 
 DEFAULT_MODEL = "default"
 # These move with releases, so a result records the preset behind them.
-ALIASES = {DEFAULT_MODEL: "any_montage_net.sim"}
+ALIASES = {DEFAULT_MODEL: "any_montage_net.sim", "best": BEST.card.name}
+ENSEMBLES = {each.card.name: each for each in (BEST, DREEM_ENSEMBLE)}
 
 
 class Description(NamedTuple):
@@ -53,14 +56,16 @@ def describe(model: PathLike) -> Description:
         with open_archive(file) as (manifest, _):
             return _described(manifest)
     name = preset_behind(model)
-    entry = ENSEMBLES[name] if name in ENSEMBLES else PUBLISHED[name]
-    networks = [
-        PUBLISHED[each] for each in (ENSEMBLES[name].members if name in ENSEMBLES else [name])
-    ]
+    if name in PUBLISHED:
+        preset = PUBLISHED[name]
+        return Description(
+            Card.from_dict(preset.card.to_dict()), (preset.recipe,), preset.parameters
+        )
+    members = [describe(member) for member in ENSEMBLES[name].members]
     return Description(
-        Card.from_dict(entry.card.to_dict()),
-        tuple(network.recipe for network in networks),
-        sum(network.parameters for network in networks),
+        Card.from_dict(ENSEMBLES[name].card.to_dict()),
+        tuple(dataclasses.replace(m.recipe, avoid_faults=name == BEST.card.name) for m in members),
+        sum(member.parameters for member in members),
     )
 
 

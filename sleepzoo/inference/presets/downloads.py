@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import time
+from collections.abc import Iterable
 from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError, notify
@@ -14,6 +16,8 @@ from sleepzoo.inference.presets.published import PUBLISHED
 _MOST_BYTES = 16 << 20
 _BLOCK_BYTES = 1 << 16
 _TIMEOUT_SECONDS = 30
+_RETRY_SECONDS = (1, 2, 4, 8)
+_LONGEST_WAIT_SECONDS = 120
 
 
 def add_weights(path: PathLike) -> list[str]:
@@ -80,23 +84,71 @@ def fetch(name: str) -> bytes:
     return content
 
 
+def fetch_all(names: Iterable[str]) -> None:
+    """Have the cache hold each of these that is published. One error names all that it lacks."""
+    problems = []
+    for name in filter(PUBLISHED.__contains__, names):
+        try:
+            fetch(name)
+        except SleepzooError as error:
+            problems.append(str(error))
+    if problems:
+        advice = "With a connection, `sleepzoo weights download` fetches all published weights."
+        raise SleepzooError("\n".join([*problems, advice]))
+
+
 def _download(name: str) -> bytes:
-    import http.client
+    from http.client import HTTPException
+
+    backoff = iter(_RETRY_SECONDS)
+    while True:
+        try:
+            return _request(name)
+        except (OSError, HTTPException) as error:
+            cause = error if hasattr(error, "code") else getattr(error, "reason", error)
+            wait, asked = next(backoff, None), _retry_after(error)
+            if wait is None or asked > _LONGEST_WAIT_SECONDS or not _may_pass(cause):
+                later = f"; the server asks to wait {asked:.0f} s" if asked else ""
+                raise _unavailable(name, f"could not be downloaded ({cause}{later})") from None
+            time.sleep(max(wait, asked))
+
+
+def _request(name: str) -> bytes:
     import urllib.request
 
     content = bytearray()
-    try:
-        with (
-            urllib.request.urlopen(PUBLISHED[name].url, timeout=_TIMEOUT_SECONDS) as reply,
-            progress_bar(f"Downloading {name}", reply.length) as advance,
-        ):
-            while len(content) <= _MOST_BYTES and (block := reply.read(_BLOCK_BYTES)):
-                content += block
-                advance(len(block))
-    except (OSError, http.client.HTTPException) as error:
-        cause = error if hasattr(error, "code") else getattr(error, "reason", error)
-        raise _unavailable(name, f"could not be downloaded ({cause})") from None
+    with (
+        urllib.request.urlopen(PUBLISHED[name].url, timeout=_TIMEOUT_SECONDS) as reply,
+        progress_bar(f"Downloading {name}", reply.length) as advance,
+    ):
+        while len(content) <= _MOST_BYTES and (block := reply.read(_BLOCK_BYTES)):
+            content += block
+            advance(len(block))
+        if reply.length and len(content) <= _MOST_BYTES:
+            raise ConnectionResetError("it was cut short")
     return bytes(content)
+
+
+def _may_pass(cause: object) -> bool:
+    """Tell a busy server or a cut connection from a wrong address, or no network at all."""
+    import ssl
+    from http.client import IncompleteRead
+
+    status = getattr(cause, "code", 0)
+    cut = ConnectionResetError | ConnectionAbortedError | IncompleteRead | ssl.SSLEOFError
+    return status == 429 or status >= 500 or isinstance(cause, cut)
+
+
+def _retry_after(error: Exception) -> float:
+    """Return the seconds that a reply's Retry-After asks for, as a number or as a date."""
+    from email.utils import mktime_tz, parsedate_tz
+
+    text = (getattr(error, "headers", None) or {}).get("Retry-After", "").strip()
+    try:
+        date = parsedate_tz(text)
+        return max(mktime_tz(date) - time.time() if date else float(int(text)), 0)
+    except (ValueError, OverflowError):
+        return 0
 
 
 def _unavailable(name: str, cause: str) -> SleepzooError:

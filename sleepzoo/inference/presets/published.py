@@ -54,7 +54,7 @@ class Published:
 
 @dataclass(frozen=True)
 class PublishedEnsemble:
-    """The mean of several published networks."""
+    """The mean of several presets."""
 
     members: tuple[str, ...]
     card: Card
@@ -231,7 +231,7 @@ _DREEM = replace(_ROBUST[0], card=replace(_ROBUST[0].card, name="robust_sleep_ne
 
 PUBLISHED = {preset.card.name: preset for preset in [_DREEM, *_ROBUST, *_SIMPLE, *_SHHS]}
 
-_DREEM_ENSEMBLE = PublishedEnsemble(
+DREEM_ENSEMBLE = PublishedEnsemble(
     tuple(preset.card.name for preset in _ROBUST),
     Card(
         name="robust_sleep_net.dreem_ensemble",
@@ -243,5 +243,3 @@ _DREEM_ENSEMBLE = PublishedEnsemble(
         training_databases=tuple(_DATABASES),
     ),
 )
-
-ENSEMBLES = {_DREEM_ENSEMBLE.card.name: _DREEM_ENSEMBLE}

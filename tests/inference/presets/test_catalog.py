@@ -36,7 +36,8 @@ def test_the_default_model_is_embedded_and_says_that_it_is_simulated():
 def test_a_presets_name_and_card_agree(name):
     card = describe(name).card
     assert card.name == name
-    assert card.origin == ("simulated" if name.endswith(".sim") else "published")
+    others = "mixed" if card.architecture == "ensemble" else "published"
+    assert card.origin == ("simulated" if name.endswith(".sim") else others)
 
 
 def test_staging_loads_a_preset_once_and_users_get_their_own_copy(embedded):

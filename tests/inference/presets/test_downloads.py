@@ -3,12 +3,15 @@ import hashlib
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import pytest
 
 from sleepzoo import SleepzooError, SleepzooWarning, load_pretrained
 from sleepzoo.cli.main import main
 from sleepzoo.inference import add_weights
+from sleepzoo.inference.presets import downloads
+from sleepzoo.inference.presets.catalog import ENSEMBLES
 from sleepzoo.inference.presets.downloads import cache_path, fetch, is_cached
 from sleepzoo.inference.presets.published import PUBLISHED
 
@@ -19,11 +22,15 @@ CONTENT = bytes(range(256)) * 1000
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests += 1
-        self.send_response(self.server.status)
-        if self.server.length:
-            self.send_header("Content-Length", self.server.length)
+        reply = {**vars(self.server), **(self.server.first.pop(0) if self.server.first else {})}
+        if reply["status"] is None:
+            return
+        self.send_response(reply["status"])
+        for header, key in {"Content-Length": "length", "Retry-After": "after"}.items():
+            if reply.get(key):
+                self.send_header(header, reply[key])
         self.end_headers()
-        self.wfile.write(self.server.body)
+        self.wfile.write(reply["body"])
 
     def log_message(self, *args):
         pass
@@ -33,6 +40,13 @@ class Handler(BaseHTTPRequestHandler):
 def home(tmp_path, monkeypatch):
     monkeypatch.setenv("SLEEPZOO_HOME", str(tmp_path / "home"))
     return tmp_path / "home"
+
+
+@pytest.fixture(autouse=True)
+def waits(monkeypatch):
+    waited = []
+    monkeypatch.setattr(downloads, "time", SimpleNamespace(sleep=waited.append, time=lambda: 0))
+    return waited
 
 
 def move_to(port, monkeypatch):
@@ -51,6 +65,7 @@ def move_to(port, monkeypatch):
 def server(monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.status, server.body, server.length = 0, 200, CONTENT, len(CONTENT)
+        server.first = []
         move_to(server.server_port, monkeypatch)
         thread = threading.Thread(target=server.serve_forever, args=(0.01,))
         thread.start()
@@ -85,7 +100,7 @@ def test_a_reply_of_unknown_length_is_read(server):
 @pytest.mark.parametrize(
     ("reply", "cause"),
     [
-        ({"body": CONTENT[:100_000]}, "cut short or altered"),
+        ({"body": CONTENT[:100_000]}, "cut short"),
         ({"body": CONTENT[:-1] + b"x"}, "cut short or altered"),
         ({"status": 404, "body": b"", "length": None}, "404"),
     ],
@@ -94,6 +109,46 @@ def test_a_bad_download_leaves_nothing_behind(server, home, reply, cause):
     vars(server).update(reply)
     assert_refused(cause)
     assert not files(home)
+
+
+def failing(status, after=None):
+    return {"status": status, "body": b"", "length": None, "after": after}
+
+
+@pytest.mark.parametrize(
+    ("first", "seconds"),
+    [
+        ([failing(429), failing(503), failing(500, "soon")], [1, 2, 4]),
+        ([failing(429, "7"), failing(503, "Thu, 01 Jan 1970 00:00:30 GMT")], [7, 30]),
+        ([{"body": CONTENT[:1000]}, failing(None)], [1, 2]),
+    ],
+)
+def test_a_busy_server_or_a_cut_connection_is_tried_again(server, waits, first, seconds):
+    server.first = first
+    assert (fetch(NAME), waits) == (CONTENT, seconds)
+
+
+@pytest.mark.parametrize(
+    ("reply", "requests", "cause"),
+    [(failing(503), 5, "503"), (failing(404), 1, "404"), (failing(429, "3600"), 1, "wait 3600 s")],
+)
+def test_the_tries_end(server, reply, requests, cause):
+    vars(server).update(reply)
+    assert_refused(cause)
+    assert server.requests == requests
+
+
+def test_the_command_downloads_all_that_is_missing(server, shared):
+    for file in shared.glob("checkpoints*"):
+        add_weights(file)
+    assert [name for name in PUBLISHED if not is_cached(name)] == [NAME]
+    assert (main(["weights", "download", "best"]), server.requests) == (0, 0)
+    assert (main(["weights", "download"]), server.requests, is_cached(NAME)) == (0, 1, True)
+
+
+def test_best_says_how_to_get_each_file_that_it_lacks():
+    with pytest.raises(SleepzooError, match=r"(?s)dreem.*weights add.*shhs.*weights download"):
+        load_pretrained("best")
 
 
 def test_no_network(monkeypatch, home):
@@ -148,4 +203,4 @@ def test_the_command_adds_and_lists(shared, capsys):
     assert "no such file" in output.err and "is not a published checkpoint" in output.err
     assert (output.out, cached()) == (f"Added {NAME}\n", {NAME})
     assert main(["weights", "add", *map(str, shared.glob("checkpoints*"))]) == 0
-    assert cached() == {*PUBLISHED, "robust_sleep_net.dreem_ensemble"}
+    assert cached() == {*PUBLISHED, *ENSEMBLES}
