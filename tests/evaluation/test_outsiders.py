@@ -1,3 +1,4 @@
+import keras
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,6 +67,21 @@ def test_folds_are_reused_until_an_estimator_or_what_a_function_reads_changes(tm
     (tmp_path / "shift.txt").write_text("1")
     assert stored(shifted) == (0, 4)
     assert [stored(KNeighborsClassifier(k))[1] for k in (1, 1, 2)] == [6, 6, 8]
+
+
+def test_a_plain_networks_folds_are_reused_until_it_or_its_loss_changes(dry, tmp_path):
+    def trainings(units=2, gamma=2):
+        def network():
+            dense = [keras.layers.Dense(units), keras.layers.Dense(5)]
+            model = keras.Sequential([keras.Input((60,)), *dense])
+            model.compile("rmsprop", keras.losses.CategoricalFocalCrossentropy(gamma=gamma))
+            return model
+
+        before = len(dry.fits)
+        run(network, store=tmp_path)
+        return len(dry.fits) - before
+
+    assert [trainings(), trainings(), trainings(units=3), trainings(gamma=1)] == [2, 0, 2, 2]
 
 
 @pytest.mark.parametrize(

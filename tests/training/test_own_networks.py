@@ -89,6 +89,23 @@ def test_a_function_that_returns_one_network_again_and_again_keeps_it_untrained(
     assert np.array_equal(network.get_weights()[0], before)
 
 
+def test_a_checkpoint_resumes_for_the_same_function_and_not_for_another_activation(tmp_path):
+    def run(activation, loss="categorical_hinge"):
+        def network():
+            return linear((480, 1), layers.Dense(2, activation))
+
+        optimizer = keras.optimizers.Adam()
+        train(NIGHTS, network, checkpoint_dir=tmp_path, loss=loss, optimizer=optimizer, **ONE_STEP)
+
+    run("relu")
+    with pytest.warns(sz.SleepzooWarning, match="Resuming"):
+        run("relu")
+    with pytest.raises(sz.SleepzooError, match="differs in: layers and their options"):
+        run("tanh")
+    with pytest.raises(sz.SleepzooError, match=r"differs in: .*loss and optimizer"):
+        run("relu", keras.losses.CategoricalCrossentropy(label_smoothing=0.1))
+
+
 def test_a_network_that_holds_code_is_pointed_out_before_training_and_not_saved(tmp_path):
     with pytest.warns(sz.SleepzooWarning, match="cannot be saved.*Lambda"):
         stager = train(NIGHTS, lambda: linear((480, 1), layers.Lambda(lambda x: x * 2)), **ONE_STEP)

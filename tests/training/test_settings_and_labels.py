@@ -54,6 +54,13 @@ def test_the_papers_settings_can_be_changed_in_part():
     assert settings == paper.replace(batch_size=8)
 
 
+def test_scorers_classes_are_merged_before_they_vote():
+    night = toy_night(0, votes=[[stage] * 60 for stage in (0, 0, 1, 2, 4)])
+    with pytest.warns(sz.SleepzooWarning, match="no W"):
+        _, y = sz.training.batches([night], TOY, classes=2, progress=False)[0]
+    assert y.all()
+
+
 def with_checked(night, checked):
     return dataclasses.replace(
         night, hypnograms={"page": sz.Hypnogram(night.hypnogram.stages, checked=checked)}
@@ -75,7 +82,7 @@ def test_a_models_stages_never_validate():
     with pytest.warns(sz.SleepzooWarning, match="night-2.* are a model's"):
         training, validation, _ = holdout_of([*guessed, *NIGHTS])
     assert len(training) == 4 and validation[0].night in NIGHTS.nights
-    assert not holdout_of(guessed).validation
+    assert not holdout_of(guessed).validation and all(each.counted.all() for each in training)
     with pytest.raises(sz.SleepzooError, match="no person checked them: night-2"):
         holdout_of(NIGHTS, sz.Dataset(guessed))
 

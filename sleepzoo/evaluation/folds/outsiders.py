@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram, hypnogram_of, on_classes
-from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, as_stages, class_names, merge_stages
+from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, as_stages, class_names
 from sleepzoo.datasets.arrays import _shared_channels, raw_epochs
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.night import Night
 from sleepzoo.evaluation.reports.predictions import Prediction, check_classes, merge_probabilities
 from sleepzoo.io.hypnograms.stage_codes import decode_stages
+from sleepzoo.metrics.scorers import merged_consensus
 from sleepzoo.training.data.examples import as_checked
 
 
@@ -45,9 +46,7 @@ def fit_estimator(
     channels = _shared_channels(nights.nights) if channels is None else channels
     rate = sampling_rate or next(raw_epochs(nights.nights, None, channels)).shape[1] / EPOCH_SECONDS
     x = np.concatenate([*raw_epochs(nights.nights, rate, channels)])
-    y = merge_stages(
-        np.concatenate([as_checked(night).hypnogram.stages for night in nights]), classes
-    )
+    y = np.concatenate([merged_consensus(as_checked(night).votes, classes) for night in nights])
     counted = (y != UNSCORED) & np.isfinite(x).all(axis=(1, 2))
     x, y = x[counted], y[counted]
     unseeded = [

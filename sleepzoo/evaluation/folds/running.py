@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError, SleepzooWarning, notify
-from sleepzoo.core.stages import EPOCH_SECONDS, merge_stages
+from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.files import atomic_write, home
 from sleepzoo.core.support.parallel import parallel_map
 from sleepzoo.core.support.validation import PathLike
@@ -31,6 +31,7 @@ from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.runtime.dropout import _has_dropout
 from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.storage.fingerprints import fingerprint
+from sleepzoo.metrics.scorers import merged_consensus
 from sleepzoo.metrics.transitions import markov_baseline
 
 Store = PathLike | bool
@@ -203,7 +204,7 @@ def _attempt(run: Run) -> RunResult:
 def _baseline(run: Run) -> RunResult:
     classes = run.plan.classes
     training, test = (
-        [merge_stages(night.hypnogram.stages, classes) for night in side]
+        [merged_consensus(night.votes, classes) for night in side]
         for side in (run.training, run.test)
     )
     return RunResult([markov_baseline(training, stages, classes) for stages in test], classes**2)

@@ -56,6 +56,8 @@ def design_of(network: "keras.Layer") -> list[object]:
         if name[0] != "_" and name not in ("build", "quantize", "compiled", "stop_training")
         if isinstance(value, int | float | types.FunctionType) or hasattr(value, "func")
     ]
+    rules = (rule for weight in network.weights for rule in (weight.regularizer, weight.constraint))
+    held += [("rule", rule) for rule in rules if rule and not _is_library(rule.__module__)]
     text = json.dumps(network.get_config(), default=repr)
     text = re.sub(r'(, )?"shared_object_id": \d+|"code": "[^"]*"', "", text)
     # Keras numbers names within a session. One stands after its key, or in ["dense_3", 0, 0].

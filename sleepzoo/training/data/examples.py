@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.hypnogram import checked_only
-from sleepzoo.core.stages import UNSCORED, merge_stages
+from sleepzoo.core.stages import UNSCORED
 from sleepzoo.datasets.night import Night
+from sleepzoo.metrics.scorers import merged_consensus
 from sleepzoo.preprocessing.recipe import Prepared, Recipe
 
 
@@ -26,9 +27,7 @@ class Example:
     def of(cls, night: Night, prepared: Prepared, classes: int) -> "Example":
         """Label every epoch that is both scored and usable."""
         night = as_checked(night)
-        return cls(night, prepared, merge_stages(night.hypnogram.stages, classes)).only(
-            prepared.usable
-        )
+        return cls(night, prepared, merged_consensus(night.votes, classes)).only(prepared.usable)
 
     @property
     def counted(self) -> NDArray[np.bool_]:

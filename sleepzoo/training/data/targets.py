@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import class_names, merge_stages
 from sleepzoo.core.support.validation import check_choice, check_range
-from sleepzoo.metrics.scorers import as_votes, majority_consensus, soft_consensus
+from sleepzoo.metrics.scorers import as_votes, merged_consensus, soft_consensus
 
 
 def soft_targets(
@@ -33,8 +33,7 @@ def soft_targets(
     check_range("smoothing", smoothing, 0, 1)
     check_choice("toward", toward, ("consensus", "uniform"))
     codes = as_votes(votes)
-    majority = codes[0] if len(codes) == 1 else majority_consensus(codes)
-    hard = merge_stages(majority, classes)[:, None] == np.arange(classes)
+    hard = merged_consensus(codes, classes)[:, None] == np.arange(classes)
     if toward == "consensus":
         spread = soft_consensus(merge_stages(codes, classes), classes)
     else:
