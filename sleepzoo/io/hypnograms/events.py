@@ -34,6 +34,11 @@ class _Rhythm:
             return length in self.lengths or length % EPOCH_SECONDS == 0
         return 0 in self.lengths and (self._is_on_grid(event) or not self.has_grid)
 
+    def could_be_stage(self, event: Entry) -> bool:
+        """Tell whether an event with an unknown label is timed as a stage may be."""
+        is_known = lights_mark(event.label) or is_other_event(event.label)
+        return not is_known and (self.fits(event) or _length(event) >= EPOCH_SECONDS)
+
     def is_free(self, event: Entry) -> bool:
         """Tell whether no stage covers any of an event's time."""
         end = event.onset + (_length(event) or 1)
@@ -52,7 +57,8 @@ class _Rhythm:
         return int(event.onset in before) + int(end in self.onsets)
 
     def _is_on_grid(self, event: Entry) -> bool:
-        return abs(math.remainder(_phase(event) - self.phase, EPOCH_SECONDS)) <= 1
+        # A row without an onset passes, to be refused later.
+        return not abs(math.remainder(_phase(event) - self.phase, EPOCH_SECONDS)) > 1
 
 
 def stage_events(events: Iterable[Entry], request: Request) -> list[Entry]:
@@ -78,14 +84,10 @@ def stage_events(events: Iterable[Entry], request: Request) -> list[Entry]:
     rhythm = _Rhythm(stages)
     unknown = []
     for event in (event for event in events if event.label not in sure):
-        name, fits, is_long = (
-            names[event.label],
-            rhythm.fits(event),
-            _length(event) >= EPOCH_SECONDS,
-        )
-        if name and fits and (name == UNSCORED_NAME or is_long):
+        name, is_long = names[event.label], _length(event) >= EPOCH_SECONDS
+        if name and rhythm.fits(event) and (name == UNSCORED_NAME or is_long):
             stages.append(event)
-        elif not name and (fits or is_long) and not is_other_event(event.label):
+        elif not name and rhythm.could_be_stage(event):
             unknown.append(event)
     _refuse_unknown_stages(unknown, stages, request)
     return stages
@@ -103,8 +105,7 @@ def without_events(entries: list[Entry], request: Request) -> list[Entry]:
 
     def is_stage(entry: Entry) -> bool:
         if entry.label not in known:
-            is_event = lights_mark(entry.label) or is_other_event(entry.label)
-            return not is_event and rhythm.fits(entry) and rhythm.is_free(entry)
+            return rhythm.could_be_stage(entry) and rhythm.is_free(entry)
         # An artefact within an epoch, or an event whose code looks like a stage's.
         may_be_event = names[entry.label] == UNSCORED_NAME or _length(entry) != rhythm.usual
         return not (may_be_event and rhythm.is_stray(entry))
@@ -129,13 +130,15 @@ def _notes(events: list[Entry], names: dict[str, str | None]) -> set[str]:
         return set()
     rhythm.lengths = Counter({rhythm.usual: 1})
     # The last epoch may be cut short.
-    regular = {e.label for e in events if rhythm.fits(e) or e.onset == rhythm.onsets[-1] > 0}
-    spelt = {names[label] for label in regular}
-    brief = {event.label for event in events} - {
-        event.label for event in events if not 0 < event.duration < EPOCH_SECONDS
+    last = rhythm.onsets[-1]
+    regular = {
+        event.label
+        for event in events
+        if rhythm.fits(event) or event.duration >= EPOCH_SECONDS or event.onset == last > 0
     }
-    odd = {event.label for event in events} - regular
-    return {label for label in odd if regular and (names[label] in spelt or label in brief)}
+    spelt = {names[label] for label in regular}
+    odd = (event for event in events if regular and event.label not in regular)
+    return {event.label for event in odd if names[event.label] in spelt or event.duration > 0}
 
 
 def _refuse_unknown_stages(unknown: list[Entry], stages: list[Entry], request: Request) -> None:

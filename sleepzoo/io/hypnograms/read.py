@@ -140,7 +140,11 @@ def is_model_output(path: PathLike) -> bool:
 def edf_lights(path: PathLike) -> Lights:
     """Return the seconds of lights off and on by an EDF+ file's annotations; None if unmarked."""
     file = existing_file(path)
-    return lights_among(edf_events(read_header(file), Request(file))[0])
+    try:
+        return lights_among(edf_events(read_header(file), Request(file))[0])
+    except SleepzooError as error:  # Its signals may still be staged.
+        notify(f"No lights marks are read. {error}")
+        return None, None
 
 
 def _quiet_scoring(path: PathLike) -> Scoring | None:

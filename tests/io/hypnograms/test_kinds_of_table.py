@@ -147,6 +147,12 @@ def test_an_unknown_word_in_the_place_of_a_stage_is_not_skipped(read, column):
             read(f"onset,{column}\n" + rows.replace("W", "Ébren"))
 
 
+@pytest.mark.parametrize("column", ["stage", "event"])
+def test_an_unknown_word_among_runs_of_any_length_is_not_skipped(read, column):
+    with pytest.raises(SleepzooError, match="Ébren"):
+        read(f"onset,duration,{column}\n0,62,N1\n62,47,Ébren\n109,71,N2\n")
+
+
 def test_stages_that_are_events_win_over_the_stage_in_which_each_event_lies(read):
     head = ["Sleep Stage,Time [hh:mm:ss],Event,Duration[s]", f"W,{at(1, 23):%H:%M:%S},AROUSAL,14"]
     assert read(numbered(head, "{s},{at:%H:%M:%S},{s},30")).labels == NAMES

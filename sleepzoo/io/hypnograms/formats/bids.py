@@ -33,6 +33,9 @@ def sidecars(file: Path, extension: str = ".json", suffix: str | None = None) ->
     no entity that it lacks. Letter case is ignored, as real datasets do.
     """
     *entities, own_suffix = file.stem.casefold().split("_")
+    if not any("-" in entity for entity in entities):  # Not a BIDS name.
+        twin = file.with_suffix(extension)
+        return [twin] if suffix is None and twin.is_file() else []
     folders = list(file.absolute().parents)[:_DEEPEST]
     # Without a description, the root is the folder above the subject's.
     is_root = [(folder / "dataset_description.json").is_file() for folder in folders]

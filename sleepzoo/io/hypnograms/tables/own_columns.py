@@ -1,6 +1,5 @@
 """The columns that our own tables add: the classes, the lights, and who gave each stage."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,10 @@ from sleepzoo.io.hypnograms.scoring import Credit, Entry, Request, Scoring
 from sleepzoo.io.hypnograms.tables.columns import NO_VALUE, Table
 from sleepzoo.io.hypnograms.tables.row_times import column_seconds
 
-_TRUTH = {"1": True, "1 0": True, "true": True, "0": False, "0 0": False, "false": False}
+_TRUTH = {
+    **dict.fromkeys(("1", "1 0", "true", "yes"), True),
+    **dict.fromkeys(("0", "0 0", "false", "no"), False),
+}
 
 
 def with_own_columns(scoring: Scoring, table: Table, request: Request) -> Scoring:
@@ -26,10 +28,12 @@ def with_own_columns(scoring: Scoring, table: Table, request: Request) -> Scorin
     declared = next((cell for cell in columns.get("classes", ()) if cell not in NO_VALUE), classes)
     is_staging = classes is not None and "confidence" in names
     credits = [Credit("", checked=False)] if is_staging else []
-    if "source" in columns and not math.isnan(scoring.entries[0].onset):
+    has_checks = "checked" in columns and bool({"source", "epoch"} & set(names))
+    if {"onset", "duration"} <= set(names) and (has_checks or "source" in columns):
         checked = [False if is_staging else None] * len(table.rows)
-        checked = _checked(columns["checked"], request) if "checked" in columns else checked
-        rows = zip(columns["source"], checked, scoring.entries, strict=True)
+        checked = _checked(columns["checked"], request) if has_checks else checked
+        sources = columns.get("source", [""] * len(table.rows))
+        rows = zip(sources, checked, scoring.entries, strict=True)
         credits = [
             Credit(_named(source), by_person, at, at + (length if length > 0 else EPOCH_SECONDS))
             for source, by_person, (label, at, length) in rows

@@ -60,7 +60,7 @@ def _time_columns(table: Table, stage_column: int, request: Request) -> dict[str
     numbers = {c: np.array([as_number(v) for v in table.cells(c)], dtype=float) for c in others}
     steps = {c: np.diff(values) for c, values in numbers.items()}
     rising = [c for c in steps if len(steps[c]) and np.mean(steps[c] > 0) > 0.5]
-    timed = [c for c in rising if not _counts_epochs(steps[c])]
+    timed = [c for c in rising if not _counts_epochs(numbers[c])]
     if not timed:
         lengths = [
             c for c in numbers if (numbers[c] > 0).all() and not (numbers[c] % EPOCH_SECONDS).any()
@@ -83,11 +83,16 @@ def _time_columns(table: Table, stage_column: int, request: Request) -> dict[str
     return roles
 
 
-def _counts_epochs(steps: np.ndarray) -> bool:
+def _counts_epochs(numbers: np.ndarray) -> bool:
     """Tell epoch numbers, of every epoch or of the changes, from seconds."""
-    usual = np.nanmedian(steps)
-    are_whole = (steps == steps.round()).all() and np.abs(steps).max() < DAY
-    return bool(usual == 1 or (usual < 15 and are_whole and np.gcd.reduce(steps.astype(int)) == 1))
+    steps = np.diff(numbers)
+    if np.nanmedian(steps) == 1:
+        return True
+    if not ((numbers == numbers.round()) & (np.abs(numbers) < DAY)).all():
+        return False
+    # Seconds are evenly spaced, keep to a grid of 5 s or more, or else lie far apart.
+    is_even = len(steps) > 2 and (steps == steps[0]).all()
+    return bool(not is_even and (steps % 5).any() and (numbers[0] == 1 or np.median(steps) < 15))
 
 
 def _durations(table: Table, roles: dict[str, int], request: Request) -> np.ndarray:
