@@ -118,7 +118,8 @@ def _single_electrodes(traces: Traces) -> Traces:
         is_pair = len(singles) > 1 and is_free and (is_unreferenced or {*singles} == {"L", "R"})
         if is_pair or (singles and any(lead[3] and k in known for k, lead in ours.items())):
             for label, lead in ours.items():
-                found[label] = Trace(kind, *(f"{site}{e.upper()}" for e in lead.groups()[1:] if e))
+                active, reference = (e and f"{site}{e.upper()}" for e in lead.groups()[1:])
+                found[label] = Trace(kind, active, reference)
     return found
 
 

@@ -8,7 +8,6 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
 
 KINDS = ("eeg", "eog", "emg", "ecg")
 MASTOIDS = ("M1", "M2")
@@ -82,12 +81,9 @@ def parse_label(label: str) -> Trace | None:
     words = _words(label)
     if not words:
         return None
-    electrodes = [
-        _ELECTRODES[word]
-        for before, word in pairwise(["", *words])
-        # "E1 (LEOG)" gives one electrode both of its names.
-        if word in _ELECTRODES and (word == before or _ELECTRODES[word] != _ELECTRODES.get(before))
-    ]
+    # "E1 (LEOG)" gives one electrode both of its names.
+    spelt = {_ELECTRODES[word]: word for word in reversed(words) if word in _ELECTRODES}
+    electrodes = [_ELECTRODES[word] for word in words if word in spelt.values()]
     meanings = [_MEANING.get(word, word) for word in words if word not in _ELECTRODES]
     places = [meaning for meaning in meanings if meaning in ("L", "R", "Z") or meaning.isdigit()]
     # Some systems put "EEG" before every label, so any other word for a kind outranks it.

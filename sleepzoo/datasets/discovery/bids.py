@@ -5,6 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from sleepzoo.core.errors import notify
 from sleepzoo.core.stage_names import simplified
 from sleepzoo.datasets.discovery.metadata import typed_columns
 from sleepzoo.io.bids import read_columns, read_json, stated_mains
@@ -41,17 +42,21 @@ def bids_details(recording: Path) -> dict[str, Any]:
 
     table = root / "participants.tsv"
     if table.is_file():
-        metadata = _participants(table, table.stat().st_mtime_ns).get(_label(participant), {})
+        people = _participants(table, table.stat().st_mtime_ns)
+        metadata = people.get(_label(participant), {})
         details["metadata"] = dict(metadata)
         # In BOAS each sub-N is a night, and pid is the person.
         if str(metadata.get("pid", "n/a")) != "n/a":
             details["subject"] = f"pid-{metadata['pid']}"
+        elif not metadata and any("pid" in each for each in people.values()):
+            notify(f"{table} lacks {participant}, who counts as a subject apart. Add its pid.")
     return details
 
 
 @lru_cache(maxsize=1)
 def _participants(table: Path, modified: int) -> dict[str, dict[str, object]]:
-    rows = read_columns(table, "participant_id")
+    # A row without an id holds units or totals.
+    rows = [row for row in read_columns(table, "participant_id") if _label(row["participant_id"])]
     names = [name for row in rows[:1] for name in row if name not in ("", "participant_id")]
     values = typed_columns(rows, names, table)
     return {_label(row["participant_id"]): each for row, each in zip(rows, values, strict=True)}

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from itertools import pairwise
 from pathlib import Path
 
 # Words that say what kind of file it is, and nothing about whose night it holds.
@@ -68,17 +69,27 @@ def known_subject(recording: Path) -> tuple[str, str] | None:
 
 
 def alike_subjects(subjects: Iterable[str]) -> tuple[str, str] | None:
-    """Return two guessed subjects that share a number, and so may be one person's two visits."""
-    ids = (each for each in sorted(set(subjects)) if not names_a_session(words(each)[:1]))
+    """Return two guessed subjects whose names suggest one person's two visits."""
+    ids = [each for each in sorted(set(subjects)) if not names_a_session(words(each)[:1])]
     numbers = {each: own for each in ids if len(own := _numbers_in(each)) <= _MOST_NUMBERS}
     holders = defaultdict(list)
     for subject, own in numbers.items():
         for place, number in enumerate(own):
             holders[place, number].append(subject)
-    for sharing in sorted(holders.values(), key=len):
+    for (_, number), sharing in sorted(
+        holders.items(), key=lambda item: (item[0][0], len(item[1]))
+    ):
         first, second = sharing[0], sharing[-1]
         # A number that all names have is the study's or the year's, if others tell them apart.
-        if first != second and (len(sharing) < len(numbers) or numbers[first] == numbers[second]):
+        is_common = len(sharing) == len(numbers) and (len(sharing) > 3 or 1950 < number < 2100)
+        if first != second and (not is_common or numbers[first] == numbers[second]):
+            return first, second
+    # Without numbers: ann_drug and ann_placebo, if bo_drug shows that "drug" is no surname.
+    split = {each: words(each) for each, own in numbers.items() if not own and words(each)[1:]}
+    endings = Counter(name[1:] for name in split.values())
+    for first, second in pairwise(split):
+        one, other = split[first], split[second]
+        if one[0] == other[0] and one != other and endings[one[1:]] + endings[other[1:]] > 2:
             return first, second
     return None
 

@@ -170,6 +170,6 @@ def _numbers(path: Path, header: TextHeader, cells: "pd.Series[Any]") -> NDArray
     if len(wrong := texts[np.isnan(numbers) & ~texts.str.lower().isin(MISSING)]):
         raise SleepzooError(
             f"{path}: line {wrong.index[0]} has {wrong.iloc[0][:40]!r} in the column "
-            f"{header.labels[cells.name]!r}, which is no number. Correct it, or delete the line."  # type: ignore[call-overload]
+            f"{header.labels[cells.name]!r}, which is no number. Correct it, or delete the line."
         )
     return numbers

@@ -46,7 +46,10 @@ LABELS = {
     ("eeg", "C4-M1M2"): "C4-M1+M2,C4-A1A2,EEG C4-LE",
     ("eeg", "F3"): "F3,PSG_F3,EEG F3-Ref,EEG F3",
     ("eeg", None): "EEG,eeg,EEG(sec),EEG 2,EEG2,EEG sec,EEG(SEC),EEG Channel-1",
-    ("eog", "E1-M2"): "E1-M2,EOG E1-M2,LOC-A2,LOC / A2,EEG LOC-A2,EOG L-M2,EOGl:A2,LEOG-M2",
+    (
+        "eog",
+        "E1-M2",
+    ): "E1-M2,E1-M2 (LOC),EOG E1-M2,LOC-A2,LOC / A2,EEG LOC-A2,EOG L-M2,EOGl:A2,LEOG-M2",
     ("eeg", "AF7"): "HB_1,AF7,RAW_AF7",
     ("eog", "E2-M2"): "EOG E2-M2,ROC-A2",
     ("eog", "E2-E1"): "ROC-LOC,EOG R-L",

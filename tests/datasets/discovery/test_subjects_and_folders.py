@@ -41,10 +41,12 @@ def test_two_visits_are_one_person(names):
         ("sc4001 sc4011", False),
         ("s01 s02 s10", False),
         ("lab2024_001 lab2024_002", False),
-        ("ann bo", False),
+        ("P01_T1 P01_T2", True),
+        ("ann_drug ann_placebo bo_drug", True),
+        ("ann_lee ann_wu bo", False),
     ],
 )
-def test_names_that_share_a_number_are_doubtful(subjects, doubtful):
+def test_names_that_suggest_visits_are_doubtful(subjects, doubtful):
     assert bool(alike_subjects(subjects.split())) == doubtful
 
 
