@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from sleepzoo.datasets.night import UNNAMED_SCORER, Night
 from sleepzoo.datasets.problems import some_of
 from sleepzoo.io.arrays import by_channel, channel_labels
 from sleepzoo.io.hypnograms.stage_codes import Scheme, decode_stages
+from sleepzoo.io.recordings import as_recording
 from sleepzoo.preprocessing.signal.resampling import resample
 from sleepzoo.preprocessing.windows import epoch_samples
 
@@ -56,14 +58,16 @@ def nights_from_arrays(
     aliases = {
         label: kind.upper()
         for label, kind in kinds.items()
-        if kind and kind != getattr(parse_label(label), "kind", None)
+        if kind and ((trace := parse_label(label)) is None or trace.kind != kind or trace.vague)
     }
     made = []
     for name, subject, rows in _rows_of_nights(subjects, nights, len(x)):
         arrays = {label: each[rows].ravel() for label, each in zip(kinds, signals, strict=True)}
         recording = Recording.from_arrays(arrays, sampling_rate=float(rate), unit=unit)
         hypnograms = {UNNAMED_SCORER: Hypnogram(stages[rows])}
-        made.append(Night(name, subject, recording, hypnograms, aliases=aliases))
+        made.append(
+            Night(name, subject, partial(as_recording, recording), hypnograms, aliases=aliases)
+        )
     return made
 
 
@@ -131,7 +135,7 @@ def _shared_channels(nights: Sequence[Night]) -> list[str]:
 
 def _array(name: str, values: Any, convert: Any) -> NDArray[Any]:
     try:
-        return convert(values)  # type: ignore[no-any-return]
+        return convert(values)
     except ValueError:
         raise SleepzooError(f"The rows of {name} differ in shape. Give all one shape.") from None
 

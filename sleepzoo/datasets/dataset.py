@@ -138,7 +138,8 @@ class Dataset:
                 "recipe must be a Recipe, such as stager.recipe or sz.models.get_spec('cnn_1')"
                 ".recipe. It has its own rate, so leave sampling_rate out."
             )
-        xs, ys = [], []
+        xs: list[NDArray[np.float32]] = []
+        ys = []
         for night, (x, usable) in zip(self, parts, strict=True):
             if len(x) != night.epochs or (xs and x.shape[1:] != xs[0].shape[1:]):
                 raise SleepzooError(

@@ -208,7 +208,7 @@ def _look_up(recording: Recording, name: str, kind: str | None) -> Channel | Non
         return as_channel(signal, trace) if trace else None
     wanted = parse_label(name)
     channel = derive(wanted, stored_channels(recording)) if wanted else None
-    channel = channel or _named_difference(recording, name, kind or (wanted and wanted.kind))
+    channel = channel or _named_difference(recording, name, kind or getattr(wanted, "kind", None))
     if channel is None:
         raise SleepzooError(
             f"{recording.name} has no channel {name!r}, nor electrodes to derive it from. "
