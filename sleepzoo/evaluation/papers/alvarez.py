@@ -32,6 +32,7 @@ DEVIATIONS = (
     "unconfirmed; the first is used.",
     "The paper gives no momentum for SGD; we use 0.9. Its filters are described elsewhere, and "
     "ours follow the authors' arousal detector.",
+    "Training keeps the weights of the best validation loss; the paper says only when it stops.",
     "The paper does not say how a tied vote ends; ours goes to the highest mean probability.",
     "As in the paper, the diagonal of the external table includes training data, and is biased.",
 )

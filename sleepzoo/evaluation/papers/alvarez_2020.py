@@ -49,6 +49,7 @@ PAPER = Paper(
         *alvarez.DEVIATIONS,
         "Class weights are inverse to frequency, as in the paper, but scaled to a mean of 1 over "
         "the epochs and not to a sum of 1, which makes our steps larger.",
+        "The paper does not say whether the validation loss has the class weights; ours has.",
         "In our copy of the paper three columns repeat a number once too often (TR of HMC and of "
         "ISRUC, and M(HMC) on HMC), and we dropped it. Telemetry's external mean without class "
         "weights is missing there, and comes from Table 3.",

@@ -171,7 +171,7 @@ def _curve(study: Study) -> Figures:
     reports = _reports(study, "curve")
     sizes = [sum(night.epochs for night in run.nights) for run in runs]
     scores = np.array([reports[run.name].weighted_f1 for run in runs])
-    return {"curve": plots.plot_learning_curve(sizes, scores, metric="weighted_f1", unit="epochs")}
+    return {"curve": plots.plot_learning_curve(sizes, scores, metric="weighted_f1", unit="data (30 s epochs)")}
 
 
 def _examples(study: Study) -> Figures:
