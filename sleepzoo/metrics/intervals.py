@@ -101,8 +101,10 @@ def paired_mean_tests(values: Mapping[str, ArrayLike], *, samples: int = 2000) -
     rows = []
     for first, second in itertools.combinations(values, 2):
         gaps = pd.Series(np.subtract(values[first], values[second])).dropna()
-        drawn = np.random.default_rng(0).choice(gaps, (samples, len(gaps))) if len(gaps) > 1 else []
-        interval = percentile_interval(np.array([each.mean() for each in drawn]), 0.95)
+        interval = math.nan, math.nan
+        if len(gaps) > 1:
+            drawn = np.random.default_rng(0).choice(gaps, (samples, len(gaps)))
+            interval = percentile_interval(drawn.mean(axis=1), 0.95)
         p = _signed_rank(gaps.to_numpy())
         rows.append([first, second, len(gaps), gaps.mean(), *interval, p])
     table = pd.DataFrame(rows, columns=_TEST_COLUMNS)

@@ -26,7 +26,6 @@ from sleepzoo.evaluation.folds.running import Run, Store, run_all
 from sleepzoo.evaluation.reports.leaderboard import BenchmarkResults
 from sleepzoo.evaluation.reports.predictions import Outcome, references, usable_nights
 from sleepzoo.evaluation.reports.report import Report
-from sleepzoo.models.registry import get_spec
 from sleepzoo.models.settings import TrainingSettings
 
 _ARGUMENTS = ("epochs", "channels", "recipe", "layers")
@@ -93,7 +92,9 @@ def search(
     tried: dict[str, Trial] = {}
 
     def contender(values: Values) -> Contender:
-        return with_options(model, **_options(base, values))
+        own = with_options(model)
+        own.options = _options(base, values)
+        return own
 
     def score(batch: list[Values]) -> list[float]:
         new = {repr(values): values for values in batch if repr(values) not in tried}
@@ -126,7 +127,9 @@ def search(
 
 def _options(base: Entrant, values: Values) -> dict[str, Any]:
     """Return the options of ``train`` or ``fine_tune`` that try these values."""
-    options = {**base.options, **{k: v for k, v in values.items() if k in _ARGUMENTS}}
+    # An argument such as learning_rate= would win over the setting that is searched.
+    options = {k: v for k, v in base.options.items() if k not in values}
+    options |= {k: v for k, v in values.items() if k in _ARGUMENTS}
     rest = {k: v for k, v in values.items() if k not in _ARGUMENTS}
     if changes := {k: v for k, v in rest.items() if k in vars(TrainingSettings())}:
         options["settings"] = _changed_settings(base, changes)
@@ -143,8 +146,4 @@ def _changed_settings(base: Entrant, changes: Values) -> TrainingSettings | Valu
         return {**settings, **changes}
     if isinstance(settings, TrainingSettings):
         return settings.replace(**changes)
-    if settings != "paper" or base.mode != TRAINED:
-        raise SleepzooError(
-            f"A search cannot vary settings={settings!r} here. Pass TrainingSettings or a mapping."
-        )
-    return get_spec(base.model).settings.replace(**changes)
+    return {"base": settings, **changes}

@@ -36,7 +36,7 @@ def _model(study: Study, network: str, title: str, nights: Dataset, **settings: 
         rest = get_spec(NETWORKS[network]).recipe.steps[1:] if network == "SSN" else ()
         recipe["steps"] = (Step("chebyshev_band_pass", low=0.3, high=35), Step(RESAMPLE), *rest)
     settings["metric"] = "weighted_f1"
-    more = {"settings": settings, "recipe": recipe, "validation": SPLITS[title][1]}
+    more: dict[str, Any] = {"settings": settings, "recipe": recipe, "validation": SPLITS[title][1]}
     return study.contender(NETWORKS[network], options, **more)
 
 

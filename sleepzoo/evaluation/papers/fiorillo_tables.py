@@ -109,7 +109,7 @@ def split_sizes(study: Study) -> pd.DataFrame:
 
 
 def scorer_scores(study: Study) -> pd.DataFrame:
-    rows = {}
+    rows: dict[Any, Any] = {}
     for title, panels in _panels(study):
         found = _judged(panels)[["SA", *_OVERALL, *STAGE_NAMES]].sort_index()
         found.loc["Average"] = found.mean()

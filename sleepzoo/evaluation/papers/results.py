@@ -120,7 +120,7 @@ def side_by_side(ours: pd.DataFrame, theirs: pd.DataFrame | None) -> pd.DataFram
     if theirs is None:
         return ours
     theirs = theirs.set_index(list(ours.index.names)).reindex(ours.index)
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name, own in ours.items():
         if name in theirs:
             gap = pd.to_numeric(own, errors="coerce") - pd.to_numeric(theirs[name], errors="coerce")

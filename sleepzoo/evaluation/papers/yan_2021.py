@@ -78,15 +78,20 @@ def _declare(study: Study) -> None:
     if "SHHS" in sites and (nights := sites.get("Sleep-EDF", Dataset())):
         montage = _MONTAGES["Sleep-EDF"]
         found = filter(None, select_channels(nights[0].recording(), montage))
-        model = tuned("SHHS", montage, channels={each.name: each.kind for each in found})
-        study.cross_validate("SHHS to Sleep-EDF", {_TUNED: model}, nights, len(nights.subjects))
+        start = tuned("SHHS", montage, channels={each.name: each.kind for each in found})
+        study.cross_validate("SHHS to Sleep-EDF", {_TUNED: start}, nights, len(nights.subjects))
     if nights := sites.get("ISRUC", Dataset()):
         models = {name: network(own) for name, own in _fusions(nights, study.quick).items()}
         study.cross_validate("fusions", models, nights, 5, keep=False)
     if nights := sites.get("SHHS", Dataset()):
         space, trials = ([{"lstm_units": 16}], 1) if study.quick else ("yan", 50)
         folds, model = study.folds(5, nights), network(_SIX)
-        options = {"trials": trials, "metric": "accuracy", "test": None, "folds": folds}
+        options: dict[str, Any] = {
+            "trials": trials,
+            "metric": "accuracy",
+            "test": None,
+            "folds": folds,
+        }
         run = functools.partial(
             search, model, nights, space, seed=study.seed, **options, **study.how
         )

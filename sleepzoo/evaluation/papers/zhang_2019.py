@@ -125,7 +125,7 @@ def _apnoea(study: Study) -> pd.DataFrame:
 def _channels(study: Study) -> pd.DataFrame:
     from scipy.stats import ttest_ind
 
-    how = {"n_jobs": study.n_jobs, "progress": study.progress}
+    how: dict[str, Any] = {"n_jobs": study.n_jobs, "progress": study.progress}
     montage = get_spec(_NETWORK).recipe.montage
     found = {k: channel_moments(n, montage, **how) for k, n in study.titled(study.nights)}
     rows: dict[str, dict[str, float]] = {}
@@ -171,7 +171,11 @@ def _curve(study: Study) -> Figures:
     reports = _reports(study, "curve")
     sizes = [sum(night.epochs for night in run.nights) for run in runs]
     scores = np.array([reports[run.name].weighted_f1 for run in runs])
-    return {"curve": plots.plot_learning_curve(sizes, scores, metric="weighted_f1", unit="data (30 s epochs)")}
+    return {
+        "curve": plots.plot_learning_curve(
+            sizes, scores, metric="weighted_f1", unit="data (30 s epochs)"
+        )
+    }
 
 
 def _examples(study: Study) -> Figures:

@@ -131,3 +131,9 @@ def test_a_tie_goes_to_the_lower_variability_and_then_to_the_smaller_network():
     rows = [(0.8702, 0.02, 1), (0.8701, 0.01, 9), (0.87, 0.01, 5), (math.nan,) * 3, (0.88, 0.05, 9)]
     trials = [Trial({}, {"accuracy": a, "parameters": p}, spread=sd) for a, sd, p in rows]
     assert ranking(trials, "accuracy") == [4, 2, 1, 0, 3]
+
+
+def test_a_searched_setting_wins_over_the_argument_of_its_name(dry):
+    model, space = Contender(TOY, batch_size=3), [{"learning_rate": 0.1, "batch_size": 5}]
+    search(model, toy_nights(4), space, learning_rate=0.7, test=None, **QUICK)
+    assert (dry.fits[0].settings.learning_rate, dry.fits[0].settings.batch_size) == (0.1, 5)
