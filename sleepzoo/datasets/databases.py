@@ -46,6 +46,7 @@ def _nsrr(name: str, stem: str, **more: Any) -> Layout:
         hypnograms=[rf"{night}-nsrr\.xml", rf"{night}-profusion\.xml"],
         scheme="nsrr",
         mains=60,
+        ignore=r"[^/]+-(?:dataset|data-dictionary)-\d[^/]*\.csv",  # Its tables of subjects.
         **more,
     )
 

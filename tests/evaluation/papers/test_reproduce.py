@@ -98,3 +98,10 @@ def test_wrong_arguments_are_refused(paper, given, message, tmp_path, monkeypatc
     with pytest.raises(sz.SleepzooError, match=message):
         reproduce(paper, given, progress=False)
     assert not [*tmp_path.iterdir()]
+
+
+def test_one_folder_may_hold_the_databases_with_the_nsrrs_tables(folders, monkeypatch):
+    monkeypatch.setattr(planning, "_seconds_per_step", lambda *_: 1.0)
+    found = reproduce("yan_2021", folders("shhs")["shhs"], plan=True, progress=False)
+    assert found.deviations[-1] == "SHHS has 4 nights here, and 100 there."
+    assert found.missing["table_6"].startswith("Needs isruc")
