@@ -29,14 +29,18 @@ def with_sidecars(recording: Recording, file: Path) -> Recording:
     """Return a recording as its sidecars describe it. One that is not in BIDS stays as it is."""
     if not _NAME.fullmatch(file.stem):
         return recording
-    described = recording.with_hints(mains=stated_mains(file))
-    for table in sidecars(file, ".tsv", "channels")[:1]:
-        rows = {simplified(row["name"]): row for row in read_columns(table, "name")}
-        _report_faults(table, rows, recording)
-        described.signals = tuple(
-            _declared(signal, rows.get(simplified(signal.label), {}), table)
-            for signal in recording.signals
-        )
+    described = recording.with_hints()
+    try:
+        for table in sidecars(file, ".tsv", "channels")[:1]:
+            rows = {simplified(row["name"]): row for row in read_columns(table, "name")}
+            _report_faults(table, rows, recording)
+            described.signals = tuple(
+                _declared(signal, rows.get(simplified(signal.label), {}), table)
+                for signal in recording.signals
+            )
+        described.mains = stated_mains(file) or described.mains
+    except SleepzooError as error:  # The recording itself is sound.
+        notify(f"{error} Until then, {file.name} is read without what it says.")
     for table in sidecars(file, ".tsv", "events")[:1]:
         described = described._with_lights(partial(_lights, table))
     return described

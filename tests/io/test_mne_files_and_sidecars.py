@@ -105,3 +105,6 @@ def test_bids_declares_types_bad_channels_and_lights_also_to_the_cache_and_to_co
     write_lines(table, ["name\tstatus", "C4-M1\tnoisy"])
     with pytest.warns(SleepzooWarning, match="'noisy' is ignored"):
         sz.read_recording(file)
+    table.write_text("")
+    with pytest.warns(SleepzooWarning, match="is empty.*read without"):
+        sz.read_recording(file)

@@ -27,9 +27,9 @@ def bids_details(recording: Path) -> dict[str, Any]:
     participant, root = recording.name.split("_")[0], bids_root(recording)
     details: dict[str, Any] = {}
 
-    name = read_json(root / "dataset_description.json").get("Name")
-    if isinstance(name, str):
-        details["database"] = root.name if _NO_NAME.fullmatch(name) else name.strip()
+    if description := read_json(root / "dataset_description.json"):
+        name = " ".join(str(description.get("Name")).split())
+        details["database"] = root.name if _NO_NAME.fullmatch(name) else name
 
     if mains := stated_mains(recording):
         details["mains"] = mains
