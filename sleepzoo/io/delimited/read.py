@@ -132,11 +132,14 @@ def _chunks(path: Path, header: TextHeader) -> Iterator["pd.DataFrame"]:
         "chunksize": _ROWS_AT_ONCE,
         # Without times, a row of empty cells is a missing sample, and a blank line is nothing.
         "skip_blank_lines": header.time_column is None and width > 1,
-        **{"skipinitialspace": True, "index_col": False, "low_memory": False},
+        "skipinitialspace": True,
+        "index_col": False,
+        "low_memory": False,
     }
     try:
-        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-            for table in pd.read_csv(source, **options):
+        strict = warnings.catch_warnings(action="error", category=pd.errors.ParserWarning)
+        with strict, pd.read_csv(source, **options) as tables:
+            for table in tables:
                 table.index += header.skipped + 1
                 if (beyond := table[width].first_valid_index()) is not None:
                     raise ValueError(f"line {beyond} has more cells than the header")

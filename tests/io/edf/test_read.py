@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 import tracemalloc
 import warnings
 from contextlib import nullcontext, suppress
@@ -303,3 +305,13 @@ def test_any_odd_number_in_any_field_gives_a_result_or_our_error(tmp_path, conte
         for field, (_, width) in fields.items():
             for number in (number for number in NUMBERS if len(number) <= width):
                 read_fully_or_refuse(saved(tmp_path, patched(content, signal, **{field: number})))
+
+
+def test_reading_an_edf_imports_nothing_heavy(tmp_path):
+    file = saved(tmp_path, edf(onsets=range(60)))
+    code = (
+        "import sys, sleepzoo as sz; night = sz.read_recording(sys.argv[1]); night.lights_off;"
+        "night.signals[0].load(); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code, file], text=True).split()
+    assert not {"pandas", "scipy", "matplotlib", "h5py", "mne", "edfio", "pyedflib"} & {*loaded}
