@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.inference.runtime.decoding import softmax
-from sleepzoo.inference.staging import likeliest
 from sleepzoo.metrics.agreement import compare
+from sleepzoo.metrics.pairs import most_likely
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,7 +52,7 @@ def combine_members(
     """
     check_choice("combine", rule, RULES)
     classes = probabilities.shape[-1]
-    votes = likeliest(probabilities)[..., None] == np.arange(classes)
+    votes = most_likely(probabilities)[..., None] == np.arange(classes)
     voters = votes.sum(axis=(0, -1))[..., None]
     joined = np.nansum(probabilities, axis=0, dtype=np.float64) / np.maximum(voters, 1)
     if rule == "vote":
@@ -88,7 +88,7 @@ def search_subsets(
     rows = []
     for subset in _subsets(members, members if max_size is None else max_size):
         chosen = None if confusions is None else confusions[subset]
-        stages = likeliest(combine_members(stored.probabilities[subset], rule, chosen))
+        stages = most_likely(combine_members(stored.probabilities[subset], rule, chosen))
         agreement = compare(stored.reference, stages, classes)
         names = tuple(stored.names[index] for index in subset)
         rows.append((names, len(names), agreement.kappa, agreement.accuracy, agreement.macro_f1))

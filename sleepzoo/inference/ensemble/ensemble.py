@@ -29,10 +29,9 @@ from sleepzoo.inference.ensemble.members import (
 from sleepzoo.inference.predict import BaseStager, describe_input
 from sleepzoo.inference.presets.catalog import list_pretrained
 from sleepzoo.inference.stager import Stager
-from sleepzoo.inference.staging import likeliest
 from sleepzoo.inference.storage.archive import write_archive
 from sleepzoo.metrics.agreement import confusion_matrix
-from sleepzoo.metrics.pairs import merge_probabilities
+from sleepzoo.metrics.pairs import merge_probabilities, most_likely
 from sleepzoo.preprocessing.quality.good_channels import QualityChecks
 from sleepzoo.preprocessing.quality.selection import Selection
 from sleepzoo.preprocessing.recipe import Prepared, Recipe
@@ -126,7 +125,7 @@ class Ensemble(BaseStager):
         result = Ensemble(
             dict(zip(self.names, self.members, strict=True)), "naive_bayes", name=self.card.name
         )
-        stages = likeliest(stored.probabilities)
+        stages = most_likely(stored.probabilities)
         counts = [confusion_matrix(stored.reference, row, self.classes) for row in stages]
         result._confusions = np.stack(counts)
         result._remember(stored.hashes, stored.databases)

@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 
 UNNAMED_PERSON = "person"
 
+# An ensemble's confidence already falls where its members differ, so by default a dissent adds
+# little. When it is asked for, the confidence only settles ties.
+_DISAGREEMENT_WEIGHTS = {"confidence": 0.25, "disagreement": 1000}
+
 
 def doubt_of(staging: "Staging", by: str = "confidence") -> NDArray[np.floating]:
     """Return a number for each epoch that is higher the sooner it should be checked."""
@@ -31,14 +35,13 @@ def doubt_of(staging: "Staging", by: str = "confidence") -> NDArray[np.floating]
             raise SleepzooError("This result has no variance. Stage the night with mc_passes=30.")
         doubt = staging.variance[np.arange(len(staging)), staging.stages]
     elif apart is not None:
-        weight = 1e-3 if by == "disagreement" else 1  # The confidence then only settles ties.
-        doubt = apart - weight * staging.confidence
+        doubt = -staging.confidence + _DISAGREEMENT_WEIGHTS[by] * apart
     elif by == "confidence":
         doubt = -staging.confidence
     else:
         raise SleepzooError("This result is of one network. Stage the night with model='best'.")
     if staging._checked:  # A model can be sure of itself on a signal that says nothing.
-        doubt = doubt + 3 * without_good_channel(staging._checked)
+        doubt = doubt.astype(float) + 1e4 * without_good_channel(staging._checked)
     return doubt
 
 
