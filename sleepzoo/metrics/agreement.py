@@ -138,6 +138,8 @@ def confusion_matrix(
     kept = (actual != UNSCORED) & (guessed != UNSCORED)
     if not kept.any():
         return np.zeros((classes, classes), dtype=np.int64)
+    if weights is not None and not np.asarray(weights)[kept].any():  # scikit-learn refuses these.
+        return np.zeros((classes, classes))
     return metrics.confusion_matrix(
         actual[kept],
         guessed[kept],

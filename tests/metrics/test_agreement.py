@@ -103,3 +103,8 @@ def test_hypnograms_that_start_at_other_epochs_are_not_compared(compare):
     compare(starting(0), Hypnogram([0, 1, 2]))
     with pytest.raises(SleepzooError, match="aligned_to"):
         compare(starting(0), starting(30))
+
+
+def test_epochs_that_all_weigh_nothing_give_an_empty_matrix():
+    counts = metrics.confusion_matrix([0, 1, -1], [0, 2, 2], weights=[0, 0, 1])
+    assert counts.tolist() == [[0] * 5] * 5
