@@ -21,6 +21,16 @@ def sleepzoo_home(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def readers_files(tmp_path_factory):
+    """The folder in which the examples run. Copy it before you write to it."""
+    from tests.sample_files import write_sample_files
+
+    folder = tmp_path_factory.mktemp("reader")
+    write_sample_files(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
 def shared():
     """The folder of real recordings and published checkpoints, which the repository lacks."""
     default = Path(__file__).parents[2] / "shared"

@@ -12,8 +12,6 @@ from pathlib import Path
 
 import pytest
 
-import sleepzoo as sz
-
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(
@@ -30,16 +28,6 @@ def run_page(page):
         if not block["exempt"]:
             exec(code, namespace)
     return namespace
-
-
-@pytest.fixture(scope="module")
-def readers_files(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("reader")
-    night = sz.simulate_night(hours=1)
-    sz.io.write_recording(night.recording(), folder / "night.edf")
-    sz.io.write_hypnogram(night.hypnogram, folder / "night.txt")
-    sz.simulate_cohort(subjects=6, hours=1 / 3).save(folder / "my_lab")
-    return folder
 
 
 @pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
