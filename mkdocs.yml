@@ -70,6 +70,7 @@ nav:
       - benchmarking.md
       - papers.md
       - performance.md
+      - references.md
   # api_pages.py adds a page for each package to this last section.
   - API reference:
       - api.md

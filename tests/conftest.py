@@ -33,6 +33,8 @@ def readers_files(tmp_path_factory):
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real recordings and published checkpoints, which the repository lacks."""
+    if os.environ.get("SLEEPZOO_TEST_DATA") == "none":
+        pytest.skip("needs real data, and SLEEPZOO_TEST_DATA is none")
     default = Path(__file__).parents[2] / "shared"
     folder = Path(os.environ.get("SLEEPZOO_TEST_DATA", default)).resolve()
     if not (folder / "data").is_dir():
