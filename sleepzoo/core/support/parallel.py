@@ -118,11 +118,14 @@ def _in_workers(
 
 def _in_pool(function: bytes, items: list[Any], n_jobs: int) -> Generator[Outcome, None, None]:
     import joblib
+    from joblib.parallel import get_active_backend
 
     workers = min(joblib.effective_n_jobs(n_jobs), len(items))
     caller = Caller.current(threads=max(joblib.cpu_count() // workers, 1))
     calls = (joblib.delayed(run_task)(caller, function, pickled(item)) for item in items)
-    yield from joblib.Parallel(workers, return_as="generator", batch_size=1)(calls)
+    # The multiprocessing backend hands its results over only at the end.
+    form = "generator" if get_active_backend()[0].supports_return_generator else "list"
+    yield from joblib.Parallel(workers, return_as=form, batch_size=1)(calls)
 
 
 def _on_cluster(function: bytes, items: list[Any], backend: Any) -> Generator[Outcome, None, None]:

@@ -86,3 +86,8 @@ def test_workers_share_the_cores_among_them(monkeypatch):
 def test_a_wrong_job_count_is_refused_at_once(n_jobs):
     with pytest.raises(SleepzooError, match="n_jobs"):
         parallel_map(abs, [1], n_jobs=n_jobs)
+
+
+def test_joblibs_multiprocessing_backend_serves_too():
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert list(parallel_map(abs, [-1, -2], n_jobs=2, description="", progress=False)) == [1, 2]
