@@ -19,8 +19,9 @@ endif
 # uv installs TensorFlow in a fraction of pip's time.
 INSTALL_OTHER = $(@D)/bin/pip install --quiet uv && \
 	$(@D)/bin/uv pip install --quiet --python $(@D)/bin/python $(OTHER_PACKAGES)
+RUN_NOTEBOOKS = PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python .ci/run_notebooks.py notebooks/*.ipynb
 
-.PHONY: demo test test-oldest test-python3.13 lint docs notebooks wheel
+.PHONY: demo test test-oldest test-python3.13 lint docs notebooks refresh-notebooks wheel
 
 demo: $(VENV)/installed
 	$(BIN)/sleepzoo demo
@@ -44,11 +45,11 @@ lint: $(VENV)/installed-dev
 docs: $(VENV)/installed-dev
 	$(BIN)/mkdocs build --strict
 
-# An empty cache, so that no stored fold stands in for a run.
 notebooks: $(VENV)/installed-dev
-	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
-	PATH="$(abspath $(BIN)):$$PATH" SLEEPZOO_OFFLINE=1 SLEEPZOO_HOME="$$cache" \
-	$(BIN)/jupyter-execute notebooks/*.ipynb
+	$(RUN_NOTEBOOKS)
+
+refresh-notebooks: $(VENV)/installed-dev
+	$(RUN_NOTEBOOKS) --save
 
 wheel: $(VENV)/installed-dev
 	PYTHON=$(abspath $(BIN))/python bash .ci/check_wheel
