@@ -26,3 +26,8 @@ def test_npz_files_and_a_sequential_reach_a_leaderboard_in_under_15_lines(tmp_pa
     results = names["results"]
     assert results.leaderboard()["folds"].to_dict() == {"mine": 2, "forest": 2, "zoo": 2}
     assert results.comparisons()["subjects"].tolist() == [3, 3, 3]
+
+
+def test_the_readme_shows_the_same_example():
+    code = BLOCK.search((ROOT / "docs/own-models.md").read_text(encoding="utf-8"))["code"]
+    assert code in (ROOT / "README.md").read_text(encoding="utf-8")
