@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -151,3 +153,20 @@ def test_a_night_is_compared_with_a_persons_scoring_and_never_with_a_models(stag
     assert "not a model's" in stage("night.edf --reference own.csv", status=1).err
     assert "is the reference" in stage("night.edf --reference human.txt -o human.txt", status=1).err
     assert "sleepzoo evaluate" in stage("night.edf --reference human.txt -o out/", status=1).err
+
+
+def test_the_way_to_a_table_imports_nothing_slow(tmp_path):
+    """The model is plain NumPy, so whatever is loaded is the command's own doing."""
+    night = saved(tmp_path, NIGHT)
+    code = """
+import sys
+from sleepzoo.cli.main import main
+import sleepzoo.inference.cohort.stage_cohort, sleepzoo.inference.stage
+from tests.inference.staging.results import SpindleCounter
+sys.modules["sleepzoo.inference.stage"].as_stager = lambda name: SpindleCounter()
+assert main(["stage", sys.argv[1], "-o", sys.argv[2]]) == 0
+slow = {"pandas", "matplotlib", "scipy.signal", "sklearn", "jinja2", "tensorflow"}
+assert not slow & set(sys.modules), slow & set(sys.modules)
+"""
+    command = [sys.executable, "-c", code, night, tmp_path / "out.csv"]
+    subprocess.run(command, check=True, cwd=Path(__file__).parents[2])

@@ -4,6 +4,7 @@ import shutil
 import warnings
 from datetime import timedelta
 
+import mne
 import numpy as np
 import pandas as pd
 import pyedflib
@@ -249,3 +250,11 @@ def test_an_epoch_is_drawn_in_microvolts_with_negative_up(stager):
     assert axes.yaxis_inverted()
     with pytest.raises(sz.SleepzooError, match="from 0 to 11"):
         staging.plot_epoch(12)
+
+
+def test_the_recordings_own_lights_marks_bound_the_statistics(stager):
+    samples = 1e-6 * tiny.recording().signals[0].load()[None]
+    raw = mne.io.RawArray(samples, mne.create_info(["C4-M1"], 100, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations([60, 300], [0, 0], ["Lights off", "Lights on"]))
+    assert sz.stage(raw, stager).statistics()["time_in_bed"] == 4
+    assert sz.stage(raw, stager, lights_on=240).statistics()["time_in_bed"] == 3
