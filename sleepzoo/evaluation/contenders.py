@@ -107,7 +107,7 @@ def make_plan(
     elif mode == AS_IT_IS and callable(model):
         allowed = []
     for option in shared:
-        check_choice("A training option", option, dict.fromkeys([*trains, *tunes]))
+        check_choice("A training option", option, dict.fromkeys([*trains, *tunes, "sampling_rate"]))
     for option in contender.options:
         check_choice(f"An option of {own_name} ({mode})", option, allowed)
     options = {key: value for key, value in shared.items() if key in allowed} | contender.options

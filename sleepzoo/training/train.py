@@ -14,7 +14,7 @@ from sleepzoo.datasets.load import Nights
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.stager import Stager
 from sleepzoo.models.checks import check_network
-from sleepzoo.models.registry import ZOO, get_spec
+from sleepzoo.models.registry import ZOO, get_spec, list_models
 from sleepzoo.models.settings import DEFAULT
 from sleepzoo.models.spec import ModelSpec
 from sleepzoo.preprocessing.recipe import Recipe
@@ -136,8 +136,8 @@ def train(
             compiled = {}
         chosen, run = _as_compiled(run, compiled, name).settle(settings, DEFAULT, None)
         network, recipe = ready_to_train(network, recipe, source, name)
-        if name in ZOO and not isinstance(model, keras.Model):
-            name = f"own_{name}"  # Or fine-tuning would take it for the zoo's.
+        if name in list_models() and not isinstance(model, keras.Model):
+            name = f"own_{name}"  # Or fine-tuning would take it for that architecture.
     else:
         spec = _spec_of(model, options)
         default = DEFAULT if spec.name in ZOO else spec.settings

@@ -78,8 +78,6 @@ def _follow(caller: Caller) -> None:
     # joblib and Dask limit the threads of BLAS and OpenMP, but not TensorFlow's.
     os.environ.setdefault("TF_NUM_INTRAOP_THREADS", str(caller.threads or _dask_threads()))
     os.environ.setdefault("TF_NUM_INTEROP_THREADS", "1")
-    # Or the first worker would claim all of a GPU's memory, and leave the others none.
-    os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
     # A user's model may live in a module beside their script or notebook.
     sys.path += [path for path in caller.own_code if path not in sys.path]
     given = {name: value for name, value in caller.settings.items() if value is not None}

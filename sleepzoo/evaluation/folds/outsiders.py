@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepzoo.core.channels.selection import ChannelChoice
+from sleepzoo.core.channels.montage import ANY_CHANNELS
+from sleepzoo.core.channels.selection import ChannelChoice, select_channels
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram, hypnogram_of, on_classes
-from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, as_stages, class_names
+from sleepzoo.core.stages import UNSCORED, as_stages, class_names
 from sleepzoo.datasets.arrays import _shared_channels, raw_epochs
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.night import Night
@@ -44,7 +45,8 @@ def fit_estimator(
     from sklearn.base import clone
 
     channels = _shared_channels(nights.nights) if channels is None else channels
-    rate = sampling_rate or next(raw_epochs(nights.nights, None, channels)).shape[1] / EPOCH_SECONDS
+    first = next(filter(None, select_channels(nights[0].recording(), ANY_CHANNELS, channels)))
+    rate = first.sampling_rate if sampling_rate is None else sampling_rate
     x = np.concatenate([*raw_epochs(nights.nights, rate, channels)])
     y = np.concatenate([merged_consensus(as_checked(night).votes, classes) for night in nights])
     counted = (y != UNSCORED) & np.isfinite(x).all(axis=(1, 2))

@@ -112,7 +112,7 @@ def require_success(results: Sequence[RunResult]) -> None:
 def _folder(store: Store) -> Path | None:
     if not store:
         return None
-    if not isinstance(store, bool | str | os.PathLike):
+    if not isinstance(store, str | os.PathLike) and store is not True:
         raise SleepzooError(f"store must be a folder, True or False, not {store!r}.")
     folder = home() / "folds" if store is True else Path(store).expanduser()
     with atomic_write(folder / ".writable") as temporary:  # Found out now, not after a fold.

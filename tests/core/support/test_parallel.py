@@ -91,3 +91,8 @@ def test_a_wrong_job_count_is_refused_at_once(n_jobs):
 def test_joblibs_multiprocessing_backend_serves_too():
     with joblib.parallel_config(backend="multiprocessing"):
         assert list(parallel_map(abs, [-1, -2], n_jobs=2, description="", progress=False)) == [1, 2]
+
+
+def test_neither_the_caller_nor_a_worker_claims_all_of_a_gpus_memory():
+    names = ["TF_FORCE_GPU_ALLOW_GROWTH"] * 2
+    assert [os.getenv(names[0]), *parallel_map(os.getenv, names, n_jobs=2)] == ["true"] * 3
