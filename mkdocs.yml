@@ -40,35 +40,38 @@ plugins:
 
 nav:
   - index.md
-  - commands.md
-  - Staging:
+  - Tutorials:
+      - tutorial-stage.md
+      - tutorial-fine-tune.md
+      - tutorial-benchmark.md
+      - from-yasa.md
+      - own-models.md
+  - How to:
       - staging.md
       - checking.md
-      - presets.md
-      - published-presets.md
       - uncertainty.md
-      - ensembles.md
       - cluster.md
-      - figures.md
-  - Data:
-      - recordings.md
-      - hypnograms.md
       - datasets.md
-      - databases.md
-      - preprocessing.md
-      - simulation.md
-  - Models and training:
-      - models.md
-      - own-models.md
       - fine-tuning.md
       - training.md
-      - saved-models.md
-      - onnx.md
-  - Measuring:
       - evaluation.md
       - scorers.md
       - benchmarking.md
+      - ensembles.md
       - papers.md
+      - saved-models.md
+      - onnx.md
+  - Reference:
+      - commands.md
+      - presets.md
+      - published-presets.md
+      - models.md
+      - preprocessing.md
+      - recordings.md
+      - hypnograms.md
+      - databases.md
+      - figures.md
+      - simulation.md
       - performance.md
       - references.md
   # api_pages.py adds a page for each package to this last section.
