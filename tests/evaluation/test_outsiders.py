@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import sleepzoo as sz
-from tests.evaluation.builders import QUIET, RATE, reader, toy_nights
+from tests.evaluation.builders import QUIET, RATE, reader, toy_night, toy_nights, toy_stages
 
 pytestmark = pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
 NIGHTS = toy_nights(4)
@@ -52,6 +52,15 @@ def test_an_estimator_is_seeded_never_sees_its_test_nights_and_needs_no_probabil
     )
     assert first.leaderboard()["accuracy"].max() < 0.6
     assert first.leaderboard()["kappa"].equals(again.leaderboard()["kappa"])
+
+
+def test_an_estimator_takes_each_nights_eeg_where_their_labels_differ():
+    labels = ["EEG", "EEG", "Fpz-Cz"]  # One fold trains on a shared label, and two on none.
+    nights = sz.Dataset(
+        toy_night(k, levels={label: toy_stages(k)}) for k, label in enumerate(labels)
+    )
+    results = sz.benchmark(KNeighborsClassifier(1), nights, folds=3, store=False, **QUIET)
+    assert not results.failures and results.leaderboard()["accuracy"].tolist() == [1]
 
 
 def test_folds_are_reused_until_an_estimator_or_what_a_function_reads_changes(tmp_path):

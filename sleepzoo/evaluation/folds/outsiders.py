@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepzoo.core.channels.montage import ANY_CHANNELS
-from sleepzoo.core.channels.selection import ChannelChoice, select_channels
+from sleepzoo.core.channels.montage import ANY_CHANNELS, Montage, Slot
+from sleepzoo.core.channels.selection import ChannelChoice, named_kinds, select_channels
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram, hypnogram_of, on_classes
 from sleepzoo.core.stages import UNSCORED, as_stages, class_names
@@ -44,10 +44,14 @@ def fit_estimator(
     """Fit a clone on the scored raw epochs, in the first shape that it takes."""
     from sklearn.base import clone
 
-    channels = _shared_channels(nights.nights) if channels is None else channels
-    first = next(filter(None, select_channels(nights[0].recording(), ANY_CHANNELS, channels)))
-    rate = first.sampling_rate if sampling_rate is None else sampling_rate
-    x = np.concatenate([*raw_epochs(nights.nights, rate, channels)])
+    channels_of = _usual_channels(nights) if channels is None else lambda night: channels
+    first = select_channels(nights[0].recording(), ANY_CHANNELS, channels_of(nights[0]))
+    rate = next(filter(None, first)).sampling_rate if sampling_rate is None else sampling_rate
+
+    def epochs_of(night: Night) -> NDArray[np.float32]:
+        return next(raw_epochs([night], rate, channels_of(night)))
+
+    x = np.concatenate([epochs_of(night) for night in nights])
     y = np.concatenate([merged_consensus(as_checked(night).votes, classes) for night in nights])
     counted = (y != UNSCORED) & np.isfinite(x).all(axis=(1, 2))
     x, y = x[counted], y[counted]
@@ -66,11 +70,12 @@ def fit_estimator(
     else:
         raise SleepzooError(f"It cannot be fitted on raw epochs. {' '.join(errors)}")
     shape = ", ".join(map(str, shaped(x[:1]).shape[1:]))
-    named = ", ".join([channels] if isinstance(channels, str) else channels)
+    choices = (", ".join(name for name, _ in named_kinds(channels_of(night))) for night in nights)
+    named = " or ".join(dict.fromkeys(choices))
     notify(f"It is given raw epochs of {named} at {rate:g} Hz, in the shape (epochs, {shape}).")
 
     def predict(night: Night) -> Prediction:
-        epochs = next(raw_epochs([night], rate, channels))
+        epochs = epochs_of(night)
         whole = np.flatnonzero(np.isfinite(epochs).all(axis=(1, 2)))
         probabilities = np.full((len(epochs), classes), np.nan, np.float32)
         probabilities[whole] = 0
@@ -97,6 +102,20 @@ def wrap_function(function: Callable[..., Any], classes: int) -> Outsider:
         return Prediction(probabilities)
 
     return Outsider(function, predict)
+
+
+def _usual_channels(nights: Dataset) -> Callable[[Night], ChannelChoice]:
+    """Choose the channels that all nights share. Short of two, a night's best may stand in."""
+    try:
+        shared = _shared_channels(nights.nights)
+    except SleepzooError:
+        shared = []
+    if len(shared) > 1:
+        return lambda night: shared
+    alone = select_channels(nights[0].recording(), ANY_CHANNELS, shared) if shared else []
+    kind = next((channel.kind for channel in alone if channel), "eeg")
+    montage = Montage((Slot(kind, tuple(shared), required=True),))
+    return lambda night: [c.name for c in select_channels(night.recording(), montage) if c]
 
 
 def _flat(epochs: NDArray[np.float32]) -> NDArray[np.float32]:
