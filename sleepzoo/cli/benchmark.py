@@ -40,7 +40,8 @@ def add_parser(subparsers: Any) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="first run this Python file, which calls register_model; may be repeated",
+        help="first run this Python file, whose functions, estimators and registered "
+        "architectures can then be named as models; may be repeated",
     )
     parser.add_argument("--folds", type=int, default=5, metavar="K", help="(default: 5)")
     parser.add_argument("--epochs", type=int, metavar="N", help="the most training epochs")
@@ -73,12 +74,12 @@ def run(args: argparse.Namespace) -> int:
     from sleepzoo.evaluation.benchmark import benchmark
     from sleepzoo.evaluation.contenders import Contender
 
-    for path in args.register:
-        _run_file(path)
+    defined = {name: value for path in args.register for name, value in _run_file(path).items()}
+    models = [_own_or_named(name, defined) for name in args.models]
     names = ("folds", "seed", "classes", "epochs", "channels", "skip_bad", "mc_passes")
     with options.cluster(args):
         results = benchmark(
-            [*args.models, *(Contender(model, fine_tune=True) for model in args.fine_tune)],
+            [*models, *(Contender(model, fine_tune=True) for model in args.fine_tune)],
             nights,
             settings=chosen_settings(args),
             store=not args.no_store and (args.store or True),
@@ -91,9 +92,22 @@ def run(args: argparse.Namespace) -> int:
     return 1 if results.failures else 0
 
 
-def _run_file(path: str) -> None:
+def _own_or_named(name: str, defined: dict[str, Any]) -> Any:
+    """Return the user's function or estimator of that name, unless the name already has a model."""
+    from sleepzoo.evaluation.contenders import MARKOV, Contender
+    from sleepzoo.evaluation.folds.outsiders import is_estimator
+    from sleepzoo.inference.presets.catalog import ALIASES
+    from sleepzoo.models.registry import list_models
+
+    own = defined.get(name)
+    if name in (*list_models(), *ALIASES, MARKOV) or not (callable(own) or is_estimator(own)):
+        return name
+    return Contender(own, name=name)
+
+
+def _run_file(path: str) -> dict[str, Any]:
     file = existing_file(path)
     try:
-        runpy.run_path(str(file), run_name="registered_models")
+        return runpy.run_path(str(file), run_name="registered_models")
     except Exception as error:
         raise SleepzooError(f"{file} failed. {type(error).__name__}: {error}") from error

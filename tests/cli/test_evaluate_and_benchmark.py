@@ -72,6 +72,18 @@ def test_benchmark_reports_the_rest_when_a_model_fails_and_then_resumes(run):
     assert again == output and "6 of 8 stored" in errors
 
 
+def test_benchmark_takes_a_files_estimator_and_function_by_name(run, folder):
+    (folder / "plain.py").write_text(
+        "from sklearn.neighbors import KNeighborsClassifier\n"
+        "nearest = KNeighborsClassifier(1)\n"
+        "def awake(recording):\n"
+        "    return ['W'] * recording.epochs\n"
+    )
+    status, _, _ = run("benchmark nearest awake lab --register plain.py --folds 2 -o plain.npz")
+    accuracies = load_benchmark("plain.npz").leaderboard()["accuracy"].to_dict()
+    assert (status, accuracies) == (0, {"nearest": 1, "awake": 0.2})
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
