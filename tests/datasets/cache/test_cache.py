@@ -237,6 +237,12 @@ def test_an_entry_of_format_1_is_read():
     assert notices == ("a notice.",)
 
 
+def test_an_entry_of_format_2_is_read_with_flags_above_one_byte():
+    prepared, _ = storage.read_entry(Path(__file__).with_name("format_2.night"))
+    assert prepared.features[:].tolist() == [[[0, 1, 2], [3, 4, 5]], [[6, 7, 8], [9, 10, 11]]]
+    assert (prepared.flags.tolist(), prepared.usable.tolist()) == ([0, 257], [True, False])
+
+
 def test_a_cache_that_cannot_be_written_names_the_way_out(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("SLEEPZOO_HOME", str(tmp_path / "file"))
