@@ -17,7 +17,7 @@ def add_parser(subparsers: Any) -> None:
     options.add_dataset(parser)
     add_outputs(parser, ".csv (a row for each night), .json, .html, or a .png, .pdf or .svg figure")
     parser.add_argument("--classes", type=int, choices=(2, 3, 4, 5), help="judge on fewer stages")
-    parser.add_argument("--by", metavar="COLUMN", help="add the figures of each subgroup")
+    parser.add_argument("--by", metavar="COLUMN", help="add the numbers of each subgroup")
     options.add_staging(parser)
     options.add_channels(parser)
     options.add_jobs(parser)

@@ -13,7 +13,7 @@ def add_parser(subparsers: Any) -> None:
         "fine-tune",
         help="adapt a trained model to your own scored nights",
         description="Adapt a trained model to your own scored nights. If validation shows no "
-        "improvement, the starting weights are saved, with a notice.",
+        "improvement, the starting weights are saved, with a warning.",
     )
     parser.add_argument("model", help="a preset from `sleepzoo list`, or a saved model")
     add_training_options(parser)

@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # A label must not crash a terminal that lacks it.
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
-        _show_notices_plainly()
+        _show_warnings_plainly()
         try:
             parser = build_parser([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)
             args = parser.parse_args(arguments)
@@ -80,12 +80,12 @@ def build_parser(commands: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
 
 
 def print_message(kind: str, message: object) -> None:
-    """Print an error or a notice on standard error, with no control character left to act."""
+    """Print an error or a warning on standard error, with no control character left to act."""
     text = "\n".join(map(printable, str(message).split("\n")))
     print(f"{kind}: {text}", file=sys.stderr)
 
 
-def _show_notices_plainly() -> None:
+def _show_warnings_plainly() -> None:
     show_other = warnings.showwarning
     seen: set[str] = set()
 
@@ -94,7 +94,7 @@ def _show_notices_plainly() -> None:
             show_other(message, category, *args, **kwargs)
         elif str(message) not in seen:
             seen.add(str(message))
-            print_message("notice", message)
+            print_message("warning", message)
 
     warnings.simplefilter("always", SleepzooWarning)
     warnings.showwarning = show

@@ -6,11 +6,27 @@ import warnings
 
 
 class SleepzooError(Exception):
-    """A problem that the user can mend. The message says where it is, and what to do."""
+    """A problem that the user can mend. The message says where it is, and what to do.
+
+    Examples
+    --------
+    >>> try:
+    ...     sz.read_recording("absent.edf")
+    ... except sz.SleepzooError as error:
+    ...     print("absent.edf" in str(error))
+    True
+    """
 
 
 class SleepzooWarning(UserWarning):
-    """A notice: the work went on, but the user should know how."""
+    """The work went on, but the user should know how.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=sz.SleepzooWarning):
+    ...     recording = sz.read_recording("night.edf")  # A damaged file would now raise.
+    """
 
 
 def notify(message: str) -> None:

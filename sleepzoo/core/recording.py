@@ -54,6 +54,12 @@ class Recording:
         The mains frequency in Hz, if known.
     aliases : dict
         Standard names for stored labels that don't explain themselves, as ``{"X1": "Chin"}``.
+
+    Examples
+    --------
+    >>> recording = sz.read_recording("night.edf")
+    >>> recording.duration, recording.epochs
+    (3600.0, 120)
     """
 
     def __init__(
@@ -103,14 +109,33 @@ class Recording:
         unit : str, or mapping of label to str
             ``"uV"``, ``"mV"`` or ``"V"``; anything else is kept as it is.
         start : datetime, optional
+            When the first sample was taken.
         mains : float, optional
-            In Hz.
+            The mains frequency, in Hz.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> sz.Recording.from_arrays({"C4-M1": np.zeros(6000)}, sampling_rate=100).epochs
+        2
         """
         return cls(signals_from_arrays(arrays, sampling_rate, unit), start=start, mains=mains)
 
     @classmethod
     def from_mne(cls, raw: Any) -> "Recording":
-        """Wrap an ``mne.io.Raw``, without copying or loading it."""
+        """Wrap an ``mne.io.Raw``, without copying or loading it.
+
+        Parameters
+        ----------
+        raw : mne.io.Raw
+            Its channel types, bad channels and lights annotations are respected.
+
+        Examples
+        --------
+        >>> import mne
+        >>> sz.Recording.from_mne(mne.io.read_raw_edf("night.edf", verbose="error")).epochs
+        120
+        """
         if not hasattr(raw, "first_time"):
             raise SleepzooError(f"Expected an mne.io.Raw, not a {type(raw).__name__}.")
         measured = raw.info["meas_date"]
@@ -144,7 +169,18 @@ class Recording:
         return "The recording" if self.path is None else printable(self.path)
 
     def signal(self, label: str) -> Signal:
-        """Return the signal with this label."""
+        """Return one signal, whose ``load()`` gives its samples.
+
+        Parameters
+        ----------
+        label : str
+            One of ``labels``.
+
+        Examples
+        --------
+        >>> sz.read_recording("night.edf").signal("C4-M1").sampling_rate
+        128.0
+        """
         check_choice(f"{self.name}: the label", label, self.labels)
         return self.signals[self.labels.index(label)]
 

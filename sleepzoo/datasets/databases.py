@@ -153,7 +153,16 @@ _registered: dict[str, Layout] = {}
 def register_layout(layout: Layout) -> Layout:
     """Let ``load_dataset`` detect a layout, and take its name for ``layout=``.
 
-    Registering a name again replaces the earlier layout. The built-in names are taken.
+    Parameters
+    ----------
+    layout : Layout
+        It replaces an earlier one of the same name. The built-in names are taken.
+
+    Examples
+    --------
+    >>> layout = sz.register_layout(sz.Layout("clinic", recordings="P(?P<subject>[0-9]+).edf"))
+    >>> "clinic" in sz.datasets.list_layouts()
+    True
     """
     if not isinstance(layout, Layout):
         raise SleepzooError(f"register_layout takes a Layout, not a {type(layout).__name__}.")

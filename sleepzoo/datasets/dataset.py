@@ -35,6 +35,13 @@ class Dataset:
     Parameters
     ----------
     nights : iterable of Night
+        Usually ``load_dataset`` or ``from_arrays`` makes them.
+
+    Examples
+    --------
+    >>> nights = sz.load_dataset("my_lab/")
+    >>> len(nights), len(nights[:2] + nights[[5]])
+    (6, 3)
     """
 
     def __init__(self, nights: Iterable[Night] = ()) -> None:
@@ -154,10 +161,19 @@ class Dataset:
         return np.concatenate(xs), np.concatenate(ys).astype(np.int64), groups
 
     def trim_wake(self, minutes: float = 30) -> "Dataset":
-        """Return the nights cut to ``minutes`` before their first sleep and after their last.
+        """Return the nights without the long wake before their first sleep and after their last.
 
-        Most results on Sleep-EDF use 30. With several scorers, their majority decides. A night
-        without sleep is kept whole.
+        With several scorers, their majority decides. A night without sleep is kept whole.
+
+        Parameters
+        ----------
+        minutes : float
+            The wake to keep at each end. Most results on Sleep-EDF use 30.
+
+        Examples
+        --------
+        >>> sz.load_dataset("my_lab/").trim_wake(1)[0].hypnogram.labels[:3]
+        ['W', 'W', 'N1']
         """
         return Dataset(part_of(n, trim_wake(n.hypnogram.stages, minutes=minutes)) for n in self)
 
@@ -210,11 +226,21 @@ class Dataset:
         return self[np.isin(groups[: len(self)], groups[len(self) :])]
 
     def filter(self, keep: Callable[[Night], object] | None = None, **columns: Any) -> "Dataset":
-        """Return the nights for which ``keep(night)`` is true and every named column matches.
+        """Return the nights that meet every condition.
 
-        A column of the table is matched by a value, a list or set of values, or a function of
-        the value: ``nights.filter(site="A", age=lambda age: age >= 65)``. A night that has no
-        value in the column is left out.
+        Parameters
+        ----------
+        keep : function, optional
+            Takes a Night, and returns True to keep it.
+        **columns
+            A column of ``to_frame`` is matched by a value, a list or set of values, or a function:
+            ``site="A", age=lambda age: age >= 65``. A night without a value in it is left out.
+
+        Examples
+        --------
+        >>> nights = sz.load_dataset("my_lab/")
+        >>> len(nights.filter(subject=nights.subjects[:2]))
+        2
         """
         rows = [night.summary() if columns else {} for night in self]
         for column in columns if rows else ():
@@ -235,12 +261,31 @@ class Dataset:
             The share of subjects to hold out, or their number. Each side gets at least one.
         seed : int
             The same seed and subjects give the same split, in whatever order the nights come.
+
+        Examples
+        --------
+        >>> training, test = sz.load_dataset("my_lab/").split(test=2, seed=0)
+        >>> len(training), len(test)
+        (4, 2)
         """
         mask = splits.held_out(self.nights, test, seed)
         return self[~mask], self[mask]
 
     def folds(self, k: int = 5, *, seed: int = 0) -> list[tuple["Dataset", "Dataset"]]:
-        """Return ``k`` pairs of training and test nights. Each subject is tested in one."""
+        """Return pairs of training and test nights. Each subject is tested in one.
+
+        Parameters
+        ----------
+        k : int
+            The number of pairs: at least 2, and at most the number of subjects.
+        seed : int
+            The same seed and subjects give the same folds.
+
+        Examples
+        --------
+        >>> [len(test) for training, test in sz.load_dataset("my_lab/").folds(3)]
+        [2, 2, 2]
+        """
         return [(self[~mask], self[mask]) for mask in splits.fold_masks(self.nights, k, seed)]
 
     def to_frame(self) -> "pd.DataFrame":
@@ -253,6 +298,19 @@ class Dataset:
         """Write EDF files, hypnograms and a manifest, which ``load_dataset(folder)`` reads back.
 
         The EDF headers hold no patient fields. Returns the folder.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be. Files of the same names are replaced.
+        progress : bool
+            Show a progress bar.
+
+        Examples
+        --------
+        >>> folder = sz.load_dataset("my_lab/")[:1].save("export/", progress=False)
+        >>> len(sz.load_dataset(folder))
+        1
         """
         from sleepzoo.datasets.save import save_nights
 

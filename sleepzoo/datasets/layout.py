@@ -54,6 +54,13 @@ class Layout:
         ``aliases`` and ``metadata``, for databases that keep those in files of their own.
         ``model_labelled=True`` leaves the night out unless ``column=`` is given, and a
         SleepzooError lists it as a problem.
+
+    Examples
+    --------
+    >>> stem = r"sim0-(?P<subject>\d+)"
+    >>> layout = sz.Layout("ours", recordings=stem + r"\.edf", hypnograms=stem + r".*\.(txt|csv)")
+    >>> sz.load_dataset("my_lab/", layout=layout).subjects[:2]
+    ['01', '02']
     """
 
     name: str

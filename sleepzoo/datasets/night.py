@@ -50,6 +50,13 @@ class Night:
         The mains frequency in Hz.
     first_epoch : int, optional
         Use only the part of the recording that begins here and is as long as the hypnograms.
+
+    Examples
+    --------
+    >>> scorings = {"AB": sz.read_hypnogram("night.txt")}
+    >>> night = sz.Night("first", "s01", "night.edf", scorings)
+    >>> sz.Dataset([night]).subjects
+    ['s01']
     """
 
     name: str

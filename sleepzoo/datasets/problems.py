@@ -14,7 +14,7 @@ _NAMES_SHOWN = 3
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """Drop notices while a file is only being looked at. Its real reading gives them."""
+    """Drop warnings while a file is only being looked at. Its real reading gives them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SleepzooWarning)
         yield
@@ -22,7 +22,7 @@ def silenced() -> Iterator[None]:
 
 @contextmanager
 def held_notices() -> Iterator[list[str]]:
-    """Keep notices back in a list, to be given later or not at all."""
+    """Keep warnings back in a list, to be given later or not at all."""
     held: list[str] = []
     with warnings.catch_warnings():
         warnings.simplefilter("always", SleepzooWarning)
@@ -71,7 +71,7 @@ def settle(where: object, problems: Sequence[str], *, sound: int, skip_bad: bool
 
 
 def nameless(notices: Iterable[str], recording: str) -> list[str]:
-    """Take a recording's name out of its notices, so that those of several nights are equal."""
+    """Take a recording's name out of its warnings, so that those of several nights are equal."""
     return [
         notice.removeprefix(f"{recording}: ").replace(recording, "the recording")
         for notice in notices
@@ -79,7 +79,7 @@ def nameless(notices: Iterable[str], recording: str) -> list[str]:
 
 
 def grouped(nights: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
-    """Given each night's name and notices, return each notice once, after its nights' names."""
+    """Given each night's name and warnings, return each warning once, after its nights' names."""
     concerned = defaultdict(list)
     for name, notices in nights:
         for notice in dict.fromkeys(notices):  # A step repeats itself for each channel.

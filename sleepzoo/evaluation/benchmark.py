@@ -54,7 +54,7 @@ def benchmark(
     classes : {2, 3, 4, 5}
         The stages to tell apart: W and sleep; W, NREM and REM; N1 with N2; or all five.
     mc_passes : int
-        Stage the test nights with so many draws of Monte Carlo dropout, for ``Report.query``.
+        Stage the test nights with so many draws of Monte Carlo dropout, for ``Report.review``.
     keep_models : bool
         Keep each fold's model in the results' ``models``, and as a file in the store.
     store : bool or path
@@ -105,7 +105,7 @@ def benchmark(
 
 
 def plan_notes(plan: Entrant, nights: Dataset) -> list[str]:
-    """Return what qualifies a model's figures, and say now if its weights have seen the nights."""
+    """Return what qualifies a model's numbers, and say now if its weights have seen the nights."""
     if plan.mode == BASELINE:
         return [f"{plan.name} is told the reference stage of the epoch before each."]
     notes = [] if plan.weights is None else overlap_notes(plan.weights, nights)
@@ -113,7 +113,7 @@ def plan_notes(plan: Entrant, nights: Dataset) -> list[str]:
     if seen.any():
         notes.append(
             f"The options of {plan.name} were chosen on the subjects of "
-            f"{some_nights(nights, seen | same_person)}, so its figures there are too good."
+            f"{some_nights(nights, seen | same_person)}, so its numbers there are too good."
         )
     for note in notes:
         notify(note)

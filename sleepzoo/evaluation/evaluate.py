@@ -48,7 +48,7 @@ def evaluate(
 ) -> Report:
     """Stage scored nights, and report how well the model agrees with their scorers.
 
-    A notice, repeated in the report, names the nights that the model's card shows it to have
+    A warning, repeated in the report, names the nights that the model's card shows it to have
     been trained on, or whose database it was trained on.
 
     Parameters
@@ -56,20 +56,34 @@ def evaluate(
     model : str, path, Stager or Ensemble
         A preset's name, a saved file or a model.
     dataset : Dataset, Night or path
-        A night with several scorers is judged against their majority.
-    channels, stride, mc_passes, seed
-        As in ``Stager.stage``.
+        The nights, or a folder or manifest. Of several scorers, the majority counts.
+    channels : str, sequence of str, or mapping of label to kind, optional
+        The channels to use, as ``["C4-M1", "E1-M2"]`` or ``{"X1": "eeg"}``. By default they are
+        recognised by their labels.
+    stride : int, optional
+        Epochs between windows, in place of the model's own. Larger is faster.
+    mc_passes : int
+        Passes of Monte Carlo dropout (30 is usual), which give each probability a variance.
+    seed : int
+        Seeds the dropout.
     classes : {2, 3, 4, 5}, optional
         Judge on fewer classes than the model has, by adding up its probabilities.
     skip_bad : bool
-        Leave out, with a notice, the nights that cannot be staged. Otherwise one error lists them.
+        Leave out, with a warning, the nights that cannot be staged. Otherwise one error lists them.
     n_jobs : int
         Nights staged at once, through joblib.
     progress : bool
+        Show a progress bar.
 
     Returns
     -------
     Report
+
+    Examples
+    --------
+    >>> report = sz.evaluate("default", "my_lab/", progress=False)
+    >>> report.subjects, report.confusion.shape
+    (6, (5, 5))
     """
     check_count("mc_passes", mc_passes, minimum=2 if mc_passes else 0)
     check_count("seed", seed, minimum=0)

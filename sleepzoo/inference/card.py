@@ -36,9 +36,9 @@ class Card:
     library_version : str
         The version of sleepzoo that made the weights.
     validation : dict
-        Figures from the validation nights of the training run.
+        Numbers from the validation nights of the training run.
     measurements : dict
-        Figures from nights that were not trained on, with their ``"method"``.
+        Numbers from nights that were not trained on, with their ``"method"``.
     training_hashes, training_databases : tuple of str
         Content hashes of the nights, and names of the databases, that the weights have seen.
         Evaluation uses them to warn of a leak.

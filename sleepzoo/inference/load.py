@@ -45,6 +45,12 @@ def load_stager(path: PathLike) -> "Stager | Ensemble":
     -------
     Stager or Ensemble
         Whichever was saved.
+
+    Examples
+    --------
+    >>> sz.load_pretrained("default").save("copy.keras")
+    >>> sz.load_stager("copy.keras").card.architecture
+    'any_montage_net'
     """
     if isinstance(path, str) and preset_behind(path) in list_pretrained():
         raise SleepzooError(f"{path} is a preset's name, not a file. Open it with load_pretrained.")
@@ -72,6 +78,11 @@ def load_pretrained(name: str = DEFAULT_MODEL) -> "Stager | Ensemble":
     Returns
     -------
     Stager, or Ensemble for ``"best"`` and ``robust_sleep_net.dreem_ensemble``
+
+    Examples
+    --------
+    >>> sz.load_pretrained("default").card.origin
+    'simulated'
     """
     if isinstance(name, str | os.PathLike) and model_file(name):
         raise SleepzooError(f"{name} is a file, not a preset's name. Open it with load_stager.")

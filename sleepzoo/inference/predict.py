@@ -83,6 +83,7 @@ class BaseStager(ABC):
         Parameters
         ----------
         recording : path, Recording or mne.io.Raw
+            The night: a file such as an EDF or BDF, or its signals.
         channels : str, sequence of str, or mapping of label to kind, optional
             The channels to use. By default they are recognised by their labels.
         stride : int, optional
@@ -100,6 +101,11 @@ class BaseStager(ABC):
         -------
         Staging
             Epochs in which every EEG and EOG in use is flat or missing are unscored.
+
+        Examples
+        --------
+        >>> sz.load_pretrained("default").stage("night.edf", channels="C4-M1").channels
+        ('C4-M1',)
         """
         check_count("mc_passes", mc_passes, minimum=2 if mc_passes else 0)
         check_count("seed", seed, minimum=0)

@@ -37,11 +37,22 @@ def stage(
     Parameters
     ----------
     recording : path, Recording, Night or mne.io.Raw
+        The night: a file such as an EDF or BDF, or its signals.
     model : str, path, Stager or Ensemble
-        A preset's name (see ``list_pretrained``), a saved ``.keras`` or ``.onnx`` file, or a
-        model. The default was trained on simulated nights. A model is loaded once, not each call.
-    channels, stride, padded, mc_passes, seed
-        As in ``Stager.stage``.
+        ``"default"`` (trained on simulated nights; offline), ``"best"`` (downloads), another of
+        ``list_pretrained()``, a saved ``.keras`` or ``.onnx`` file, or a model. It is loaded once.
+    channels : str, sequence of str, or mapping of label to kind, optional
+        The channels to use, as ``["C4-M1", "E1-M2"]`` or ``{"X1": "eeg"}``. By default they are
+        recognised by their labels.
+    stride : int, optional
+        Epochs between windows, in place of the model's own. Larger is faster.
+    padded : bool
+        Let windows run past the recording's ends into silence, as the authors of the published
+        checkpoints do. It is less accurate near the ends.
+    mc_passes : int
+        Passes of Monte Carlo dropout (30 is usual), which give each probability a variance.
+    seed : int
+        Seeds the dropout.
     lights_off, lights_on : str, datetime or float, optional
         In place of the file's marks, between which the statistics count: a clock time such as
         ``"23:05"``, a datetime, or seconds from the start.
@@ -49,6 +60,15 @@ def stage(
     Returns
     -------
     Staging
+        ``stages`` (0 W, 1 N1, 2 N2, 3 N3, 4 REM, -1 unscored) and ``probabilities`` of each epoch,
+        with methods to summarise, plot, check and save them.
+
+    Examples
+    --------
+    >>> staging = sz.stage("night.edf", channels=["C4-M1"])
+    >>> staging.probabilities.shape
+    (120, 5)
+    >>> staging.save("night.csv")
     """
     if is_folder(recording) or isinstance(recording, Dataset | list | tuple):
         raise SleepzooError(

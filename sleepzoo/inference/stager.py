@@ -38,7 +38,9 @@ class Stager(NetworkStager):
         (batch, context), to probabilities (batch, classes) or (batch, context, classes). A
         plain network on (samples, channels) or (epochs, samples, channels) is adapted to that.
     recipe : Recipe
+        Which channels the network reads, and how they are prepared.
     card : Card, optional
+        Its name, where the weights came from, and what they were measured on.
     decoding : Decoding, optional
         The stride, the rule that combines windows, and the temperature.
 
@@ -49,6 +51,13 @@ class Stager(NetworkStager):
     history
         The course of training, on a Stager that ``train`` or ``fine_tune`` returned, and
         otherwise None. It is not saved.
+
+    Examples
+    --------
+    >>> spec = sz.models.get_spec("chambon_net")
+    >>> stager = sz.Stager(spec.build(), spec.recipe)  # Untrained, here.
+    >>> stager.recipe.context
+    21
     """
 
     def __init__(
@@ -93,10 +102,24 @@ class Stager(NetworkStager):
         padded: bool = False,
         step: float = EPOCH_SECONDS,
     ) -> NDArray[np.float32]:
-        """Return probabilities (steps, classes) for a night that ``recipe.prepare`` made.
+        """Return probabilities (steps, classes) for a prepared night; NaN for unusable epochs.
 
-        Rows of unusable epochs are NaN. ``stride`` and ``padded`` are those of ``stage``. ``step``
-        is the seconds from row to row; U-Sleep alone can go below 30, down to 1 / 128.
+        Parameters
+        ----------
+        prepared : Prepared
+            What ``recipe.prepare`` returned.
+        stride : int, optional
+            Epochs between windows, in place of the model's own. Larger is faster.
+        padded : bool
+            Let windows run past the recording's ends into silence.
+        step : float
+            The seconds from row to row. U-Sleep alone can go below 30, down to 1 / 128.
+
+        Examples
+        --------
+        >>> stager = sz.load_pretrained("default")
+        >>> stager.predict(stager.recipe.prepare("night.edf")).shape
+        (120, 5)
         """
         if step == EPOCH_SECONDS or not isinstance(prepared, Prepared):
             return super().predict(prepared, stride=stride, padded=padded)
@@ -149,8 +172,13 @@ class Stager(NetworkStager):
         Parameters
         ----------
         path : path
+            The file. It holds no signal, subject name or code.
         half_precision : bool
             Store kernels in 16 bits, which about halves the file. They load as float32.
+
+        Examples
+        --------
+        >>> sz.load_pretrained("default").save("small.keras", half_precision=True)
         """
         from sleepzoo.inference.storage import keras_files
 

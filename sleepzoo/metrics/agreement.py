@@ -1,8 +1,8 @@
 """Agreement between two hypnograms.
 
-Every figure is a function of the confusion matrix, so nights pool by addition and a thousand
+Every number is a function of the confusion matrix, so nights pool by addition and a thousand
 bootstrap samples are scored at once. Epochs that either side left unscored are ignored, and a
-figure that is undefined is NaN.
+number that is undefined is NaN.
 """
 
 from typing import Any
@@ -19,7 +19,7 @@ METRICS = ("accuracy", "balanced_accuracy", "kappa", "macro_f1", "weighted_f1")
 
 
 class Agreement:
-    """The figures of one confusion matrix, or of a stack of them.
+    """The numbers of one confusion matrix, or of a stack of them.
 
     Parameters
     ----------
@@ -83,20 +83,20 @@ class Agreement:
         return ratio(np.nansum(self.f1 * self._actual, axis=-1), self.epochs)
 
     def summary(self) -> dict[str, float]:
-        """Return the five overall figures of a single matrix, by name."""
+        """Return the five overall numbers of a single matrix, by name."""
         return {name: float(getattr(self, name)) for name in METRICS}
 
     def undefined(self) -> list[str]:
-        """Return the reason for each NaN among the figures of a single matrix."""
+        """Return the reason for each NaN among the numbers of a single matrix."""
         if not self.epochs:
-            return ["Every figure is undefined: no epoch is scored on both sides."]
+            return ["Every number is undefined: no epoch is scored on both sides."]
         reasons = []
         if np.isnan(self.kappa):
             reasons.append("Kappa is undefined: both sides hold one and the same stage.")
         names = class_names(len(self.confusion))
         for name, actual, predicted in zip(names, self._actual, self._predicted, strict=True):
             if not actual and not predicted:
-                reasons.append(f"The figures of {name} are undefined: neither side has it.")
+                reasons.append(f"The numbers of {name} are undefined: neither side has it.")
             elif not actual:
                 reasons.append(f"Recall of {name} is undefined: the reference has none.")
             elif not predicted:
@@ -149,7 +149,7 @@ def confusion_matrix(
 
 
 def compare(reference: ArrayLike, predicted: ArrayLike, classes: int = 5) -> Agreement:
-    """Return every figure of agreement between two sequences of stages, shape (epochs,)."""
+    """Return every number of agreement between two sequences of stages, shape (epochs,)."""
     return Agreement(confusion_matrix(reference, predicted, classes))
 
 

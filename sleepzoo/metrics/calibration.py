@@ -52,7 +52,7 @@ def expected_calibration_error(
 def calibration_gap(reference: ArrayLike, probabilities: ArrayLike) -> float:
     """Return the distance between accuracy and mean confidence, a lower bound of the ECE.
 
-    Fiorillo et al. report this figure under the name ECE.
+    Fiorillo et al. report this number under the name ECE.
     """
     return expected_calibration_error(reference, probabilities, bins=1)
 

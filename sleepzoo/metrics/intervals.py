@@ -23,7 +23,7 @@ _TEST_COLUMNS = ["first", "second", "subjects", "difference", "low", "high", "p"
 def bootstrap_intervals(
     confusions: ArrayLike, *, level: float = 0.95, samples: int = 2000, seed: int = 0
 ) -> dict[str, Interval]:
-    """Return percentile intervals of the pooled figures, by drawing subjects with replacement.
+    """Return percentile intervals of the pooled numbers, by drawing subjects with replacement.
 
     Parameters
     ----------
@@ -37,7 +37,7 @@ def bootstrap_intervals(
     Returns
     -------
     dict
-        (low, high) for the five overall figures. NaN with fewer than two subjects.
+        (low, high) for the five overall numbers. NaN with fewer than two subjects.
     """
     matrices = _stack(confusions)
     drawn = resample_subjects(matrices[matrices.any(axis=(1, 2))], samples, seed)
@@ -63,9 +63,9 @@ def paired_tests(
     Returns
     -------
     pandas.DataFrame
-        A row for each pair. ``difference`` is the pooled figure of ``first`` minus that of
+        A row for each pair. ``difference`` is the pooled number of ``first`` minus that of
         ``second``, and ``low`` to ``high`` is its paired bootstrap interval, not corrected.
-        ``p`` is from Wilcoxon's two-sided signed-rank test on the subjects' own figures, and
+        ``p`` is from Wilcoxon's two-sided signed-rank test on the subjects' own numbers, and
         ``p_holm`` is corrected for the number of pairs. With n subjects, ``p`` cannot fall
         below 2 / 2**n.
     """

@@ -36,7 +36,7 @@ def markov_baseline(
 ) -> NDArray[np.float32]:
     """Predict each epoch from the *reference* stage before it, as Zhang et al.'s baseline does.
 
-    It reads no signal and cannot stage a night. It shows how high the overall figures go from
+    It reads no signal and cannot stage a night. It shows how high the overall numbers go from
     the persistence of stages alone, and how little that helps at transitions.
 
     Parameters

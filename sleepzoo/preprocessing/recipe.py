@@ -92,6 +92,12 @@ class Recipe:
     avoid_faults : bool
         Leave a channel out while it has drift, noise or another fault, if a better one is there.
         A flexible montage also falls back on derivations without the bad electrode.
+
+    Examples
+    --------
+    >>> recipe = sz.Recipe(sampling_rate=100, steps=[sz.Step("standardize_iqr")], context=5)
+    >>> recipe.feature_shape
+    (3000,)
     """
 
     montage: Montage = field(default_factory=lambda: Montage((Slot("eeg", required=True),)))
@@ -158,7 +164,19 @@ class Recipe:
     ) -> Prepared:
         """Choose a recording's channels, flag their faults and compute each epoch's features.
 
-        ``channels`` overrides the choice. While `needs_fit`, the last step is left out.
+        While `needs_fit`, the last step is left out.
+
+        Parameters
+        ----------
+        recording : path, Recording or mne.io.Raw
+            The night: a file such as an EDF or BDF, or its signals.
+        channels : str, sequence of str, or mapping of label to kind, optional
+            The channels to use, in place of the montage's choice.
+
+        Examples
+        --------
+        >>> sz.Recipe(sampling_rate=100).prepare("night.edf").features.shape
+        (120, 1, 3000)
         """
         if isinstance(recording, Selection):  # Staging has chosen, and warned for all its recipes.
             return self._features(recording)

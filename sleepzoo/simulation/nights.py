@@ -104,6 +104,12 @@ def simulate_night(
     -------
     Night
         ``.recording()`` draws the signals, and ``.hypnogram`` holds the stages.
+
+    Examples
+    --------
+    >>> night = sz.simulate_night(hours=0.1, seed=1)
+    >>> len(night.hypnogram), night.recording().duration
+    (12, 360.0)
     """
     check_count("seed", seed, minimum=0)
     person = Person.random(seed) if person is None else person
@@ -140,6 +146,12 @@ def simulate_cohort(
     -------
     Dataset
         Signals are drawn when they are read. ``.save(folder)`` writes EDF files.
+
+    Examples
+    --------
+    >>> nights = sz.simulate_cohort(subjects=2, hours=0.1, nights_per_subject=2)
+    >>> len(nights), len(nights.subjects)
+    (4, 2)
     """
     check_count("subjects", subjects)
     check_count("nights_per_subject", nights_per_subject)

@@ -68,10 +68,12 @@ class SleepClassifier(ClassifierMixin, BaseEstimator):
 
     Examples
     --------
-    >>> X, y, groups = sz.load_dataset("my_lab/").to_arrays(sampling_rate=100, channels="C4-M1")
+    >>> nights = sz.load_dataset("my_lab/")[:2]
+    >>> X, y, groups = nights.to_arrays(sampling_rate=100, channels="C4-M1")
     >>> classifier = sz.SleepClassifier("default", channels=["C4-M1"], epochs=0).fit(X, y, groups)
-    >>> classifier.predict(X, groups).shape == y.shape
-    True
+    >>> classifier.predict(X, groups).shape, classifier.predict_proba(X, groups).shape
+    ((80,), (80, 5))
+    >>> accuracy = classifier.score(X, y, groups=groups)
     """
 
     # With scikit-learn's metadata routing on, the boundaries of nights arrive unasked.
@@ -98,7 +100,17 @@ class SleepClassifier(ClassifierMixin, BaseEstimator):
         self.settings, self.validation, self.seed = settings, validation, seed
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> "SleepClassifier":
-        """Train on epochs and their stages: codes (0 W to 4 REM, -1 unscored) or names."""
+        """Train on epochs and their stages.
+
+        Parameters
+        ----------
+        X : array (epochs, samples), (epochs, samples, channels) or (epochs, channels, samples)
+            Microvolts, in time order.
+        y : array (epochs,)
+            Stages, as codes (0 W to 4 REM, -1 unscored) or names.
+        groups : array (epochs,), optional
+            Each epoch's person or night. A night ends where it changes.
+        """
         nights, labels = self._nights(X, y, groups), np.asarray(y)
         stages = stages_of_array(labels, len(labels), None, "y")
         labels = labels.ravel() if labels.size == len(stages) else stages  # One-hot rows.
@@ -111,7 +123,15 @@ class SleepClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: ArrayLike, groups: ArrayLike | None = None) -> NDArray[np.float64]:
-        """Return (epochs, classes). A row without signal gets the shares of the training stages."""
+        """Return (epochs, classes). A row without signal gets the shares of the training stages.
+
+        Parameters
+        ----------
+        X : array (epochs, samples), (epochs, samples, channels) or (epochs, channels, samples)
+            Microvolts, in time order.
+        groups : array (epochs,), optional
+            Each epoch's person or night. A night ends where it changes.
+        """
         if not hasattr(self, "stager_"):
             raise _NotFitted(
                 "Call fit first. With epochs=0, it leaves a preset's weights as they are."
@@ -136,7 +156,15 @@ class SleepClassifier(ClassifierMixin, BaseEstimator):
         return np.asarray(found / found.sum(axis=1, keepdims=True))
 
     def predict(self, X: ArrayLike, groups: ArrayLike | None = None) -> NDArray[Any]:
-        """Return each epoch's stage, spelled as in ``y``."""
+        """Return each epoch's stage, spelled as in ``y``.
+
+        Parameters
+        ----------
+        X : array (epochs, samples), (epochs, samples, channels) or (epochs, channels, samples)
+            Microvolts, in time order.
+        groups : array (epochs,), optional
+            Each epoch's person or night. A night ends where it changes.
+        """
         likeliest = self.predict_proba(X, groups).argmax(axis=1)
         return np.asarray(self.classes_[likeliest])
 
@@ -147,7 +175,19 @@ class SleepClassifier(ClassifierMixin, BaseEstimator):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> float:
-        """Return the accuracy over the scored epochs."""
+        """Return the accuracy over the scored epochs.
+
+        Parameters
+        ----------
+        X : array (epochs, samples), (epochs, samples, channels) or (epochs, channels, samples)
+            Microvolts, in time order.
+        y : array (epochs,)
+            Stages, as codes (0 W to 4 REM, -1 unscored) or names.
+        sample_weight : array (epochs,), optional
+            How much each epoch counts.
+        groups : array (epochs,), optional
+            Each epoch's person or night. A night ends where it changes.
+        """
         predicted = self._stages_of(self.predict(X, groups))
         stages = stages_of_array(y, len(predicted), None, "y")
         weights = (stages != UNSCORED) * np.asarray(1 if sample_weight is None else sample_weight)

@@ -233,5 +233,5 @@ def _notice_seen_nights(holdout: Holdout, parent: Card) -> None:
     if seen:
         notify(
             f"{parent.name} was trained or validated on {seen} of the validation nights, so the "
-            "figures before and after flatter it. Pass other nights as validation=."
+            "numbers before and after flatter it. Pass other nights as validation=."
         )

@@ -53,7 +53,7 @@ def test_the_published_preset_on_real_nights(shared, tmp_path, capsys):
 
 def test_evaluate_prints_subgroups_and_saves(run):
     status, output, errors = run("evaluate swapped.keras lab --by subject -o nights.csv")
-    assert status == 0 and "notice" not in errors
+    assert status == 0 and "warning" not in errors
     assert "person3" in output.partition("Subgroups")[2]
     assert pd.read_csv("nights.csv")["accuracy"].tolist() == [0.6] * 4
 

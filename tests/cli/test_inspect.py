@@ -37,7 +37,7 @@ def test_it_says_why_a_recording_cannot_be_staged(inspect):
 
 def test_a_notice_goes_to_standard_error(inspect):
     out, err = inspect(patched(edf(), records=-1))
-    assert err.startswith("notice: ")
+    assert err.startswith("warning: ")
     assert "whole records" not in out
 
 

@@ -24,6 +24,11 @@ class Slot:
         Refuse a recording that has nothing for this slot.
     exact : bool
         Let nothing but the names in ``prefer`` fill it, unless the user chooses so.
+
+    Examples
+    --------
+    >>> sz.Slot("eeg", prefer=("C4-M1", "C3-M2"), required=True).kind
+    'eeg'
     """
 
     kind: str
@@ -51,9 +56,16 @@ class Montage:
     Parameters
     ----------
     slots : tuple of Slot
+        One for each input channel, in order.
     flexible : bool
         The network takes any number of channels, so empty slots are dropped and ``channels=`` may
         name any number. Otherwise there is one row of input for each slot.
+
+    Examples
+    --------
+    >>> montage = sz.Montage([sz.Slot("eeg", required=True), sz.Slot("emg")])
+    >>> sz.Recipe(montage=montage).prepare("night.edf").channels
+    ('C4-M1', 'EMG chin')
     """
 
     slots: tuple[Slot, ...]

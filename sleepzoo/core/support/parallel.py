@@ -33,7 +33,7 @@ def parallel_map(
     Parameters
     ----------
     function : callable
-        Must be picklable by cloudpickle. Its notices and errors reach the caller.
+        Must be picklable by cloudpickle. Its warnings and errors reach the caller.
     items : iterable
     n_jobs : int
         Worker processes; -1 is one for each core. Under ``joblib.parallel_config(backend="dask")``

@@ -54,12 +54,12 @@ def in_task() -> bool:
 
 
 def run_task(caller: Caller, function: bytes, item: bytes) -> Outcome:
-    """Return ``function(item)`` and the notices that it gave.
+    """Return ``function(item)`` and the warnings that it gave.
 
     Both come pickled: unpickling may start TensorFlow, which must wait for its thread limits and
     has no business on a cluster's scheduler.
     """
-    if caller.process == (_IMPORT, os.getpid()):  # A thread: its notices need no carrying.
+    if caller.process == (_IMPORT, os.getpid()):  # A thread: its warnings need no carrying.
         with _ONE_TASK if caller.threads is None else nullcontext(), _running():
             return unpickled(function)(unpickled(item)), []
     with _ONE_TASK, _running(), warnings.catch_warnings(record=True) as caught:

@@ -152,7 +152,7 @@ def _fill(job: tuple[Night, Path], recipe: Recipe, channels: ChannelChoice) -> s
     if read_entry(path):  # A copy of this night, or another run, got there first.
         return None
     try:
-        with silenced():  # Loading the dataset gave the file's own notices.
+        with silenced():  # Loading the dataset gave the file's own warnings.
             recording = night.recording()
         with held_notices() as notices:
             prepared = recipe.prepare(recording, channels)

@@ -101,7 +101,7 @@ class MappedFeatures(NDArrayOperatorsMixin):
 
 
 class CacheEntry(NamedTuple):
-    """A prepared night, and the notices that preparing it gave, without the file's name."""
+    """A prepared night, and the warnings that preparing it gave, without the file's name."""
 
     prepared: Prepared
     notices: tuple[str, ...]

@@ -45,7 +45,7 @@ class LearningCurve(Sheet):
         self.notes = [*notes, *results.notes]
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each size: a fold's mean ``training_epochs``, and pooled figures."""
+        """Return a row for each size: a fold's mean ``training_epochs``, and pooled numbers."""
         table = self._results.leaderboard().loc[list(self._names.values())]
         table.index = pd.Index(list(self._names), name="subjects")
         table.insert(0, "training_epochs", list(self._epochs.values()))

@@ -88,7 +88,7 @@ class SearchResults(Sheet):
         The winner, for ``benchmark``, which warns if it is given the nights of the search.
     report : Report or None
         The winner, trained on all subjects of the search and judged on the test subjects. This
-        is the figure to publish.
+        is the number to publish.
     notes : list of str
     """
 
@@ -109,7 +109,7 @@ class SearchResults(Sheet):
             self.notes.append(f"{len(errors)} of {len(trials)} trials failed. {errors[0]}")
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each trial, the best first: its values, figures and error.
+        """Return a row for each trial, the best first: its values, numbers and error.
 
         ``kappa_sd`` is the spread of kappa over the folds.
         """

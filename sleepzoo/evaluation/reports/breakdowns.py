@@ -26,7 +26,7 @@ def stage_table(agreement: Agreement) -> pd.DataFrame:
 
 
 def night_table(outcomes: Sequence[Outcome], classes: int) -> pd.DataFrame:
-    """Return a row of figures for each night, followed by the night's metadata."""
+    """Return a row of numbers for each night, followed by the night's metadata."""
     rows = []
     for outcome in outcomes:
         found, columns = Agreement(outcome.confusion), outcome.reference.columns

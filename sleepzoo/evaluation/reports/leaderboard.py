@@ -143,7 +143,7 @@ class BenchmarkResults(Sheet):
         return paired_tests(matrices, metric=metric)
 
     def folds(self) -> pd.DataFrame:
-        """Return a row for each model and fold: its test nights, figures, costs and error."""
+        """Return a row for each model and fold: its test nights, numbers, costs and error."""
         rows = []
         for entry in self._entries:
             for number, fold in enumerate(entry.folds):

@@ -32,7 +32,7 @@ def overlap_notes(stager: BaseStager, dataset: Dataset) -> list[str]:
     seen, same_person = seen_nights(dataset, stager.card.training_hashes)
     if seen.any():
         notes.append(
-            f"{model} was trained or validated on {some_nights(dataset, seen)}. Its figures there "
+            f"{model} was trained or validated on {some_nights(dataset, seen)}. Its numbers there "
             "are too good: evaluate on subjects that it has not seen."
         )
     if same_person.any():
@@ -47,14 +47,14 @@ def overlap_notes(stager: BaseStager, dataset: Dataset) -> list[str]:
         stated = rest & [_spelling(night.database) == _spelling(database) for night in dataset]
         if stated.any():
             notes.append(
-                f"{trained}, the database of {some_nights(dataset, stated)}. Its figures there "
+                f"{trained}, the database of {some_nights(dataset, stated)}. Its numbers there "
                 "may be too good, and are not those of a new site."
             )
         suspected = rest & [_named_like(night, database) for night in dataset]
         if suspected.any():
             notes.append(
                 f"{trained}, which by the name may be the database of "
-                f"{some_nights(dataset, suspected)}. If so, its figures there may be too good."
+                f"{some_nights(dataset, suspected)}. If so, its numbers there may be too good."
             )
     return notes
 

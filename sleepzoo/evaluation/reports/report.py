@@ -32,7 +32,7 @@ _SHOWN_STATISTICS = (
 
 
 class Report(Sheet):
-    """What ``evaluate`` returns. The figures pool all epochs that both sides scored.
+    """What ``evaluate`` returns. The numbers pool all epochs that both sides scored.
 
     Attributes
     ----------
@@ -44,11 +44,17 @@ class Report(Sheet):
         The reference is in rows.
     classes, epochs, subjects : int
     unscored : int
-        Epochs that the reference scores and the model does not. They are in no figure.
+        Epochs that the reference scores and the model does not. They are in no number.
     outcomes : tuple of Outcome
         Each night's reference and probabilities.
     notes : tuple of str
-        Overlap with the training data, and other things that qualify the figures.
+        Overlap with the training data, and other things that qualify the numbers.
+
+    Examples
+    --------
+    >>> report = sz.evaluate("default", sz.load_dataset("my_lab/")[:2], progress=False)
+    >>> report.epochs, list(report.per_stage().index)
+    (80, ['W', 'N1', 'N2', 'N3', 'REM'])
     """
 
     def __init__(
@@ -73,15 +79,29 @@ class Report(Sheet):
         self.weighted_f1 = figures["weighted_f1"]
 
     def summary(self) -> dict[str, float]:
-        """Return the five overall figures by name."""
+        """Return the five overall numbers by name."""
         return Agreement(self.confusion).summary()
 
     def intervals(
         self, level: float = 0.95, *, samples: int = 2000, seed: int = 0
     ) -> dict[str, Interval]:
-        """Return (low, high) for each overall figure, from a bootstrap over subjects.
+        """Return (low, high) for each overall number, from a bootstrap over subjects.
 
         They are NaN for one subject, and too narrow for a handful.
+
+        Parameters
+        ----------
+        level : float
+            The share of the draws that an interval holds.
+        samples : int
+            The number of draws.
+        seed : int
+            Seeds them.
+
+        Examples
+        --------
+        >>> report = sz.evaluate("default", sz.load_dataset("my_lab/")[:2], progress=False)
+        >>> low, high = report.intervals()["kappa"]
         """
         return bootstrap_intervals(self._by_subject, level=level, samples=samples, seed=seed)
 
@@ -90,7 +110,7 @@ class Report(Sheet):
         return breakdowns.stage_table(Agreement(self.confusion))
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each night: its overall figures, each stage's F1, and its metadata."""
+        """Return a row for each night: its overall numbers, each stage's F1, and its metadata."""
         return breakdowns.night_table(self.outcomes, self.classes)
 
     def transitions(self) -> "Report":
@@ -99,7 +119,7 @@ class Report(Sheet):
         return Report(outcomes, model=self.model, kind="transition epochs only", notes=self.notes)
 
     def by(self, column: str, *, bins: Sequence[float] | None = None) -> pd.DataFrame:
-        """Return the figures of each subgroup, with the 95% interval of its kappa.
+        """Return the numbers of each subgroup, with the 95% interval of its kappa.
 
         Parameters
         ----------
@@ -107,6 +127,12 @@ class Report(Sheet):
             "subject", "database" or any column of the nights' metadata.
         bins : sequence of float, optional
             Edges for a column of numbers. A bin includes its lower edge.
+
+        Examples
+        --------
+        >>> report = sz.evaluate("default", sz.load_dataset("my_lab/")[:2], progress=False)
+        >>> len(report.by("subject"))
+        2
         """
         rows = {}
         for key, outcomes in breakdowns.subgroups(self.outcomes, column, bins).items():
@@ -128,17 +154,29 @@ class Report(Sheet):
         """Return the mean ``confidence``, the binned ``ece``, and the ``gap``.
 
         The gap is the distance between accuracy and confidence, each averaged over the nights,
-        which is the figure that Fiorillo et al. print as ECE.
+        which is the number that Fiorillo et al. print as ECE.
         """
         return breakdowns.calibration_figures(self.outcomes, bins)
 
     def review(self, fraction: float = 0.05, *, by: str = "confidence") -> dict[str, float]:
         """Return what a person would gain by checking each night's most doubtful epochs.
 
-        ``by`` is "confidence", or "variance" after ``evaluate(..., mc_passes=30)``. The keys are
-        the number of ``epochs`` checked, the share of them that is ``wrong``, the share of all
-        ``errors_caught``, and the ``kappa_``, ``accuracy_``, ``macro_f1_`` and
+        The keys are the number of ``epochs`` checked, the share of them that is ``wrong``, the
+        share of all ``errors_caught``, and the ``kappa_``, ``accuracy_``, ``macro_f1_`` and
         ``weighted_f1_of_rest``.
+
+        Parameters
+        ----------
+        fraction : float
+            The share of each night's epochs to check.
+        by : {"confidence", "variance"}
+            What makes an epoch doubtful. The variance needs ``evaluate(..., mc_passes=30)``.
+
+        Examples
+        --------
+        >>> report = sz.evaluate("default", sz.load_dataset("my_lab/")[:2], progress=False)
+        >>> report.review(0.1)["epochs"]
+        8
         """
         return breakdowns.review_figures(self.outcomes, fraction, by)
 
@@ -155,9 +193,19 @@ class Report(Sheet):
         return scorer_table(nights, models, protocol=protocol, classes=self.classes)
 
     def plot(self, kind: str = "confusion", *, night: int | str = 0) -> "Figure":
-        """Draw "confusion" or "reliability", or one night's "hypnograms" or "hypnodensities".
+        """Draw the agreement over all nights, or one night beside its reference.
 
-        ``night`` is a name or a position.
+        Parameters
+        ----------
+        kind : {"confusion", "reliability", "hypnograms", "hypnodensities"}
+            The last two show one night.
+        night : int or str
+            That night's position or name.
+
+        Examples
+        --------
+        >>> report = sz.evaluate("default", sz.load_dataset("my_lab/")[:2], progress=False)
+        >>> figure = report.plot("hypnograms", night=1)
         """
         return draw_report(self, kind, night)
 
@@ -175,7 +223,7 @@ class Report(Sheet):
         table.insert(0, "pooled", self.summary())
         changes = self.transitions().summary()
         table = table.assign(night_mean=nights.mean(), night_sd=nights.std(), transitions=changes)
-        return table.rename_axis("figure")
+        return table.rename_axis("metric")
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         stages, errors = self.per_stage(), self.statistics_errors()
@@ -212,7 +260,7 @@ class Report(Sheet):
         if self.unscored:
             remarks.append(
                 f"The model left {self.unscored:,} of {self.epochs + self.unscored:,} scored "
-                "epochs unscored, for want of a signal. They are in no figure."
+                "epochs unscored, for want of a signal. They are in no number."
             )
         if self.subjects < 2:
             remarks.append("Intervals are undefined: they need at least two subjects.")
@@ -240,7 +288,7 @@ class Report(Sheet):
 
 
 def draw_report(report: "Report", kind: str, night: int | str) -> "Figure":
-    """Draw one kind of figure, of all nights or of the one that is named."""
+    """Draw one kind of plot, of all nights or of the one that is named."""
     check_choice("kind", kind, ("confusion", "reliability", "hypnograms", "hypnodensities"))
     if kind == "confusion":
         return plots.plot_confusion(report.confusion, title=report.model)

@@ -37,7 +37,7 @@ class Sheet(ABC):
 
     @abstractmethod
     def plot(self) -> "Figure":
-        """Draw the main figure."""
+        """Draw the main plot."""
 
     @abstractmethod
     def _title(self) -> str: ...
@@ -53,14 +53,22 @@ class Sheet(ABC):
         return list(self.notes)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the figures as JSON data, in which NaN is None."""
+        """Return the numbers as JSON data, in which NaN is None."""
         return plain({"format": FORMAT_VERSION, **self._contents(), "notes": self._remarks()})
 
     def save(self, path: PathLike) -> None:
         """Write a file, whole or not at all.
 
-        The suffix chooses what: ``.csv`` the table of ``to_frame``, ``.json`` the figures of
-        ``to_dict``, ``.html`` what a notebook shows, and ``.png``, ``.pdf`` or ``.svg`` the plot.
+        Parameters
+        ----------
+        path : path
+            ``.csv``: the table of ``to_frame``. ``.json``: the numbers of ``to_dict``. ``.html``:
+            what a notebook shows. ``.png``, ``.pdf`` or ``.svg``: the plot.
+
+        Examples
+        --------
+        >>> report = sz.evaluate("default", sz.load_dataset("my_lab/")[:2], progress=False)
+        >>> report.save("nights.csv")
         """
         suffix = self._check_path(path)
         if suffix == ".csv":

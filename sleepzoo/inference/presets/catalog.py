@@ -36,7 +36,13 @@ class Description(NamedTuple):
 
 
 def list_pretrained() -> list[str]:
-    """Return the presets' names: those embedded in the package, then the published ones."""
+    """Return the presets' names: those embedded in the package, then the published ones.
+
+    Examples
+    --------
+    >>> "robust_sleep_net.dreem" in sz.list_pretrained()
+    True
+    """
     return [*_embedded(), *sorted([*PUBLISHED, *ENSEMBLES])]
 
 

@@ -20,7 +20,7 @@ _LEAST_SEQUENCES_PER_BATCH = 8
 class Windowing:
     """A sample is ``length`` consecutive epochs, of which ``scored`` from ``first`` on are scored.
 
-    A pass takes a sample for every ``stride`` labelled epochs, ``batch_size`` at a time. A sample
+    A training epoch takes a sample for every ``stride`` labelled epochs, in batches. A sample
     that is a *run* holds several overlapping windows of the network's own length.
     """
 

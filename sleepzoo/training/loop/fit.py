@@ -28,7 +28,7 @@ from sleepzoo.training.loop.validation import Figures, calibrate, measure, measu
 def fit(
     stager: Stager, holdout: Holdout, settings: TrainingSettings, run: RunOptions, description: str
 ) -> Figures:
-    """Train the Stager in place, give it its history, and return its validation figures."""
+    """Train the Stager in place, give it its history, and return its validation numbers."""
     if settings.calibrate and not holdout.validation:
         raise SleepzooError("calibrate needs validation nights. Give validation a share or nights.")
     if not stager.model.trainable_variables:
@@ -92,7 +92,7 @@ def prepare_steps(
 
 
 def describe_run(holdout: Holdout, figures: Figures, parent: Card | None = None) -> dict[str, Any]:
-    """Return a card's fields about the nights: hashes and figures, never a name or a path."""
+    """Return a card's fields about the nights: hashes and numbers, never a name or a path."""
     nights = [example.night for example in holdout.training + holdout.validation]
     hashes = {night.content_hash() for night in nights}
     databases = {night.database for night in nights if night.database}

@@ -1,4 +1,4 @@
-"""A Stager's figures on held-out epochs, from the same predictor that stages a night."""
+"""A Stager's numbers on held-out epochs, from the same predictor that stages a night."""
 
 import dataclasses
 import math
@@ -36,7 +36,7 @@ def measure_as_trained(
 
 
 def calibrate(stager: Stager, examples: Sequence[Example]) -> Figures:
-    """Give the Stager the temperature that suits these nights, and return its figures then."""
+    """Give the Stager the temperature that suits these nights, and return its numbers then."""
     stager.decoding = dataclasses.replace(stager.decoding, temperature=1.0)
     labels, probabilities = _predict(stager, examples, None)
     temperature = float(np.clip(fit_temperature(labels, probabilities), *_TEMPERATURES))
@@ -45,7 +45,7 @@ def calibrate(stager: Stager, examples: Sequence[Example]) -> Figures:
 
 
 def merit(figures: Mapping[str, float], metric: str, prefix: str = "") -> tuple[float, float]:
-    """Return a key that is larger for better figures. The loss breaks a tie in the metric."""
+    """Return a key that is larger for better numbers. The loss breaks a tie in the metric."""
     loss, value = figures[f"{prefix}loss"], figures[f"{prefix}{metric}"]
     if math.isnan(value):  # Kappa is undefined only for full agreement on a single stage.
         value = 1.0
