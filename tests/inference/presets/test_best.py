@@ -62,3 +62,9 @@ def test_named_channels_reach_each_member_that_takes_them(eeg):
     recording = night(C4_M1=eeg[::-1], C3_M2=eeg, E1_M2=eeg / 2)
     staging = sz.stage(recording, "best", channels=["C3-M2", "E1-M2"])
     assert (staging.channels, staging.members) == (("C3-M2", "E1-M2"), MEMBERS)
+
+
+@pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
+def test_the_cards_kappa_is_true(shared):
+    kappa = sz.evaluate("best", shared / "data/recordings", progress=False).summary()["kappa"]
+    assert kappa == pytest.approx(describe("best").card.measurements["pooled_kappa"], abs=0.003)
