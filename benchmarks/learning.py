@@ -19,7 +19,7 @@ RECORDINGS, EPOCHS = 80, 48
 RUNS = {
     "chambon_net": (3, 400, 32, 3e-3),
     "seq_sleep_net": (8, 300, 8, 3e-3),
-    "tiny_sleep_net": (4, 250, 8, 1e-3),
+    "tiny_sleep_net": (4, 600, 8, 1e-3),
     "sleep_transformer": (4, 300, 8, 2e-4),
     "u_sleep": (2, 300, 8, 2e-3),
 }

@@ -10,6 +10,8 @@ from sleepzoo.preprocessing.signal.gaps import Floats
 from sleepzoo.preprocessing.signal.scaling import standardize_recording
 
 _GAIN_BINS = slice(10, 77)  # 3.9 to 29.7 Hz, which few recorders filter
+_KEPT_BINS = slice(10, 39)  # 3.9 to 15 Hz, which none does
+_LOST_DECIBELS = 10
 _LEAST_LIVE_AMPLITUDE = 0.02  # of the median epoch's
 
 
@@ -39,14 +41,17 @@ def standardize_to_template(
     """Standardise each bin of (epochs, frames, bins), halfway between its own mean and ``mean``.
 
     Its own mean alone misleads when a recording lacks some stages, and a template alone when the
-    recorder is another. The template is first moved to the recording's gain.
+    recorder is another. The template is first moved to the recording's gain. A bin far below
+    it was filtered out, and gets its own mean alone, or every epoch would look short of fast waves.
     """
     mean, sd = np.asarray(mean, np.float32), np.asarray(sd, np.float32)
-    if decibels.ndim != 3 or {mean.shape, sd.shape} != {(1, decibels.shape[-1])}:
-        raise SleepzooError("A template needs a spectrogram before it, and a value for each bin.")
+    if {mean.shape, sd.shape, (1, *decibels.shape[2:])} != {(1, 129)}:
+        raise SleepzooError("A template needs a spectrogram of 129 bins, and a value for each.")
     amplitude = np.sqrt(np.exp(decibels * np.float32(np.log(10) / 10)).sum(axis=(1, 2)))
     usable = usable if usable.any() else ~usable
     live = usable & (amplitude >= _LEAST_LIVE_AMPLITUDE * np.median(amplitude[usable]))
     own = decibels.mean(axis=1)[live].mean(axis=0, dtype=np.float64).astype(np.float32)
-    gain = (own - mean)[:, _GAIN_BINS].mean()
-    return (decibels - (own + mean + gain) / 2) / sd
+    excess = own - mean[0]
+    kept = excess > excess[_KEPT_BINS].mean() - _LOST_DECIBELS
+    gain = excess[_GAIN_BINS][kept[_GAIN_BINS]].mean()
+    return (decibels - np.where(kept, (own + mean + gain) / 2, own)) / sd

@@ -68,3 +68,9 @@ def test_named_channels_reach_each_member_that_takes_them(eeg):
 def test_the_cards_kappa_is_true(shared):
     kappa = sz.evaluate("best", shared / "data/recordings", progress=False).summary()["kappa"]
     assert kappa == pytest.approx(describe("best").card.measurements["pooled_kappa"], abs=0.003)
+
+
+def test_a_low_pass_filter_leaves_most_of_seq_sleep_nets_stages(eeg):
+    dull = sz.preprocessing.butterworth_band_pass(eeg, 100, high=20, order=4)
+    first, second = (alone(MEMBERS[2], night(C4_M1=each)).argmax(axis=1) for each in (eeg, dull))
+    assert np.mean(first == second) >= 0.85
