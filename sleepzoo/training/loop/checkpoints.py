@@ -19,6 +19,7 @@ from sleepzoo.models.settings import TrainingSettings
 
 FORMAT_VERSION = 1
 Arrays = list[NDArray[Any]]
+_DAMAGE = (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile)
 
 
 @dataclasses.dataclass
@@ -52,6 +53,17 @@ class Checkpoint:
         self.path = Path(folder).expanduser() / "checkpoint.npz"
         self._identity = json.loads(json.dumps(identity))
 
+    def predates(self, setting: str) -> bool:
+        """Tell whether the saved run began before a setting existed. It then goes on without it."""
+        try:
+            with self.path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
+                is_older = setting not in json.loads(str(stored["header"]))["run"]
+        except _DAMAGE:  # There is none yet, or `load` will say what is wrong with it.
+            return False
+        if is_older:
+            del self._identity[setting]
+        return is_older
+
     def save(self, state: RunState, variables: Arrays) -> None:
         """Replace the file."""
         progress = {name: value for name, value in vars(state).items() if name != "best_weights"}
@@ -81,7 +93,7 @@ class Checkpoint:
                         "another version of Keras. Resume it there, or delete it to start again."
                     )
                 return RunState(**header["state"], best_weights=best), now
-        except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        except _DAMAGE as error:
             raise SleepzooError(
                 f"{self.path} is damaged, or is not a sleepzoo checkpoint. Delete it to start "
                 "again, or choose another checkpoint folder."

@@ -41,7 +41,8 @@ def fit(
         checkpoint = Checkpoint(run.checkpoint_dir, _identity(stager, holdout, settings, run))
     held = stager, holdout.validation, settings.validation_stride
     validate = functools.partial(measure, *held)
-    if settings.validation_loss == "training":
+    is_older = checkpoint is not None and checkpoint.predates("validation_loss")
+    if settings.validation_loss == "training" and not is_older:
         validate = functools.partial(measure_as_trained, *held, batches.class_weights)
     stager.history = Loop(
         trainer,

@@ -111,18 +111,20 @@ def test_a_checkpoint_with_other_variables_is_refused(finished):
         Checkpoint(finished[1], {}).load([(3,)])
 
 
-def version_1_run(folder, callback):
+def version_1_run(folder, callback, **changes):
     """The run that left checkpoint_v1.npz, interrupted after the first of two passes."""
     nights = sz.Dataset(dataclasses.replace(n, fingerprint=f"v1-{n.name}") for n in NIGHTS)
     epochs = keras.Input((1, 3, 480), name="epochs")
     x = keras.layers.GlobalMaxPooling2D("channels_first")(epochs)
     network = keras.Model(epochs, keras.layers.Dense(5, activation="softmax")(x), name="small")
-    settings = QUICK.replace(epochs=2, steps_per_pass=3)
+    settings = QUICK.replace(epochs=2, steps_per_pass=3, **changes)
     arguments = {"recipe": RECIPE, "settings": settings, "checkpoint_dir": folder}
     return train(nights, network, callbacks=[callback], **arguments)
 
 
-def test_a_version_1_checkpoint_still_resumes(tmp_path):
+# Some papers' settings have come to ask for the second, which the stored run goes on without.
+@pytest.mark.parametrize("validation_loss", ["plain", "training"])
+def test_a_version_1_checkpoint_still_resumes(tmp_path, validation_loss):
     class Watch(keras.callbacks.Callback):
         def on_train_begin(self, logs=None):
             variables = [*self.model.variables, *self.model.optimizer.variables]
@@ -134,7 +136,7 @@ def test_a_version_1_checkpoint_still_resumes(tmp_path):
     fixture, watch = Path(__file__).parents[1] / "checkpoint_v1.npz", Watch()
     shutil.copy(fixture, tmp_path / "checkpoint.npz")
     with pytest.warns(sz.SleepzooWarning, match="step 3 of 6"):
-        history = version_1_run(tmp_path, watch).history
+        history = version_1_run(tmp_path, watch, validation_loss=validation_loss).history
     with np.load(fixture) as stored:
         header = json.loads(str(stored["header"]))
         assert all(np.array_equal(now, stored[f"now_{i}"]) for i, now in enumerate(watch.found))
