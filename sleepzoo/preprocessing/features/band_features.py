@@ -21,7 +21,6 @@ FEATURE_SHAPE = (EPOCH_SECONDS, _POWERS + 4)
 
 _HERTZ = np.arange(RATE + 1) / 2
 _WINDOW = 2 * RATE * np.hanning(2 * RATE + 1)[:-1].astype(np.float32)  # undoes norm="forward"
-_TO_20_HZ = np.repeat(np.eye(40, dtype=np.float32), 5, axis=0)
 _TYPICAL_SHAPE = np.append(-1.8 * np.log(_EDGES[:-1] / 10 + 0.05), (2, 0))  # log power of EEG
 _FLOOR = 1e-4  # of the reference power: what lies below was filtered away, not measured
 _TINY = 1e-30
@@ -66,8 +65,8 @@ def band_features(
     to_bands = _band_matrix(sample * scale)
 
     features = np.zeros((len(epochs), *FEATURE_SHAPE), np.float32)
-    for block, frames in _frames(epochs, scale):
-        measures = np.column_stack([_power(frames) @ to_bands, *_shapes(frames)])
+    for block, frames, slow in _frames(epochs, scale):
+        measures = np.column_stack([_squared_spectrum(frames) @ to_bands, *_shapes(slow)])
         features[block, :, : _POWERS + 1] = measures.reshape(-1, EPOCH_SECONDS, _POWERS + 1)
 
     powers = features[..., :_POWERS]
@@ -83,39 +82,48 @@ def band_features(
     return features
 
 
-def _frames(epochs: NDArray, scale: float) -> Iterator[tuple[slice, Floats]]:
-    """Yield some epochs at a time, as frames (seconds, 200) without their mean."""
+def _frames(epochs: NDArray, scale: float) -> Iterator[tuple[slice, Floats, Floats]]:
+    """Yield some epochs at a time as frames without their mean, at 100 Hz and at 20 Hz.
+
+    Their shapes are (seconds, 200) and (40, seconds).
+    """
     margin = RATE // 2
     for start in range(0, len(epochs), _EPOCHS_AT_ONCE):
         stop = min(start + _EPOCHS_AT_ONCE, len(epochs))
         before = epochs[start - 1, -margin:] if start else epochs[0, margin:0:-1]
         after = epochs[stop, :margin] if stop < len(epochs) else epochs[-1, -2 : -margin - 2 : -1]
         signal = np.concatenate([before, epochs[start:stop].ravel(), after]) * scale
-        frames = sliding_window_view(signal.astype(np.float32), 2 * RATE)[::RATE]
-        yield slice(start, stop), frames - frames.mean(axis=1, keepdims=True)
+        signal = signal.astype(np.float32, copy=False)
+        seconds = (signal.reshape(-1, 5) @ np.ones(5, np.float32)).reshape(-1, 20).T
+        slow = np.ascontiguousarray(np.concatenate([seconds[:, :-1], seconds[:, 1:]]))
+        mean = slow.mean(axis=0)
+        frames = sliding_window_view(signal, 2 * RATE)[::RATE] - mean[:, None] / 5
+        yield slice(start, stop), frames, slow - mean
 
 
-def _power(frames: Floats) -> Floats:
+def _squared_spectrum(frames: Floats) -> Floats:
+    """Return (frames, 2 * bins): each bin's real and imaginary part, squared. It spoils frames."""
+    frames *= _WINDOW
     # SciPy is slow to import, and NumPy stays in single precision only when it scales.
-    spectrum = np.fft.rfft(frames * _WINDOW, norm="forward")
-    return spectrum.real**2 + spectrum.imag**2
+    parts = np.fft.rfft(frames, norm="forward").view(np.float32)
+    return np.square(parts, out=parts)
 
 
 def _band_matrix(sample: NDArray) -> Floats:
-    """Return weights (bins, bands) in which a neighbour stands in for any bin with a tone."""
+    """Return weights (2 * bins, bands) in which a neighbour stands in for any bin with a tone."""
     frames = sample.reshape(-1, 2 * RATE)[::4]
-    power = _power((frames - frames.mean(axis=1, keepdims=True)).astype(np.float32))
-    quiet = np.quantile(power, 0.25, axis=0)
+    parts = _squared_spectrum((frames - frames.mean(axis=1, keepdims=True)).astype(np.float32))
+    quiet = np.quantile(parts[:, ::2] + parts[:, 1::2], 0.25, axis=0)
     around = np.median(sliding_window_view(np.pad(quiet, 5, mode="edge"), 11), axis=1)
     clear = np.flatnonzero(~((quiet > 2 * around) & (_HERTZ > 16)))
     stand_ins = clear[np.abs(_HERTZ[:, None] - _HERTZ[clear]).argmin(axis=1)]
     inside = (_HERTZ[:, None] >= _EDGES[:-1]) & (_HERTZ[:, None] < _EDGES[1:])
-    return (np.eye(len(_HERTZ))[stand_ins].T @ (inside / inside.sum(axis=0))).astype(np.float32)
+    weights = np.eye(len(_HERTZ))[stand_ins].T @ (inside / inside.sum(axis=0))
+    return np.repeat(weights, 2, axis=0).astype(np.float32)
 
 
-def _shapes(frames: Floats) -> tuple[Floats, Floats, Floats]:
+def _shapes(slow: Floats) -> tuple[Floats, Floats, Floats]:
     """Tell K-complexes, blinks and eye movements from noise with the same spectrum."""
-    slow = _TO_20_HZ.T @ frames.T
     steepest = np.abs(slow[11:31] - slow[9:29]).max(axis=0)
     squares = slow * slow
     skew = np.abs((squares * slow).mean(axis=0)) / (squares.mean(axis=0) ** 1.5 + _TINY)

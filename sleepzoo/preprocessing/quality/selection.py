@@ -30,6 +30,11 @@ def select_checked(
     channel_checks.check_length(recording)
     channels = select_channels(recording, montage, choice)
     channel_checks.report_missing(recording, montage, channels, choice)
+    may_add = avoid_faults and montage.flexible and choice is None
+    if may_add and not any(channel and channel.kind == "eeg" for channel in channels):
+        # Against a mastoid, an eye also shows the sleep of the forehead.
+        eyes = [channel for channel in find_channels(recording) if channel.kind == "eog"]
+        channels += [channel for channel in eyes[:2] if channel not in channels]
 
     dead: list[Channel] = []
     for row, channel in enumerate(channels):
@@ -45,7 +50,6 @@ def select_checked(
 
     checked = checks.check([channel for channel in channels if channel])
     if avoid_faults:
-        may_add = montage.flexible and choice is None
         checked = leave_out_bad(checked + (checks.fallbacks(checked) if may_add else []))
     by_channel = {each.channel: each for each in checked}
     rows = [each for each in checked if each.used.any()]
