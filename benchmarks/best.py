@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 
 from report import best_seconds, option_parser, real_data, report
-from staging_speed import CHANNELS, RATE, YASA
+from staging_speed import CHANNELS, RATE, yasa_stage
 
 import sleepzoo as sz
 from sleepzoo.io.edf.write import write_recording
@@ -27,7 +27,7 @@ def main() -> None:
             sz.simulate_night(hours, site=site).recording(), Path(folder, "night.edf")
         )
         ours = best_seconds(lambda: sz.stage(night, "best"), repeats)
-        theirs = best_seconds(lambda: exec(YASA.format(path=str(night)), {}), repeats)
+        theirs = best_seconds(lambda: yasa_stage(night), repeats)
     report("warm sz.stage (s)", ours)
     report("warm YASA (s)", theirs)
     report("warm time / YASA's", ours / theirs, at_most=1)

@@ -16,7 +16,7 @@ from report import option_parser, report
 import sleepzoo as sz
 from sleepzoo.simulation import Site
 
-PRESET, ARCHITECTURE = "any_montage_net.sim", "any_montage_net"
+PRESET, ARCHITECTURE = "default", "any_montage_net"
 # Two short bipolar leads, no EOG and no EMG, behind a narrow and noisy amplifier.
 UNUSUAL_SITE = Site(
     channels=("T3-O1", "F4-C4"),

@@ -21,7 +21,7 @@ def noise(hours: float) -> np.ndarray:
 
 
 def measure(name: str, hours: float, repeats: int) -> float:
-    """Print one recipe's time and memory, and return the time. A channel counts at both rates."""
+    """Print one recipe's time and memory, and return the time."""
     night = sz.Recording.from_arrays(dict.fromkeys(LABELS, noise(hours)), sampling_rate=RATE)
     prepare = partial(recipe_for(name).prepare, night)
     seconds = best_seconds(prepare, repeats)
@@ -30,21 +30,21 @@ def measure(name: str, hours: float, repeats: int) -> float:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     signals = 4 * sum(signal.samples for signal in night.signals)
-    held = signals / len(LABELS) * (1 + recipe_for(name).sampling_rate / RATE) + features.nbytes
+    held = features.nbytes
     report(f"{name}, {hours:g} h: seconds", seconds)
     report(f"{name}, {hours:g} h: peak memory, MB", peak / 1e6)
     report(f"{name}, {hours:g} h: peak memory / the three signals", peak / signals, at_most=1)
-    report(f"{name}, {hours:g} h: MB beyond a channel and the result", (peak - held) / 1e6)
+    report(f"{name}, {hours:g} h: MB beyond the result", (peak - held) / 1e6)
     return seconds
 
 
 def main() -> None:
     quick = option_parser(__doc__).parse_args().quick
     hours, repeats = (0.8, 1) if quick else (8, 3)
-    warnings.simplefilter("error", sz.SleepzooWarning)
+    warnings.simplefilter("ignore", sz.SleepzooWarning)  # Noise is no EEG.
     for name in RECIPES:
         night, long = measure(name, hours, repeats), measure(name, 10 * hours, repeats)
-        report(f"{name}: time for ten times the length", long / night, at_most=11)
+        report(f"{name}: time for ten times the length", long / night, at_most=10.5)
     signal = noise(hours)
     ours = best_seconds(partial(resample, signal, RATE, 100), repeats)
     scipys = best_seconds(partial(resample_poly, signal, 100, RATE), repeats)

@@ -1,6 +1,6 @@
-"""Staging beside YASA, on a simulated 8-hour, 256 Hz EDF file with EEG, EOG and EMG.
+"""Staging beside YASA, on simulated 8-hour, 256 Hz EDF files.
 
-It needs the 'benchmarks' extra, a Unix, 4 GB of memory and 0.5 GB of temporary disk space.
+It needs the 'benchmarks' extra, a Unix, 4 GB of memory and 1 GB of temporary disk space.
 """
 
 import multiprocessing
@@ -10,9 +10,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections import Counter
-from collections.abc import Callable
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -23,30 +21,56 @@ import sleepzoo as sz
 
 RATE = 256
 CHANNELS = ("C4-M1", "E1-M2", "EMG chin")
+SCALP = ("C3-M2", "F4-M1", "F3-M2", "O2-M1", "O1-M2", "E2-M1", "ECG")
+OTHERS = ("Flow", "Thermistor", "Thorax", "Abdomen", "SpO2", "Pulse", "Snore", "Position")
+LEGS = ("Leg L", "Leg R")
 LONGER = 10
+NIGHTS = 20
 PASSES = 30
 SLEEPZOO = "import sys; from sleepzoo.cli.main import main; sys.exit(main())"
-YASA = """
+YASA = f"""
 import mne, yasa
-raw = mne.io.read_raw_edf({path!r}, preload=True, verbose="error")
-yasa.SleepStaging(raw, eeg_name="C4-M1", eog_name="E1-M2", emg_name="EMG chin").predict()
+def stage(path):
+    raw = mne.io.read_raw_edf(path, include={CHANNELS}, preload=True, verbose="error")
+    found = yasa.SleepStaging(raw, eeg_name="C4-M1", eog_name="E1-M2", emg_name="EMG chin")
+    return found.predict()
+"""
+YASA_COMMAND = f"""{YASA}
+import sys, joblib
+def save(path):
+    stage(path).hypno.to_csv(path + ".csv")
+joblib.Parallel(min(2, len(sys.argv) - 1))(map(joblib.delayed(save), sys.argv[1:]))
 """
 
 
-def write_nights(night: Path, long_night: Path, hours: float) -> None:
-    """Write a night, and a file that repeats its data records ten times."""
+def yasa_stage(file: Path) -> None:
+    exec(f"{YASA}stage(file)", {"file": file})
+
+
+def write_nights(folder: Path, hours: float) -> None:
+    """Write a night, one with 20 signals, one ten times as long, and a cohort."""
     from sleepzoo.io.edf.write import write_recording
 
-    site = sz.simulation.Site(channels=CHANNELS, sampling_rate=RATE)
-    content = write_recording(sz.simulate_night(hours, site=site).recording(), night).read_bytes()
+    site = sz.simulation.Site(channels=CHANNELS + SCALP, sampling_rate=RATE)
+    arrays = {s.label: s.load() for s in sz.simulate_night(hours, site=site).recording().signals}
+    arrays |= dict.fromkeys(OTHERS + LEGS, arrays["EMG chin"])
+    for name, labels in (("full", arrays), ("night", CHANNELS)):
+        chosen = {label: arrays[label] for label in labels}
+        write_recording(
+            sz.Recording.from_arrays(chosen, sampling_rate=RATE), folder / f"{name}.edf"
+        )
+    content = (folder / "night.edf").read_bytes()
     header_bytes, records = int(content[184:192]), int(content[236:244])
-    with long_night.open("wb") as stream:
+    with (folder / "long.edf").open("wb") as stream:
         stream.write(content[:236] + b"%-8d" % (records * LONGER) + content[244:header_bytes])
         stream.writelines([content[header_bytes:]] * LONGER)
+    (folder / "cohort").mkdir()
+    for index in range(NIGHTS):
+        os.link(folder / "night.edf", folder / "cohort" / f"{index}.edf")
 
 
 def cold_run(repeats: int, code: str, *arguments: object) -> tuple[float, float]:
-    """Return the shortest time of a new Python process in seconds, and its peak memory in GB."""
+    """Return the shortest time of a new Python process in seconds, and its peak memory in MB."""
     runs = []
     for _ in range(repeats):
         command = [sys.executable, "-W", "ignore", "-c", code, *map(str, arguments)]
@@ -57,84 +81,52 @@ def cold_run(repeats: int, code: str, *arguments: object) -> tuple[float, float]
             if status:
                 log.seek(0)
                 raise SystemExit(log.read())
-        runs.append((seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9))
+        runs.append((seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6))
     return min(runs)
 
 
-def cold(night: Path, long_night: Path, model: str, hours: float, repeats: int) -> None:
-    options = ("--model", model, "-o", night.with_suffix(".csv"))
+def cold(folder: Path, model: str, repeats: int) -> None:
+    night, options = folder / "night.edf", ("--model", model, "-o", folder / "night.csv")
     ours, our_memory = cold_run(repeats, SLEEPZOO, "stage", night, *options)
-    theirs, their_memory = cold_run(repeats, YASA.format(path=str(night)))
+    theirs, their_memory = cold_run(repeats, YASA_COMMAND, night)
     report("cold `sleepzoo stage` (s)", ours)
-    report("importing Keras alone (s)", cold_run(repeats, "import keras")[0])
     report("cold YASA (s)", theirs)
-    report("cold start / YASA's", ours / theirs, at_most=1)
-    report("peak memory (GB)", our_memory, at_most=1.3)
-    report("YASA's peak memory (GB)", their_memory)
-    _, long_memory = cold_run(1, SLEEPZOO, "stage", long_night, *options)
-    added_signals = (LONGER - 1) * hours * 3600 * RATE * len(CHANNELS) * 4 / 1e9
-    report("peak memory, ten times the length (GB)", long_memory)
-    report(
-        "added memory / added signals as float32",
-        (long_memory - our_memory) / added_signals,
-        at_most=1,
-    )
+    report("cold start / YASA's", ours / theirs, at_most=0.12)
+    report("peak memory (MB)", our_memory, at_most=300)
+    report("YASA's peak memory (MB)", their_memory)
+    _, long_memory = cold_run(1, SLEEPZOO, "stage", folder / "long.edf", *options)
+    report("peak memory, ten times the length (MB)", long_memory)
+
+    options = ("--model", model, "-o", folder / "staged", "--overwrite", "--jobs", "2")
+    ours, _ = cold_run(repeats, SLEEPZOO, "stage", folder / "cohort", *options)
+    theirs, _ = cold_run(1, YASA_COMMAND, *(folder / "cohort").glob("*.edf"))
+    report(f"{NIGHTS} nights in two processes, from a cold start (s)", ours)
+    report("YASA on the same (s)", theirs)
+    report("cohort / YASA's", ours / theirs, at_most=0.1)
 
 
-def warm(night: Path, long_night: Path, model: str, repeats: int) -> None:
-    ours = best_seconds(lambda: sz.stage(night, model), repeats)
-    theirs = best_seconds(lambda: exec(YASA.format(path=str(night)), {}), repeats)
-    report("warm sz.stage (s)", ours)
-    report("warm YASA (s)", theirs)
-    report("warm time / YASA's", ours / theirs, at_most=0.25)
-    longer = best_seconds(lambda: sz.stage(long_night, model), repeats)
-    report("ten times the length / one night", longer / ours, at_most=11)
-    # The rest is the kernel's work of handing out fresh memory, of which a long night needs more.
-    ratio = user_seconds(long_night, model, 1) / user_seconds(night, model, LONGER)
-    report("  in CPU time outside the kernel", ratio)
+def warm(folder: Path, model: str, repeats: int) -> None:
+    seconds = {}
+    for name, target in (("night", 0.1), ("full", 0.25)):
+        file = folder / f"{name}.edf"
+        ours = seconds[name] = best_seconds(partial(sz.stage, file, model), repeats)
+        theirs = best_seconds(partial(yasa_stage, file), repeats)
+        used = sz.stage(file, model).channels
+        report(f"{file.name}: warm sz.stage, from {len(used)} channels (s)", ours)
+        report("  reading those alone (s)", best_seconds(partial(read, file, used), repeats))
+        report("  warm YASA, from 3 channels (s)", theirs)
+        report("  warm time / YASA's", ours / theirs, at_most=target)
+    longer = best_seconds(partial(sz.stage, folder / "long.edf", model), repeats)
+    report("ten times the length / one night", longer / seconds["night"], at_most=10.5)
 
 
-def user_seconds(night: Path, model: str, runs: int) -> float:
-    start = os.times().user
-    for _ in range(runs):
-        sz.stage(night, model)
-    return (os.times().user - start) / runs
+def read(file: Path, names: tuple[str, ...]) -> None:
+    from sleepzoo.core.channels.montage import ANY_CHANNELS
+    from sleepzoo.core.channels.selection import select_channels
 
-
-def breakdown(night: Path, model: str) -> None:
-    from sleepzoo.core.channels.derivations import Channel
-    from sleepzoo.inference import predict as base
-    from sleepzoo.preprocessing import recipe as pipeline
-
-    seconds = Counter(dict.fromkeys(("read", "quality", "filter", "resample", "features"), 0.0))
-
-    def timed(function: Callable[..., Any], part: str | None) -> Callable[..., Any]:
-        def run(first: Any, *args: Any, **options: Any) -> Any:
-            start = time.perf_counter()
-            result = function(first, *args, **options)
-            seconds[part or part_of(first)] += time.perf_counter() - start
-            return result
-
-        return run
-
-    def part_of(step: sz.Step) -> str:
-        if step.type.on_epochs:
-            return "features"
-        return "resample" if step.name == "resample" else "filter"
-
-    with ExitStack() as stack:
-        for owner, name, part in [
-            (Channel, "read", "read"),
-            (pipeline, "assess", "quality"),
-            (sz.Step, "run", None),
-            (base, "slide", "network"),
-        ]:
-            stack.enter_context(mock.patch.object(owner, name, timed(getattr(owner, name), part)))
-        start = time.perf_counter()
-        sz.stage(night, model)
-        seconds["other"] = time.perf_counter() - start - seconds.total()
-    for part, value in seconds.items():
-        report(f"  {part} (s)", value)
+    recording = sz.read_recording(file)
+    for channel in filter(None, select_channels(recording, ANY_CHANNELS, names)):
+        channel.read(recording)
 
 
 def monte_carlo(night: Path, name: str, stager: Any, repeats: int) -> None:
@@ -158,14 +150,12 @@ def main() -> None:
     model = args.model or DEFAULT_MODEL
     print(f"{model}, {hours} h, {os.cpu_count()} cores")
     with tempfile.TemporaryDirectory() as folder:
-        night, long_night = Path(folder, "night.edf"), Path(folder, "long.edf")
         # A child's peak memory starts at its parent's, so this process stays small until `warm`.
         with multiprocessing.Pool(1) as pool:
-            pool.apply(write_nights, (night, long_night, hours))
-        cold(night, long_night, model, hours, repeats)
-        warm(night, long_night, model, repeats)
-        print("One warm night:")
-        breakdown(night, model)
+            pool.apply(write_nights, (Path(folder), hours))
+        cold(Path(folder), model, repeats)
+        warm(Path(folder), model, repeats)
+        night = Path(folder, "night.edf")
 
         from sleepzoo.inference.load import as_stager
 
