@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
         preset_behind,
     )
     from sleepzoo.inference.presets.downloads import add_weights, fetch_all, is_cached
-    from sleepzoo.inference.presets.published import PUBLISHED
+    from sleepzoo.inference.published import PUBLISHED
 
     def published_in(preset: str) -> list[str]:
         networks = ENSEMBLES[preset].members if preset in ENSEMBLES else [preset]

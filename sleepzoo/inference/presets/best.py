@@ -1,7 +1,7 @@
 """The ensemble behind "best": three networks that learnt from different data."""
 
 from sleepzoo.inference.card import Card
-from sleepzoo.inference.presets.published import PUBLISHED, PublishedEnsemble
+from sleepzoo.inference.published import PUBLISHED, PublishedEnsemble
 
 # Each member and its stride. Other members or strides need a new name, as for any preset.
 STRIDES = {"any_montage_net.sim": 12, "robust_sleep_net.dreem": 7, "seq_sleep_net.shhs": 3}

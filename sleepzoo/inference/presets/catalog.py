@@ -12,7 +12,7 @@ from sleepzoo.core.support.validation import PathLike, check_choice, existing_fi
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.citations import citations
 from sleepzoo.inference.presets.best import BEST
-from sleepzoo.inference.presets.published import DREEM_ENSEMBLE, PUBLISHED
+from sleepzoo.inference.published import DREEM_ENSEMBLE, PUBLISHED
 from sleepzoo.inference.storage.archive import open_archive
 from sleepzoo.preprocessing.recipe import Recipe
 

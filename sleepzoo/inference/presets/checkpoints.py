@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.inference.presets.downloads import fetch
-from sleepzoo.inference.presets.published import PUBLISHED
 from sleepzoo.inference.presets.torch_state import read_torch_state
+from sleepzoo.inference.published import PUBLISHED
 from sleepzoo.inference.runtime.decoding import Decoding
 
 if TYPE_CHECKING:

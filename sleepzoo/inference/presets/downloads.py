@@ -10,7 +10,7 @@ from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.files import atomic_write, home
 from sleepzoo.core.support.progress import progress_bar
 from sleepzoo.core.support.validation import PathLike, existing_file, is_folder
-from sleepzoo.inference.presets.published import PUBLISHED
+from sleepzoo.inference.published import PUBLISHED
 
 # Every checkpoint is under 2 MB. The limit spares hashing recordings, and ends an endless reply.
 _MOST_BYTES = 16 << 20

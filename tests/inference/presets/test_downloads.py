@@ -13,7 +13,7 @@ from sleepzoo.inference import add_weights
 from sleepzoo.inference.presets import downloads
 from sleepzoo.inference.presets.catalog import ENSEMBLES
 from sleepzoo.inference.presets.downloads import cache_path, fetch, is_cached
-from sleepzoo.inference.presets.published import PUBLISHED
+from sleepzoo.inference.published import PUBLISHED
 
 NAME = "simple_sleep_net.dodo"
 CONTENT = bytes(range(256)) * 1000

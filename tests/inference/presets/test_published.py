@@ -9,7 +9,7 @@ from sklearn.metrics import cohen_kappa_score
 import sleepzoo as sz
 from sleepzoo.cli.main import main
 from sleepzoo.inference.load import as_stager
-from sleepzoo.inference.presets.published import PUBLISHED
+from sleepzoo.inference.published import PUBLISHED
 from sleepzoo.preprocessing import clip, hann_spectrogram
 
 DREEM = "robust_sleep_net.dreem"

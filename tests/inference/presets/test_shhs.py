@@ -8,7 +8,7 @@ from sklearn.metrics import cohen_kappa_score
 import sleepzoo as sz
 from sleepzoo.inference.citations import references
 from sleepzoo.inference.load import as_stager
-from sleepzoo.inference.presets.published import PUBLISHED
+from sleepzoo.inference.published import PUBLISHED
 
 FOLDERS = {"seq_sleep_net.shhs": "seq_sleep_net", "chambon_net.shhs": "chambon"}
 
