@@ -41,6 +41,10 @@ def check_model(name: str | ModelSpec, **options: Any) -> None:
     ------
     SleepzooError
         At the first check that fails, with the cause and the way out.
+
+    Examples
+    --------
+    >>> sz.check_model("chambon_net", sequence_length=1)
     """
     spec = get_spec(name, **options)
     with _checking(spec, "building"):

@@ -27,7 +27,13 @@ _registered: dict[str, ModelSpec] = {}
 
 
 def list_models() -> list[str]:
-    """Return the name of every architecture: the zoo's, then those from ``register_model``."""
+    """Return the name of every architecture: the zoo's, then those from ``register_model``.
+
+    Examples
+    --------
+    >>> "u_sleep" in sz.list_models()
+    True
+    """
     return [*ZOO, *_registered]
 
 
@@ -70,6 +76,7 @@ def build_model(
     channels : int, optional
         The number of input channels. By default, as many as the architecture's recipe gives.
     classes : {2, 3, 4, 5}
+        The stages to tell apart: W and sleep; W, NREM and REM; N1 with N2; or all five.
     **options
         The builder's own options.
 
@@ -78,6 +85,12 @@ def build_model(
     keras.Model
         Maps (batch, context, channels, *features) to probabilities (batch, classes), or to
         (batch, context, classes) if it scores every epoch of the window.
+
+    Examples
+    --------
+    >>> network = sz.build_model("se_cnn_lstm", channels=3, classes=4)
+    >>> network.input_shape, network.output_shape
+    ((None, 1, 3, 3750), (None, 4))
     """
     return get_spec(name, **options).build(channels=channels, classes=classes)
 
@@ -98,6 +111,17 @@ def register_model(
         is (batch, recipe.context, channels, *recipe.feature_shape).
     settings : TrainingSettings, optional
         What ``train`` uses by default, and for ``settings="paper"``.
+
+    Examples
+    --------
+    >>> import keras
+    >>> @sz.register_model("linear", recipe=sz.Recipe(sampling_rate=100))
+    ... def linear(channels, classes=5):
+    ...     epochs = keras.Input((1, channels, 3000))
+    ...     scores = keras.layers.Dense(classes, "softmax")(keras.layers.Flatten()(epochs))
+    ...     return keras.Model(epochs, scores)
+    >>> sz.build_model("linear").count_params()
+    15005
     """
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w-]*", name):
         raise SleepzooError(

@@ -35,8 +35,8 @@ _SHARES = (
 class TrainingSettings:
     """The optimiser, schedule, targets and augmentation of a run. The defaults suit small data.
 
-    A *pass* is what Keras calls an epoch; here an *epoch* is 30 s of signal, except in the
-    ``epochs`` option, which keeps the name that Keras users know.
+    An *epoch* is 30 s of signal, and a *training epoch* one turn through the data. The settings'
+    names call the latter ``epochs``, as Keras does, or ``pass``.
 
     Attributes
     ----------
@@ -50,15 +50,17 @@ class TrainingSettings:
     clip_norm : float or None
         The limit of the gradients' joint norm.
     schedule : {"constant", "steps", "cosine"}
-        ``"steps"`` divides the rate by 10 every ``decay_every`` passes.
+        ``"steps"`` divides the rate by 10 every ``decay_every`` training epochs.
+    decay_every : int
+        Training epochs between the drops of ``"steps"``.
     warmup : float
         The share of the run over which the rate rises from zero.
     min_learning_rate : float
         Where a decay ends.
     epochs : int
-        The largest number of passes.
+        The most training epochs.
     steps_per_pass : int or None
-        A fixed length for a pass. None: as many steps as the data fills.
+        A fixed length for a training epoch. None: as many steps as the data fills.
     batch_size : int or None
         Windows in a step. None: 32; 64 on runs; for a sequence-to-sequence network, windows
         that hold about 256 epochs, and at least 8.
@@ -66,18 +68,20 @@ class TrainingSettings:
         A network that encodes epochs one by one and scores one per window takes its windows in
         runs of this many neighbours, which share their encodings.
     views : int or None
-        How often a pass shows each epoch to a sequence-to-sequence network, in windows placed at
-        random. None: a window is centred on every epoch.
+        How often a training epoch shows each epoch to a sequence-to-sequence network, in windows
+        placed at random. None: a window is centred on every epoch.
     validations_per_pass : int
+        How often a training epoch is validated.
     validation_stride : int or None
         Epochs between a sequence-to-sequence network's validation windows. None: as in staging.
     metric : {"loss", "accuracy", "kappa", "macro_f1", "weighted_f1"}
-        The validation figure that chooses the weights and stops the run.
+        The validation result that chooses the weights and stops the run.
     validation_loss : {"plain", "training"}
         The cross-entropy alone, or as in training with the class weights and the L2 penalties.
     patience : int or None
         Stop after this many validations without improvement.
     keep : {"best", "last"}
+        The weights to return.
     calibrate : bool
         Fit the Stager's temperature on the validation nights.
     class_weights : {"none", "balanced", "sqrt"} or tuple of float
@@ -108,6 +112,12 @@ class TrainingSettings:
         as sweat, noise, heartbeats and odd filters. Validation nights stay as they are.
     jit_compile : bool
         Compile the gradient with XLA.
+
+    Examples
+    --------
+    >>> settings = sz.TrainingSettings(epochs=5, class_weights="balanced")
+    >>> settings.replace(patience=2).epochs
+    5
     """
 
     optimizer: str = "adam"

@@ -96,7 +96,15 @@ class Step:
     kinds : sequence of {"eeg", "eog", "emg", "ecg"}, optional
         Apply it to these kinds of channel only.
     options : mapping, optional
-        That function's keyword options. They can also be given as keywords.
+        That function's keyword options.
+    **keywords
+        The same, given one by one.
+
+    Examples
+    --------
+    >>> step = sz.Step("emg_high_pass", kinds=["emg"], cutoff=10)
+    >>> step.applies_to("emg"), step.applies_to("eeg")
+    (True, False)
     """
 
     name: str

@@ -59,6 +59,14 @@ class Ensemble(BaseStager):
     members : tuple of Stager
     names : tuple of str
         A distinct name for each member.
+
+    Examples
+    --------
+    >>> ensemble = sz.Ensemble(["default", "any_montage_net.sim"], combine="mean")
+    >>> stored = ensemble.predictions(sz.load_dataset("my_lab/")[:1], progress=False)
+    >>> len(ensemble.search(stored))  # Each member alone, and both.
+    3
+    >>> ensemble.fit(stored).save("naive_bayes.keras")
     """
 
     _voting_classes: int | None = None
@@ -119,7 +127,10 @@ class Ensemble(BaseStager):
     def fit(self, nights: Any) -> "Ensemble":
         """Return a Naive-Bayes ensemble that has learnt each member's confusion matrix.
 
-        ``nights`` is a scored dataset that no member was trained on, or its ``predictions``.
+        Parameters
+        ----------
+        nights : Dataset, path or MemberPredictions
+            Scored nights that no member was trained on, or what ``predictions`` gave for them.
         """
         stored = self._stored(nights)
         result = Ensemble(
@@ -132,18 +143,33 @@ class Ensemble(BaseStager):
         return result
 
     def search(self, nights: Any, *, max_size: int | None = None) -> "pd.DataFrame":
-        """Score every subset of the members, on a scored dataset or its ``predictions``.
+        """Score every subset of the members.
+
+        Parameters
+        ----------
+        nights : Dataset, path or MemberPredictions
+            Scored nights that no member was trained on, or what ``predictions`` gave for them.
+        max_size : int, optional
+            The most members in a subset.
 
         Returns
         -------
         pandas.DataFrame
             ``members``, ``size``, and pooled ``kappa``, ``accuracy`` and ``macro_f1``, best
-            first. The winner's figures flatter it: measure it again on other nights.
+            first. The winner's numbers flatter it: measure it again on other nights.
         """
         return search_subsets(self._stored(nights), self.combine, self._confusions, max_size)
 
     def save(self, path: PathLike, *, half_precision: bool = False) -> None:
-        """Write the ensemble and all its members as one ``.keras`` file for ``load_stager``."""
+        """Write the ensemble and all its members as one ``.keras`` file for ``load_stager``.
+
+        Parameters
+        ----------
+        path : path
+            The file, ending in ``.keras``.
+        half_precision : bool
+            Store kernels in 16 bits, which about halves the file. They load as float32.
+        """
         from sleepzoo.inference.storage.keras_files import to_files
 
         manifest = {

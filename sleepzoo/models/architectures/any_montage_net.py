@@ -37,6 +37,10 @@ def any_montage_net(
     -------
     keras.Model
         Maps `band_features` (batch, epochs, channels, 30, 32) to (batch, epochs, classes).
+
+    References
+    ----------
+    This network is sleepzoo's own, and has no paper. Cite the library.
     """
     check_count("units", units, minimum=2)
     check_range("dropout", dropout, 0, 0.99)

@@ -57,6 +57,11 @@ def cnn(
     References
     ----------
     Alvarez-Estevez and Rijsman (2021), doi:10.1371/journal.pone.0256111
+
+    References
+    ----------
+    Alvarez-Estevez D, Rijsman RM (2021). Inter-database validation of a deep learning approach for
+    automatic sleep scoring. PLOS ONE 16(8), e0256111. doi:10.1371/journal.pone.0256111
     """
     epochs = epochs_input(sequence_length, channels, _SAMPLES)
     x = layers.Permute((2, 1, 3))(epochs)
@@ -101,6 +106,11 @@ def cnn_lstm(
     References
     ----------
     Alvarez-Estevez and Rijsman (2021), doi:10.1371/journal.pone.0256111
+
+    References
+    ----------
+    Alvarez-Estevez D, Rijsman RM (2021). Inter-database validation of a deep learning approach for
+    automatic sleep scoring. PLOS ONE 16(8), e0256111. doi:10.1371/journal.pone.0256111
     """
     epochs = epochs_input(sequence_length, channels, _SAMPLES)
     epoch = keras.Input((channels, _SAMPLES), name="epoch")

@@ -48,6 +48,12 @@ def deep_sleep_net_lite(
     References
     ----------
     Fiorillo, Favaro and Faraci (2021), doi:10.1109/TNSRE.2021.3117970
+
+    References
+    ----------
+    Fiorillo L, Favaro P, Faraci FD (2021). DeepSleepNet-Lite: a simplified automatic sleep stage
+    scoring model with uncertainty estimates. IEEE TNSRE 29, 2076-2085.
+    doi:10.1109/TNSRE.2021.3117970
     """
     check_count("sampling_rate", sampling_rate, minimum=16)
     check_range("norm_momentum", norm_momentum, 0, 1)

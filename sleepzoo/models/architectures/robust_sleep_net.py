@@ -49,6 +49,11 @@ def robust_sleep_net(
     References
     ----------
     Guillot and Thorey (2021), arXiv:2101.02452
+
+    References
+    ----------
+    Guillot A, Thorey V (2021). RobustSleepNet: transfer learning for automated sleep staging at
+    scale. IEEE TNSRE 29, 1441-1451. arXiv:2101.02452
     """
     if channels is not None:
         check_count("channels", channels)

@@ -62,6 +62,12 @@ def simple_sleep_net(
     References
     ----------
     Guillot et al. (2020), doi:10.1109/TNSRE.2020.3011181
+
+    References
+    ----------
+    Guillot A, Sauvet F, During EH, Thorey V (2020). Dreem Open Datasets: multi-scored sleep
+    datasets to compare human and automated sleep staging. IEEE TNSRE 28(9), 1955-1965.
+    doi:10.1109/TNSRE.2020.3011181
     """
     check_count("channels", channels)
     check_count("units", units)

@@ -43,6 +43,11 @@ def tiny_sleep_net(
     References
     ----------
     Supratak and Guo (2020), doi:10.1109/EMBC44109.2020.9176741
+
+    References
+    ----------
+    Supratak A, Guo Y (2020). TinySleepNet: an efficient deep learning model for sleep stage scoring
+    based on raw single-channel EEG. IEEE EMBC. doi:10.1109/EMBC44109.2020.9176741
     """
     check_count("channels", channels)
     check_count("sampling_rate", sampling_rate, minimum=16)

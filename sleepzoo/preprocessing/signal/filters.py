@@ -21,7 +21,7 @@ def notch(signal: ArrayLike, sampling_rate: float, *, frequency: float | None = 
     ----------
     signal : array of shape (..., samples)
     sampling_rate : float
-        In Hz. If it cannot hold the mains frequency, the notch is skipped with a notice.
+        In Hz. If it cannot hold the mains frequency, the notch is skipped with a warning.
     frequency : float, optional
         In Hz. By default 50 or 60 is detected, and a signal with no hum is left alone.
     """
