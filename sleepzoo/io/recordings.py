@@ -124,8 +124,6 @@ def is_recording(path: PathLike) -> bool:
         if not file.is_file():
             return by_suffix and file.is_symlink() and not file.exists()
         head = _head(file)
-        if is_text(file):
-            return holds_text_signals(file)
         if is_edf(head):
             return holds_signals(read_header(file))
         if is_for_mne(file):
@@ -134,6 +132,8 @@ def is_recording(path: PathLike) -> bool:
             return is_dod(file)
         if head.startswith(ZIP_SIGNATURE) and zipfile.is_zipfile(file):
             return is_npz(file)
+        if is_text(file):
+            return holds_text_signals(file)
     except (OSError, SleepzooError):
         pass
     return by_suffix
