@@ -66,6 +66,27 @@ def test_two_readings_are_named_with_the_arguments_that_settle_them(read):
     assert read(text, changes=True).labels == ["W"] * 8 + ["N2"] * 5
 
 
+@pytest.mark.parametrize(
+    ("text", "epochs", "changes"),
+    [
+        ("onset,stage\n0,W\n90,N2\n", "W ? ? N2", "W W W N2"),
+        ("onset,stage\n0,W\n30,N1\n150,N2\n", "W N1 ? ? ? N2", "W N1 N1 N1 N1 N2"),
+        ("epoch,stage\n1,W\n4,N1\n6,N2\n", "W ? ? N1 ? N2", "W W W N1 N1 N2"),
+    ],
+)
+def test_two_or_three_rows_do_not_show_which_kind_they_are(read, text, epochs, changes):
+    with pytest.raises(SleepzooError, match=r"two readings.*step=30\..*changes=True"):
+        read(text)
+    assert read(text, step=30).labels == epochs.split()
+    assert read(text, changes=True).labels == changes.split()
+
+
+def test_a_few_rows_with_one_reading_are_read(read):
+    assert read("onset,stage\n0,W\n30,N1\n").labels == ["W", "N1"]
+    with pytest.warns(SleepzooWarning, match="30 s grid"):  # So they cannot be epochs.
+        assert read("onset,stage\n0,W\n95,N2\n").labels == ["W", "W", "W", "N2"]
+
+
 def test_durations_that_leave_most_of_the_night_unscored_are_doubted(read):
     with pytest.raises(SleepzooError, match=r"duration \(epochs\)"):
         read(lines("onset,duration,stage", *runs("{onset},{n},{s}")))

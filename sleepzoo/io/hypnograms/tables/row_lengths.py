@@ -12,6 +12,7 @@ Seconds = NDArray[np.float64]
 
 _USUAL_STEPS = (1, 2, 4, 5, 10, 15, 20)
 _LONGEST_STEP = 300
+_FEWEST_CHANGES = 4  # Fewer rows may lack a repeated stage by chance.
 _LONGEST_NIGHT_HOURS = 14
 _DAY = 86_400
 
@@ -95,35 +96,44 @@ def _step_of_epochs(
     if not gaps.size:
         return None
     repeats = np.diff(stages) == 0
-    values, counts = np.unique(gaps, return_counts=True)
-    usual = float(values[counts.argmax()])
-    if len(values) == 1 and repeats.any() and usual > _LONGEST_STEP and not scoring.numbered:
+    is_even = not scoring.numbered and bool((gaps == gaps[0]).all())
+    if is_even and repeats.any() and gaps[0] > _LONGEST_STEP:
         raise SleepzooError(
-            f"{request.file}: its rows are {usual:g} apart, so its times are probably "
+            f"{request.file}: its rows are {gaps[0]:g} apart, so its times are probably "
             "samples or milliseconds. Give seconds, or a header such as 'onset (ms)'."
         )
-    is_step = usual <= 2 * EPOCH_SECONDS and np.mean(gaps < 0.75 * usual) <= 0.05
-    step = usual if is_step and not scoring.numbered else EPOCH_SECONDS
+    step = EPOCH_SECONDS if scoring.numbered else _usual_step(gaps)
     skips = gaps > 1.5 * step
-    if len(values) == 1 and not scoring.numbered:
-        return None if skips.any() or (len(gaps) == 1 and not repeats.any()) else step
+    if not skips.any():  # The two readings hardly differ.
+        return step if repeats.any() or (is_even and len(gaps) > 1) else None
     if repeats.any() and skips.mean() <= 0.1:
         return step
-    unscored = (gaps[skips] - step).sum() / (gaps.sum() + step)
-    if scoring.numbered and len(gaps) == 1 and unscored < 0.5:
-        return step
+
     # Changes repeat too: stages 3 and 4 are both N3, and a last row may just mark the end.
     repeats &= ~np.isin(stages[1:], (N3, UNSCORED))
     repeats[-1] = False
-    if 4 * repeats.sum() <= skips.sum():
-        return None
+    unscored = (gaps[skips] - step).sum() / (gaps.sum() + step)
     if (repeats & ~skips).sum() >= skips.sum() and unscored < 0.5:
         return step
+    is_on_grid = np.allclose(gaps, step * (gaps / step).round(), atol=1)
+    is_too_short = len(onsets) < _FEWEST_CHANGES and is_on_grid
+    if is_too_short and unscored < 0.5:  # Two epochs at most are in doubt.
+        return step if scoring.numbered else None
+    if not is_too_short and (is_even or 4 * repeats.sum() <= skips.sum()):
+        return None
     raise SleepzooError(
         f"{request.file} has two readings. If each row is one epoch, {unscored:.0%} of the night "
         f"is unscored: pass step={step:g}. If each row is a change of stage, and lasts until the "
         "next: pass changes=True."
     )
+
+
+def _usual_step(gaps: Seconds) -> float:
+    """Return the commonest gap between rows if it can be an epoch's length, and else 30 s."""
+    values, counts = np.unique(gaps, return_counts=True)
+    usual = float(values[counts.argmax()])
+    is_step = usual <= 2 * EPOCH_SECONDS and np.mean(gaps < 0.75 * usual) <= 0.05
+    return usual if is_step else EPOCH_SECONDS
 
 
 def _check_holes(stages: Stages, durations: Seconds, gaps: Seconds, request: Request) -> None:

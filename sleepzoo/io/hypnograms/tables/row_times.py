@@ -48,16 +48,34 @@ def _time_columns(table: Table, stage_column: int, request: Request) -> dict[str
     if roles.keys() & {"onset", "time", "epoch"}:
         return roles
     others = [c for c in range(len(table.header)) if c not in (stage_column, *roles.values())]
-    clocks = [c for c in others if parse_moment(table.rows[0][c])]
-    if clocks:
-        dates = [c for c in others if _DATE.fullmatch(table.rows[0][c])]
-        if len(clocks) == 2:
-            first, second = (column_seconds(table, column, request) for column in clocks)
-            if ((second - first) % DAY > DAY / 2).any():
-                clocks.reverse()
-        roles |= dict(zip(("time", "end"), clocks, strict=False))
-        return roles | ({"date": dates[0]} if dates else {})
-    numbers = {c: np.array([as_number(v) for v in table.cells(c)], dtype=float) for c in others}
+    if any(parse_moment(table.rows[0][c]) for c in others):
+        return roles | _unnamed_clocks(table, others, request)
+    roles |= _unnamed_numbers(table, others)
+    onset = roles.get("onset", -1)
+    if len(roles) == 1 and onset > stage_column and (as_number(table.rows[0][onset]) or 0) > 0:
+        raise SleepzooError(
+            f"{request.file}: the numbers in column {onset + 1} may be when each stage begins, "
+            "when it ends or how long it lasts. Name the columns, as in 'stage,onset', "
+            "'stage,end' or 'stage,duration'."
+        )
+    return roles
+
+
+def _unnamed_clocks(table: Table, columns: list[int], request: Request) -> dict[str, int]:
+    """Find the clock time at which a row begins, a later one at which it ends, and its date."""
+    clocks = [c for c in columns if parse_moment(table.rows[0][c])]
+    dates = [c for c in columns if _DATE.fullmatch(table.rows[0][c])]
+    if len(clocks) == 2:
+        first, second = (column_seconds(table, column, request) for column in clocks)
+        if ((second - first) % DAY > DAY / 2).any():
+            clocks.reverse()
+    return dict(zip(("time", "end"), clocks, strict=False)) | ({"date": dates[0]} if dates else {})
+
+
+def _unnamed_numbers(table: Table, columns: list[int]) -> dict[str, int]:
+    """Find the rising column of onsets or epoch numbers, and the durations or ends that fit it."""
+    roles = {}
+    numbers = {c: np.array([as_number(v) for v in table.cells(c)], dtype=float) for c in columns}
     steps = {c: np.diff(values) for c, values in numbers.items()}
     rising = [c for c in steps if len(steps[c]) and np.mean(steps[c] > 0) > 0.5]
     timed = [c for c in rising if not _counts_epochs(numbers[c])]
@@ -74,12 +92,6 @@ def _time_columns(table: Table, stage_column: int, request: Request) -> dict[str
             roles["duration"] = column
         elif np.mean(np.isclose(numbers[column][:-1], numbers[onset][1:])) > 0.5:
             roles["end"] = column
-    if onset > stage_column and numbers[onset][0] > 0 and len(roles) == 1:
-        raise SleepzooError(
-            f"{request.file}: the numbers in column {onset + 1} may be when each stage begins, "
-            "when it ends or how long it lasts. Name the columns, as in 'stage,onset', "
-            "'stage,end' or 'stage,duration'."
-        )
     return roles
 
 

@@ -69,6 +69,15 @@ def _candidate_columns(table: Table, request: Request) -> list[int]:
         return events[:1]
     if named or (any(table.header) and not _is_about_time(table, worded)):
         return named
+    return _unnamed_candidates(table, worded, coded, request)
+
+
+def _unnamed_candidates(
+    table: Table, worded: list[int], coded: list[int], request: Request
+) -> list[int]:
+    """Choose, where no heading helps, among the columns of stages' names or else of codes."""
+    values = [set(table.cells(column)) - {""} for column in range(len(table.header))]
+    filled = [column for column, own in enumerate(values) if own]
     # Among many other events, stages are few, but of several kinds.
     varied = [c for c in worded if len(set(map(stage_name, values[c])) - {None, "?"}) > 2]
     if worded := [c for c in worded if _is_mostly_stages(table, c, request)] or varied:

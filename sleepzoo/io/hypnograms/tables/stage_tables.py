@@ -33,6 +33,7 @@ def read_table(rows: Rows, request: Request) -> Scoring:
     if request.column is None:
         refuse_prose(rows, table, request)
         refuse_heartbeats(table, request)
+
     column = stage_column(table, request)
     table, scorer = one_scorer(one_recording(table, column, request), request)
     if len(table.columns("stage")) > 1:
@@ -40,30 +41,39 @@ def read_table(rows: Rows, request: Request) -> Scoring:
     is_sta = request.file.suffix.lower() == ".sta"
     scheme = "stanford" if is_sta else declared_scheme(request.file, table.header[column])
     request = replace(request, scheme=request.scheme or scheme)
+
     table = _without_untimed_marks(table)
     scoring = timed_entries(table, column, request)
     refuse_several_recordings(table, column, scoring.entries, request)
     marks = _lights_marks(scoring.entries, table) or marks_beside(request.file)
     scoring = with_own_columns(replace(scoring, events=marks), table, request)
-    entries = _stage_entries(scoring.entries, table, column, request)
+
+    entries = scoring.entries
+    if all(math.isnan(entry.onset) for entry in entries):
+        _check_list(entries, table, column, request)
+    else:
+        entries = _without_other_events(entries, table, column, request)
     return replace(scoring, entries=entries, scheme=scheme, scorer=scorer)
 
 
-def _stage_entries(
+def _without_other_events(
     entries: list[Entry], table: Table, column: int, request: Request
 ) -> list[Entry]:
     """Leave out the rows that are other events. That takes times: in a list, each row counts."""
-    if not all(math.isnan(entry.onset) for entry in entries):
-        if (event := table.find("event")) is not None:  # An event's row leaves the stage empty.
-            entries = [
-                entry
-                for entry, other in zip(entries, table.cells(event), strict=True)
-                if entry.label.lower() not in NO_VALUE or other.lower() in NO_VALUE
-            ]
-        labels = {entry.label for entry in entries}
-        is_coded = all(isinstance(code_of(label), int) or lights_mark(label) for label in labels)
-        holds_stages = is_coded or column in table.columns("stage")
-        return (without_events if holds_stages else stage_events)(entries, request)
+    if (event := table.find("event")) is not None:  # An event's row leaves the stage empty.
+        entries = [
+            entry
+            for entry, other in zip(entries, table.cells(event), strict=True)
+            if entry.label.lower() not in NO_VALUE or other.lower() in NO_VALUE
+        ]
+    labels = {entry.label for entry in entries}
+    is_coded = all(isinstance(code_of(label), int) or lights_mark(label) for label in labels)
+    holds_stages = is_coded or column in table.columns("stage")
+    return (without_events if holds_stages else stage_events)(entries, request)
+
+
+def _check_list(entries: list[Entry], table: Table, column: int, request: Request) -> None:
+    """Refuse rows without times that may not be one epoch each."""
     if any(map(lights_mark, set(table.cells(column)))):
         raise SleepzooError(
             f"{request.file} has a lights mark among stages without times, and it may or may not "
@@ -71,7 +81,6 @@ def _stage_entries(
         )
     if not request.step and math.isnan(entries[0].duration):
         _refuse_runs(table, column, request)
-    return entries
 
 
 def _without_untimed_marks(table: Table) -> Table:
