@@ -34,6 +34,8 @@ DEVIATIONS = (
     "ours follow the authors' arousal detector.",
     "Training keeps the weights of the best validation loss; the paper says only when it stops.",
     "The paper does not say how a tied vote ends; ours goes to the highest mean probability.",
+    "With a database absent, the external scores, the vote and the averages are over the others, "
+    "while the paper's beside them are over all six.",
     "As in the paper, the diagonal of the external table includes training data, and is biased.",
 )
 

@@ -2,11 +2,15 @@
 
 from typing import Any
 
+import pandas as pd
+
+from sleepzoo.core.stages import STAGE_NAMES
 from sleepzoo.evaluation.papers import alvarez
-from sleepzoo.evaluation.papers.paper import Paper
+from sleepzoo.evaluation.papers.paper import Paper, Result, table
 from sleepzoo.evaluation.papers.study import Study
 
 _BASE = "Base model"
+_COHORTS = alvarez.cohorts(hmc=159)
 _VARIANTS: dict[str, dict[str, Any]] = {
     _BASE: {},
     "Non-weighted cross-entropy": {"settings": {"class_weights": "none"}},
@@ -27,19 +31,30 @@ def _declare(study: Study) -> None:
     alvarez.declare(study, models, split="subjects")
 
 
+def _stage_shares(study: Study) -> pd.DataFrame:
+    rows = {}
+    for title, nights in study.titled(study.nights):
+        counts = nights.to_frame()[list(STAGE_NAMES)].sum()
+        rows[title] = {"nights": len(nights), "epochs": counts.sum(), **(counts / counts.sum())}
+    return table(rows, "database")
+
+
 PAPER = Paper(
     citation="Alvarez-Estevez and Fernández-Varela (2020). Addressing database variability in "
     "learning from medical data: an ensemble-based approach using convolutional neural networks "
     "and a case of study applied to automatic sleep scoring.",
-    cohorts=alvarez.cohorts(hmc=159),
+    cohorts=_COHORTS,
     declare=_declare,
-    results=alvarez.results(2, _BASE, ["Table 6"]),
+    results=(
+        *alvarez.results(2, _BASE, ["Table 6"]),
+        Result("Table S1", "Nights, epochs and each stage's share.", [*_COHORTS], _stage_shares),
+    ),
     omitted={
         "Table 1": "It lists sources of variability, and holds no result.",
         "Figure 1": "It is a diagram of the network.",
         "Table 6 (other studies)": "Those rows quote other publications.",
         "Supplementary Tables A1 to A3": "They count combinations of datasets, and use no data.",
-        "Supplementary Table 1": "It describes the databases from their documentation.",
+        "Table S1 (devices and people)": "That part is from the databases' documentation.",
     },
     deviations=(
         "The paper's 159 HMC nights are not public. The public database has other nights, and "
@@ -53,5 +68,7 @@ PAPER = Paper(
         "In our copy of the paper three columns repeat a number once too often (TR of HMC and of "
         "ISRUC, and M(HMC) on HMC), and we dropped it. Telemetry's external mean without class "
         "weights is missing there, and comes from Table 3.",
+        "Table 5 is given as printed, though its local column is up to 0.012 from the mean of "
+        "Table 4's, which ours is.",
     ),
 )

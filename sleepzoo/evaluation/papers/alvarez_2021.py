@@ -26,7 +26,10 @@ PAPER = Paper(
     "approach for automatic sleep scoring. PLOS ONE, doi:10.1371/journal.pone.0256111.",
     cohorts=alvarez.cohorts(hmc=154),
     declare=_declare,
-    results=alvarez.results(1, _BEST, ["Table 5", "Table 6"]),
+    results=[
+        result._replace(caption=f"{result.caption} Local scores split epochs, and so are biased.")
+        for result in alvarez.results(1, _BEST, ["Table 5", "Table 6"])
+    ],
     omitted={
         "Figure 1": "It is a diagram of the network.",
         "Table 5 (human agreement)": "It quotes other studies, and twelve scorers' stages of five "
@@ -40,6 +43,7 @@ PAPER = Paper(
         "split epochs too. TR, VAL, TS and the local columns are then too good for a new subject. "
         "cross_database splits subjects by default.",
         "The channels are those of the 2020 paper's supplement, with C3-M2 and C4-M1 for HMC.",
+        "HMC has the paper's 154 nights in its version 1.0.1, and 151 in version 1.1.",
         *alvarez.DEVIATIONS,
         "A batch's 100 windows come in runs of 10 neighbours for the CNN-LSTMs, which share their "
         "encodings.",

@@ -164,6 +164,11 @@ def _with_shhs_table(nights: Dataset, files: list[Path]) -> Dataset:
         raise SleepzooError(
             f"{file} is not the NSRR's table of SHHS-1 ({error!r}). Download it again."
         ) from error
+    if absent := [name for name, own in _SHHS_COLUMNS.items() if own not in rows]:
+        notify(
+            f"{file} has no column {', '.join(absent)}, so no subject is left out or described by "
+            "that. If it has another name there, rename it."
+        )
     return Dataset(
         dataclasses.replace(night, metadata={**facts.get(night.subject, {}), **night.metadata})
         for night in nights

@@ -39,6 +39,10 @@ PAPERS = {
     "fiorillo_2023": fiorillo_2023.PAPER,
 }
 _QUICK_SUBJECTS = 4
+_OF_EVERY_PAPER = (
+    "Our checks of signal quality apply, which the paper lacks. An epoch in which every EEG and "
+    "EOG in use is flat or missing is not trained on, and gets no stage."
+)
 
 
 def reproduce(
@@ -97,7 +101,7 @@ def reproduce(
     check_jobs(n_jobs)
     own = PAPERS[paper]
     folder = Path(output or Path("reproduced", paper + "_quick" * quick)).expanduser().absolute()
-    found = Reproduction(paper, own.citation, folder, quick, list(own.deviations))
+    found = Reproduction(paper, own.citation, folder, quick, [*own.deviations, _OF_EVERY_PAPER])
     with _noting(found):
         nights, scorings = open_databases(
             own, folders, seed=seed, skip_bad=skip_bad, progress=progress
@@ -149,7 +153,7 @@ def _run(study: Study, found: Reproduction) -> None:
                 found.missing.setdefault(key, failed or "There is nothing to show.")
                 continue
             if key in found.missing:
-                found.missing[key] = f"Made from the other databases alone. {found.missing[key]}"
+                found.missing[key] = f"Made from the given databases alone. {found.missing[key]}"
             if isinstance(made, pd.DataFrame):
                 table = side_by_side(made, published(found.paper, key))
                 note = " ".join(filter(None, [QUICK * found.quick, found.missing.get(key), failed]))

@@ -255,7 +255,7 @@ PAPER = Paper(
         "Table 7 pools all samples. Its test, which the paper does not name, is Welch's on the "
         "nights' means.",
         "In Table 8 a model from another cohort is tested on the whole of the target. The paper's "
-        "discussion gives other numbers for MrOS and SOF than its table, which we follow.",
+        "discussion gives other numbers for MrOS, SOF and N1 than its tables, which we follow.",
         "The filters' settings, the learning curve's sizes and the nights of Figures 1 and 7 are "
         "ours. The Markov chain is told the reference stage of the epoch before.",
     ),

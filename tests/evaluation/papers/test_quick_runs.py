@@ -39,6 +39,7 @@ def quick(tiny, folders, tmp_path):
 def test_alvarez_2020(quick, folders, monkeypatch):
     found = quick("alvarez_2020", "hmc ucddb dreams")
     assert "DREAMS has 2 nights here, and 20 there." in found.deviations
+    assert found.tables["table_s1"].loc["Dublin", "epochs difference"] == 20 - 20_774
     assert "apply at https://sleepdata.org/datasets/shhs/" in found.missing["table_5"]
     external, both = (found.tables[key].loc["HMC", "Base model"] for key in ("table_3", "table_4"))
     assert (external["M(Dublin) theirs"], both["ensemble theirs"]) == (0.33, 0.60)

@@ -105,3 +105,4 @@ def test_one_folder_may_hold_the_databases_with_the_nsrrs_tables(folders, monkey
     found = reproduce("yan_2021", folders("shhs")["shhs"], plan=True, progress=False)
     assert found.deviations[-1] == "SHHS has 4 nights here, and 100 there."
     assert found.missing["table_6"].startswith("Needs isruc")
+    assert any("has no column beta1, alpha1, ace1, mi15" in note for note in found.notes)
