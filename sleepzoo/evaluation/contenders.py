@@ -16,7 +16,7 @@ from sleepzoo.evaluation.folds.entrant import AS_IT_IS, BASELINE, FINE_TUNED, TR
 from sleepzoo.evaluation.folds.outsiders import is_estimator
 from sleepzoo.evaluation.reports.predictions import check_classes
 from sleepzoo.inference.load import ModelChoice, as_stager
-from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.predict import BaseStager, effective_seed
 from sleepzoo.inference.presets.catalog import ALIASES, list_pretrained, model_file, preset_behind
 from sleepzoo.models.registry import ZOO, get_spec, list_models
 from sleepzoo.models.settings import TrainingSettings
@@ -118,6 +118,7 @@ def make_plan(
         options.pop("mc_passes", None)
         if mode == AS_IT_IS:
             options.pop("seed", None)
+            effective_seed(contender.options.get("seed") or 0, 0)  # A shared one decides the folds.
     if mode == TRAINED and isinstance(model, str | ModelSpec):
         get_spec(model, **options.get("options", {}))
     elif mode == AS_IT_IS and not callable(model):

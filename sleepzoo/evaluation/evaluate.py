@@ -93,6 +93,7 @@ def evaluate(
     stager = as_stager(model)
     classes = classes or stager.classes
     check_classes(stager.classes, classes)
+    stride, seed = stager._effective(stride, mc_passes, seed)  # Said once, not for each night.
     needs = Needs(needed_montages(stager.recipes), channels)
     nights = usable_nights(given, [needs], skip_bad=skip_bad, progress=progress)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.channels.selection import ChannelChoice
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.support.display import html_table, printable
 from sleepzoo.core.support.validation import PathLike, check_count
@@ -68,6 +68,21 @@ class BaseStager(ABC):
     def _kind(self) -> str:
         return self.card.kind
 
+    def _takes_stride(self) -> bool:
+        """Tell whether a network of the model scores whole windows, so that it can skip some."""
+        return True
+
+    def _effective(self, stride: int | None, mc_passes: int, seed: int) -> tuple[int | None, int]:
+        """Return the stride and the seed, with a warning and its default for one that is idle."""
+        check_count("stride", 1 if stride is None else stride)
+        if stride is not None and stride > 1 and not self._takes_stride():
+            notify(
+                f"stride={stride} has no effect: {printable(self.card.name)} scores one epoch of "
+                "each window, so it needs every window. Leave it out."
+            )
+            stride = None
+        return stride, effective_seed(seed, mc_passes)
+
     def stage(
         self,
         recording: "PathLike | Recording | mne.io.BaseRaw",
@@ -87,15 +102,15 @@ class BaseStager(ABC):
         channels : str, sequence of str, or mapping of label to kind, optional
             The channels to use. By default they are recognised by their labels.
         stride : int, optional
-            Epochs between windows, in place of the model's own. Larger is faster. It has no
-            effect on a network that scores one epoch of each window.
+            Epochs between windows, in place of the model's own. Larger is faster. A network
+            that scores one epoch of each window ignores it, with a warning.
         padded : bool
             Let windows run past the recording's ends into silence, as the authors of the
             published checkpoints do. It is less accurate near the ends.
         mc_passes : int
             Passes of Monte Carlo dropout (30 is usual). The result then has a ``variance``.
         seed : int
-            Seeds the dropout.
+            Seeds the dropout, and so needs ``mc_passes``.
 
         Returns
         -------
@@ -109,6 +124,7 @@ class BaseStager(ABC):
         """
         check_count("mc_passes", mc_passes, minimum=2 if mc_passes else 0)
         check_count("seed", seed, minimum=0)
+        stride, seed = self._effective(stride, mc_passes, seed)
         checks = QualityChecks(as_recording(recording))
         recording = checks.recording
         model, chosen = self._for_night(checks, channels)
@@ -157,6 +173,9 @@ class NetworkStager(BaseStager):
         """The model's one recipe."""
         return (self.recipe,)
 
+    def _takes_stride(self) -> bool:
+        return len(self._runner(0, 0).output_shape) > 2
+
     def predict(
         self, prepared: Prepared, *, stride: int | None = None, padded: bool = False
     ) -> NDArray[np.float32]:
@@ -189,6 +208,16 @@ class NetworkStager(BaseStager):
     def _repr_html_(self) -> str:
         rows = [("input", describe_input(self.recipe)), ("classes", self.classes)]
         return html_table((), [*self.card.rows(), *rows], type(self).__name__)
+
+
+def effective_seed(seed: int, mc_passes: int) -> int:
+    """Return the seed, or with a warning 0, if there is nothing for it to decide."""
+    if seed and not mc_passes:
+        notify(
+            f"seed={seed} has no effect: staging is random only with mc_passes. Leave it out, or "
+            "pass mc_passes=30."
+        )
+    return seed if mc_passes else 0
 
 
 def _empty_slots(recipes: tuple[Recipe, ...], prepared: list[Prepared]) -> tuple[str, ...]:

@@ -220,6 +220,8 @@ def _fit_and_predict(run: Run) -> RunResult:
     if options.get("mc_passes") and isinstance(stager, Stager) and not _has_dropout(stager.model):
         notify("It has no dropout, so it stages without mc_passes.")
         del options["mc_passes"]
+    if not options.get("mc_passes"):
+        options.pop("seed", None)  # It was for the training.
 
     # The first night pays for tracing the network, so the clock starts after it.
     found, clock, said, pace = [], [], [], math.nan

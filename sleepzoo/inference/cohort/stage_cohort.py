@@ -21,7 +21,7 @@ from sleepzoo.inference.cohort.inputs import (
 )
 from sleepzoo.inference.cohort.receipts import ENDINGS, RECEIPTS, Job
 from sleepzoo.inference.load import ModelChoice
-from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.predict import BaseStager, effective_seed
 from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
 from sleepzoo.io.tables import write_csv
 
@@ -161,7 +161,7 @@ def stage_cohort(
         "stride": stride,
         "padded": padded,
         "mc_passes": mc_passes,
-        "seed": seed,
+        "seed": effective_seed(seed, mc_passes),
     }
     lights = lights_off, lights_on
     for mark in filter(None, lights):

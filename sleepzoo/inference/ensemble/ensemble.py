@@ -239,6 +239,9 @@ class Ensemble(BaseStager):
         merging._voting_classes = classes if self.combine == "vote" else None
         return merging
 
+    def _takes_stride(self) -> bool:
+        return any(member._takes_stride() for member in self.members)
+
     def _kind(self) -> str:
         return "; ".join(dict.fromkeys(member.card.kind for member in self.members))
 
