@@ -32,11 +32,11 @@ def plot_history(
 
     Parameters
     ----------
-    history : mapping of name to array, shape (rounds,)
+    history : mapping of name to array, shape (records,)
         Names as in Keras: ``loss``, ``val_loss``, ``val_kappa``. An entry named ``pass``,
         ``epoch`` or ``step`` becomes the horizontal axis.
     best : int, optional
-        The index of the round whose weights were kept.
+        The index of the record whose weights were kept.
     title : str, optional
     """
     curves = {str(name): as_floats(str(name), v, None) for name, v in history.items() if np.size(v)}
@@ -45,9 +45,10 @@ def plot_history(
     if not measures:
         raise SleepzooError("There is nothing to plot: the history is empty. Train a model first.")
     longest = max(map(len, curves.values()))
-    rounds = as_floats(counter, curves[counter], longest) if counter else np.arange(1, longest + 1)
+    positions = as_floats(counter, curves[counter], longest) if counter else np.arange(longest) + 1
     if best is not None and best not in range(longest):
         raise SleepzooError(f"best must be an index from 0 to {longest - 1}, not {best!r}.")
+    counted = "Step" if counter == "step" else "Training epoch"
     columns = min(len(measures), _PANELS_IN_A_ROW)
     rows = -(-len(measures) // columns)
     figure = new_figure(0.8 + 3.7 * columns, 0.5 + 2.9 * rows, title)
@@ -57,12 +58,12 @@ def plot_history(
         for name, label, colour, marker in sides:
             if name in curves:
                 known = np.flatnonzero(~np.isnan(curves[name]))
-                points = rounds[known], curves[name][known]
+                points = positions[known], curves[name][known]
                 axes.plot(*points, color=colour, marker=marker, markersize=3, label=label)
         if best is not None:
-            axes.axvline(rounds[best], color=MUTED, linestyle=":", label="Weights kept")
+            axes.axvline(positions[best], color=MUTED, linestyle=":", label="Weights kept")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-        axes.set(xlabel=(counter or "round").capitalize(), title=metric_label(measure))
+        axes.set(xlabel=counted, title=metric_label(measure))
         axes.grid(axis="y")
         axes.legend()
     return figure

@@ -10,15 +10,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHOWN = ("pass", "loss", "accuracy", "val_loss", "val_accuracy", "val_kappa", "val_macro_f1")
-_PLOTTED = ("loss", "val_loss", "accuracy", "val_accuracy", "val_kappa")
+_PLOTTED = ("pass", "loss", "val_loss", "accuracy", "val_accuracy", "val_kappa")
 
 
 class History(Mapping[str, list[float]]):
-    """A run's figures by name, with a value for each validation (or pass, if it had none).
+    """A run's numbers by name, with a value for each validation (or else training epoch).
 
-    The names are ``pass``, ``learning_rate``, ``loss`` and ``accuracy``, and with validation
-    ``val_loss``, ``val_accuracy``, ``val_balanced_accuracy``, ``val_kappa``, ``val_macro_f1``
-    and ``val_weighted_f1``.
+    The names are ``pass`` (the training epochs done), ``learning_rate``, ``loss`` and ``accuracy``,
+    and with validation ``val_loss``, ``val_accuracy``, ``val_balanced_accuracy``, ``val_kappa``,
+    ``val_macro_f1`` and ``val_weighted_f1``.
 
     Attributes
     ----------
@@ -61,4 +61,5 @@ class History(Mapping[str, list[float]]):
     def _table(self) -> tuple[list[str], list[list[object]]]:
         names = [name for name in _SHOWN if name in self]
         rows = enumerate(zip(*(self[name] for name in names), strict=True))
-        return [*names, ""], [[*row, "kept" * (index == self.kept)] for index, row in rows]
+        header = ["training epoch" if name == "pass" else name for name in names]
+        return [*header, ""], [[*row, "kept" * (index == self.kept)] for index, row in rows]

@@ -97,6 +97,8 @@ def test_the_history_prints_and_plots(trained):
     assert history["pass"] == [1, 2, 3] and history["loss"][-1] < history["loss"][0]
     assert repr(history).count("kept") == 1 and "val_kappa" in history._repr_html_()
     assert list(history.to_frame()["val_loss"]) == history["val_loss"]
+    assert {axes.get_xlabel() for axes in history.plot().axes} == {"Training epoch"}
+    assert list(history.plot().axes[0].lines[0].get_xdata()) == history["pass"]
     curves = [list(line.get_ydata()) for axes in history.plot().axes for line in axes.lines]
     assert history["val_loss"] in curves
 
