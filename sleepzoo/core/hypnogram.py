@@ -104,7 +104,17 @@ class Hypnogram:
         return [names[code] for code in self.stages.tolist()]
 
     def statistics(self) -> dict[str, float]:
-        """Return the AASM's summary, between the lights marks; see ``metrics.sleep_statistics``."""
+        """Return the AASM's summary of the night, between the lights marks.
+
+        Times are minutes, and what is undefined is NaN. The keys include ``total_sleep_time``,
+        ``sleep_efficiency`` (percent), ``sleep_onset_latency``, ``rem_latency``,
+        ``wake_after_sleep_onset`` and ``N1_percent``; ``metrics.sleep_statistics`` has them all.
+
+        Examples
+        --------
+        >>> sz.Hypnogram(["W", "N1", "N2", "N2"]).statistics()["total_sleep_time"]
+        1.5
+        """
         lights = self.lights_off, self.lights_on
         if doubt := doubt_about_lights(self.stages, lights):
             notify(
@@ -116,8 +126,16 @@ class Hypnogram:
     def crop(self, start: Moment = None, end: Moment = None) -> "Hypnogram":
         """Return the epochs between two moments, each moved to the nearest edge of an epoch.
 
-        A moment is a clock time such as ``"23:05"``, a datetime, or seconds from the first epoch.
-        None leaves that end as it is. With neither, the lights marks are taken.
+        Parameters
+        ----------
+        start, end : str, datetime or float, optional
+            A clock time such as ``"23:05"``, a datetime, or seconds from the first epoch. None
+            leaves that end as it is. With neither, the lights marks are taken.
+
+        Examples
+        --------
+        >>> sz.Hypnogram(["W", "N1", "N2", "N3"]).crop(30, 90).labels
+        ['N1', 'N2']
         """
         return self._taken(self._part_between(start, end))
 

@@ -58,7 +58,7 @@ class Layout:
     Examples
     --------
     >>> stem = r"sim0-(?P<subject>\d+)"
-    >>> layout = sz.Layout("ours", recordings=stem + r"\.edf", hypnograms=stem + r".*\.(txt|csv)")
+    >>> layout = sz.Layout("ours", recordings=stem + r"\.edf", hypnograms=stem + r"\.txt")
     >>> sz.load_dataset("my_lab/", layout=layout).subjects[:2]
     ['01', '02']
     """

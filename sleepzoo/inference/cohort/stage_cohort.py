@@ -130,6 +130,7 @@ def stage_cohort(
     n_jobs : int
         Worker processes; -1 is one for each core.
     progress : bool
+        Show a progress bar.
 
     Returns
     -------

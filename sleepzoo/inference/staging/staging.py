@@ -58,6 +58,12 @@ class Staging:
         The models of an ensemble.
     name : str
         The recording's file name, without its suffix.
+
+    Examples
+    --------
+    >>> staging = sz.stage("night.edf")
+    >>> staging.stages.shape, staging.probabilities.shape
+    ((120,), (120, 5))
     """
 
     probabilities: NDArray[np.float32]
@@ -133,7 +139,17 @@ class Staging:
         return pd.DataFrame(quality_rows(self._checked, self.start))
 
     def statistics(self) -> dict[str, float]:
-        """Return the AASM's summary, between the lights marks; see ``metrics.sleep_statistics``."""
+        """Return the AASM's summary of the night, between the lights marks.
+
+        Times are minutes, and what is undefined is NaN. The keys include ``total_sleep_time``,
+        ``sleep_efficiency`` (percent), ``sleep_onset_latency``, ``rem_latency``,
+        ``wake_after_sleep_onset`` and ``N1_percent``; ``metrics.sleep_statistics`` has them all.
+
+        Examples
+        --------
+        >>> sz.stage("night.edf").statistics()["time_in_bed"]
+        60.0
+        """
         return self.hypnogram.statistics()
 
     def crop(self, start: Moment = None, end: Moment = None) -> "Staging":
@@ -186,6 +202,11 @@ class Staging:
         -------
         pandas.DataFrame
             Rows of ``to_frame``, with the clock ``time`` and the ``runner_up`` stage.
+
+        Examples
+        --------
+        >>> len(sz.stage("night.edf").review(0.05))
+        6
         """
         return review_table(self, fraction, by)
 
@@ -223,6 +244,7 @@ class Staging:
         seconds : float
             The length of the stretches.
         progress : bool
+            Show a progress bar.
 
         Returns
         -------
@@ -243,7 +265,12 @@ class Staging:
         return explain(self, epoch, seconds, progress)
 
     def plot(self) -> "Figure":
-        """Draw the hypnogram, hypnodensity, confidence and spectrogram on one clock axis."""
+        """Draw the hypnogram, hypnodensity, confidence and spectrogram on one clock axis.
+
+        Examples
+        --------
+        >>> figure = sz.stage("night.edf").plot()
+        """
         from sleepzoo.inference.staging.figures import night_figure
 
         return night_figure(self)
@@ -259,6 +286,10 @@ class Staging:
             2 draws the waves twice as tall.
         explain : bool
             Shade the seconds on which the stage rests; see ``explain``.
+
+        Examples
+        --------
+        >>> figure = sz.stage("night.edf").plot_epoch(40, gain=2)
         """
         from sleepzoo.inference.staging.figures import epoch_figure
 
@@ -266,7 +297,13 @@ class Staging:
         return epoch_figure(self, epoch, gain, explain)
 
     def methods(self) -> str:
-        """Return a paragraph for a paper: version, model, channels, preprocessing, references."""
+        """Return a paragraph for a paper: version, model, channels, preprocessing, references.
+
+        Examples
+        --------
+        >>> sz.__version__ in sz.stage("night.edf").methods()
+        True
+        """
         from sleepzoo.inference.staging.methods import methods
 
         return methods(self)
@@ -277,6 +314,11 @@ class Staging:
         The columns are ``epoch`` (from 0), ``onset`` and ``duration`` (s), ``stage``,
         ``confidence``, one probability for each class, and ``flag``. After Monte Carlo dropout,
         the chosen stage's ``variance`` follows.
+
+        Examples
+        --------
+        >>> list(sz.stage("night.edf").to_frame().columns[:5])
+        ['epoch', 'onset', 'duration', 'stage', 'confidence']
         """
         import pandas as pd
 
