@@ -15,22 +15,32 @@ EPOCHS_OF_STAGE = {W: 6, N1: 4, N2: 12, N3: 10, REM: 8}
 SUBJECTS = 6
 
 
-def short_night(name, seed, site, length=1):
-    """Return the first epochs of each stage, in the order of a sleep cycle."""
-    whole = Plan(Person.random(seed), site, 960, seed)
+def short_night(name, seed, *, length=1, strict=False):
+    """Return the first epochs of each stage, in the order of a sleep cycle.
+
+    A ``strict`` lab calls N3 of middling depth N2, a habit for fine-tuning to learn.
+    """
+    whole = Plan(Person.random(seed), Site(), 960, seed)
     course = whole.course()
     stages = score(course, whole.person)
-    kept = np.concatenate(
-        [np.flatnonzero(stages == stage)[: length * n] for stage, n in EPOCHS_OF_STAGE.items()]
-    )
+    chosen = {s: np.flatnonzero(stages == s)[: length * n] for s, n in EPOCHS_OF_STAGE.items()}
+    if strict:
+        deep = np.flatnonzero(stages == N3)
+        by_depth = deep[np.argsort(course.depth.reshape(-1, EPOCH_SECONDS).mean(axis=1)[deep])]
+        half = len(chosen[N2]) // 2
+        chosen[N2][half:] = by_depth[len(deep) // 3 :][:half]
+        chosen[N3] = by_depth[-len(chosen[N3]) :]
+    kept = np.concatenate([*chosen.values()])
     seconds = (kept[:, None] * EPOCH_SECONDS + np.arange(EPOCH_SECONDS)).ravel()
-    return replace(whole, epochs=len(kept), excerpt=course[seconds]).night(name, name, 1)
+    plan = replace(whole, epochs=len(kept), excerpt=course[seconds])
+    labels = np.repeat([*chosen], [*map(len, chosen.values())])
+    return replace(plan.night(name, name, 1), hypnograms={"simulator": sz.Hypnogram(labels)})
 
 
 def write_sample_files(folder):
     """Write night.edf and night.txt (an hour), and my_lab/ (six people, 20 minutes each)."""
-    night = short_night("night", 0, Site(), length=3)
+    night = short_night("night", 0, length=3)
     sz.io.write_recording(night.recording(), folder / "night.edf")
     sz.io.write_hypnogram(night.hypnogram, folder / "night.txt")
-    nights = (short_night(f"sim0-{n:02d}", n, Site()) for n in range(1, SUBJECTS + 1))
-    sz.Dataset(nights).save(folder / "my_lab")
+    nights = (short_night(f"sim0-{n:02d}", n, strict=True) for n in range(1, SUBJECTS + 1))
+    sz.Dataset(nights).save(folder / "my_lab", progress=False)
