@@ -24,7 +24,8 @@ def file(tmp_path_factory):
 
 @pytest.fixture
 def embedded(file, monkeypatch):
-    monkeypatch.setattr(presets, "_embedded", lambda: {"tiny.sim": file})
+    files = {**presets._embedded(), "tiny.sim": file}
+    monkeypatch.setattr(presets, "_embedded", lambda: files)
 
 
 def test_the_default_model_is_embedded_and_says_that_it_is_simulated():
