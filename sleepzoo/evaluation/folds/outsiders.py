@@ -71,7 +71,7 @@ def fit_estimator(
         raise SleepzooError(f"It cannot be fitted on raw epochs. {' '.join(errors)}")
     shape = ", ".join(map(str, shaped(x[:1]).shape[1:]))
     choices = (", ".join(name for name, _ in named_kinds(channels_of(night))) for night in nights)
-    named = " or ".join(dict.fromkeys(choices))
+    named = " or ".join(sorted(set(choices)))
     notify(f"It is given raw epochs of {named} at {rate:g} Hz, in the shape (epochs, {shape}).")
 
     def predict(night: Night) -> Prediction:
