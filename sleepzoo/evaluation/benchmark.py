@@ -80,6 +80,9 @@ def benchmark(
     >>> results = sz.benchmark(["default", "markov_baseline"], "my_lab/", folds=2, progress=False)
     >>> results.leaderboard()["folds"].tolist()
     [2, 2]
+    >>> results.comparisons()["subjects"].tolist()
+    [6]
+    >>> results.save("results.npz")
     """
     plans = plan_all(models, classes, {"seed": seed, "mc_passes": mc_passes, **training})
     needs = [plan.needs for plan in plans]

@@ -107,6 +107,11 @@ class BenchmarkResults(Sheet):
         finished. ``training_seconds`` is the median of a fold, and ``seconds_per_night`` the
         median time from recording to stages, scaled to 8 hours. Times are those of the run that
         stored the fold.
+
+        Parameters
+        ----------
+        metric : {"kappa", "accuracy", "balanced_accuracy", "macro_f1", "weighted_f1"}
+            What ranks the models.
         """
         check_choice("metric", metric, METRICS)
         rows = {}
@@ -130,9 +135,14 @@ class BenchmarkResults(Sheet):
         return self.leaderboard()
 
     def comparisons(self, metric: str = "kappa") -> pd.DataFrame:
-        """Return a paired test for each two models, as ``metrics.paired_tests`` describes.
+        """Return a row for each two models: their ``difference``, its interval, and ``p``.
 
-        ``metric`` may also be "acs", the similarity to the scorers' votes.
+        The test is Wilcoxon's, over subjects, and ``p_holm`` is corrected for the number of pairs.
+
+        Parameters
+        ----------
+        metric : {"kappa", "accuracy", "balanced_accuracy", "macro_f1", "weighted_f1", "acs"}
+            What is compared. "acs" is the similarity to the scorers' votes.
         """
         groups = sorted({night.group for night in self._nights})
         if metric == "acs":
@@ -174,9 +184,13 @@ class BenchmarkResults(Sheet):
         return plots.plot_leaderboard(list(table.index), table[metric], intervals, metric=metric)
 
     def save(self, path: PathLike) -> None:
-        """Write everything as ``.npz`` for ``load_benchmark``, or a view of it as a Report does.
+        """Write the results. They hold stages, probabilities, names and metadata, but no signal.
 
-        The file holds stages, probabilities, and the nights' names and metadata, but no signal.
+        Parameters
+        ----------
+        path : path
+            ``.npz``: everything, for ``load_benchmark``. ``.csv``: the leaderboard. ``.json`` or
+            ``.html``: the tables. ``.png``, ``.pdf`` or ``.svg``: the plot.
         """
         if self._check_path(path) != ".npz":
             return super().save(path)
