@@ -1,8 +1,7 @@
 """Chambon's small CNN, as braindecode and PhysioEx define it.
 
-Chambon S, Galtier MN, Arnal PJ, Wainrib G, Gramfort A (2018). A deep learning architecture for
-temporal sleep stage classification using multivariate and multimodal time series. IEEE TNSRE 26(4).
-doi:10.1109/TNSRE.2018.2813138
+Chambon S et al. (2018). A deep learning architecture for temporal sleep stage classification using
+multivariate and multimodal time series. IEEE TNSRE 26(4). doi:10.1109/TNSRE.2018.2813138
 """
 
 import math
@@ -54,9 +53,8 @@ def chambon_net(
 
     References
     ----------
-    Chambon S, Galtier MN, Arnal PJ, Wainrib G, Gramfort A (2018). A deep learning architecture for
-    temporal sleep stage classification using multivariate and multimodal time series. IEEE TNSRE
-    26(4). doi:10.1109/TNSRE.2018.2813138
+    Chambon S et al. (2018). A deep learning architecture for temporal sleep stage classification
+    using multivariate and multimodal time series. IEEE TNSRE 26(4). doi:10.1109/TNSRE.2018.2813138
     """
     check_count("sampling_rate", sampling_rate, minimum=16)
     check_range("sampling_rate", sampling_rate, 16, 1024)

@@ -1,8 +1,6 @@
 """SleepTransformer, as its authors' code defines it.
 
-Phan H, Mikkelsen K, Chén OY, Koch P, Mertins A, De Vos M (2022). SleepTransformer: automatic sleep
-staging with interpretability and uncertainty quantification. IEEE TBME 69(8).
-doi:10.1109/TBME.2022.3147187
+Phan H et al. (2022). SleepTransformer. IEEE TBME 69(8). doi:10.1109/TBME.2022.3147187
 """
 
 import keras
@@ -49,9 +47,7 @@ def sleep_transformer(
 
     References
     ----------
-    Phan H, Mikkelsen K, Chén OY, Koch P, Mertins A, De Vos M (2022). SleepTransformer: automatic
-    sleep staging with interpretability and uncertainty quantification. IEEE TBME 69(8).
-    doi:10.1109/TBME.2022.3147187
+    Phan H et al. (2022). SleepTransformer. IEEE TBME 69(8). doi:10.1109/TBME.2022.3147187
     """
     check_count("channels", channels)
     check_count("blocks", blocks)

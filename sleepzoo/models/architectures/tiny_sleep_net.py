@@ -1,7 +1,6 @@
 """TinySleepNet. Its LSTM has no peepholes, as in PhysioEx.
 
-Supratak A, Guo Y (2020). TinySleepNet: an efficient deep learning model for sleep stage scoring
-based on raw single-channel EEG. IEEE EMBC. doi:10.1109/EMBC44109.2020.9176741
+Supratak A, Guo Y (2020). TinySleepNet. IEEE EMBC. doi:10.1109/EMBC44109.2020.9176741
 """
 
 import keras
@@ -46,8 +45,7 @@ def tiny_sleep_net(
 
     References
     ----------
-    Supratak A, Guo Y (2020). TinySleepNet: an efficient deep learning model for sleep stage scoring
-    based on raw single-channel EEG. IEEE EMBC. doi:10.1109/EMBC44109.2020.9176741
+    Supratak A, Guo Y (2020). TinySleepNet. IEEE EMBC. doi:10.1109/EMBC44109.2020.9176741
     """
     check_count("channels", channels)
     check_count("sampling_rate", sampling_rate, minimum=16)
