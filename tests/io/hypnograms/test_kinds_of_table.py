@@ -75,8 +75,8 @@ def test_two_readings_are_named_with_the_arguments_that_settle_them(read):
     ],
 )
 def test_two_or_three_rows_do_not_show_which_kind_they_are(read, text, epochs, changes):
-    with pytest.raises(SleepzooError, match=r"two readings.*step=30\..*changes=True"):
-        read(text)
+    with pytest.warns(SleepzooWarning, match=r"read as changes.*step=30\."):
+        assert read(text).labels == changes.split()
     assert read(text, step=30).labels == epochs.split()
     assert read(text, changes=True).labels == changes.split()
 

@@ -119,7 +119,12 @@ def _step_of_epochs(
     is_too_short = len(onsets) < _FEWEST_CHANGES and is_on_grid
     if is_too_short and unscored < 0.5:  # Two epochs at most are in doubt.
         return step if scoring.numbered else None
-    if not is_too_short and (is_even or 4 * repeats.sum() <= skips.sum()):
+    if is_even or 4 * repeats.sum() <= skips.sum():
+        if is_too_short:
+            notify(
+                f"{request.file}: its {len(onsets)} rows are read as changes of stage. If each is "
+                f"one epoch, and {unscored:.0%} of the night is unscored, pass step={step:g}."
+            )
         return None
     raise SleepzooError(
         f"{request.file} has two readings. If each row is one epoch, {unscored:.0%} of the night "
