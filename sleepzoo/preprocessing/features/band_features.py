@@ -105,7 +105,7 @@ def _squared_spectrum(frames: Floats) -> Floats:
     """Return (frames, 2 * bins): each bin's real and imaginary part, squared. It spoils frames."""
     frames *= _WINDOW
     # SciPy is slow to import, and NumPy stays in single precision only when it scales.
-    parts = np.fft.rfft(frames, norm="forward").view(np.float32)
+    parts: Floats = np.fft.rfft(frames, norm="forward").view(np.float32)
     return np.square(parts, out=parts)
 
 

@@ -40,12 +40,15 @@ def find_faults(
     level = bands[epochs] = _running_median(np.log10(power.mean(axis=1)))
     samples = np.log10(power)
 
-    heartbeat = _running_median(spikes) > 9
+    spikes = _running_median(spikes)
+    heartbeat = spikes > 9
     # No brain holds every rhythm as steady as a noise or tone generator does.
     steady = _wherever(samples, _HALF_AN_HOUR, lambda w: _unrest(w)[:, _SLOW:].max(axis=1) < 1.2)
     not_eeg = (steady & ~heartbeat) | (level[:, _SWEAT] - level[:, _DELTA] > 3.3)
     faults = {Flag.HEARTBEAT: heartbeat, Flag.NOISE: _is_noisy(level, samples) & ~heartbeat}
-    if kind == "eeg":  # The eyes make slow potentials of their own.
+    if kind == "eog":  # Eyes on opposite mastoids often show the heart, and no harm comes of it.
+        faults[Flag.HEARTBEAT] = spikes > 12
+    else:  # The eyes make slow potentials of their own.
         faults[Flag.DRIFT] = _drifts(level)
         faults[Flag.BAND] = _lacks_a_band(level[~not_eeg]) & ~heartbeat
     found = sum(flag.value * marked for flag, marked in faults.items())
