@@ -49,6 +49,7 @@ nav:
   - How to:
       - staging.md
       - checking.md
+      - quality.md
       - uncertainty.md
       - cluster.md
       - datasets.md

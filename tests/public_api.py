@@ -25,8 +25,8 @@ SNAPSHOT = Path(__file__).with_suffix(".txt")
 RETURNED = (CohortResult, Description, Outcome, Reference, Signal)
 OPERATORS = ("__add__", "__call__", "__contains__", "__getitem__", "__iter__", "__len__")
 REQUIRED = inspect.Parameter.empty
-# The default model is the one default that moves. The first release spelt it as its preset.
-SAME_DEFAULT = {"'any_montage_net.sim'": "'default'"}
+# Two defaults move with releases: the model and the version. The first release spelt both out.
+SAME_DEFAULT = {"'any_montage_net.sim'": "'default'", "'0.1.0'": "..."}
 
 
 def current():
@@ -144,6 +144,8 @@ def _argument(position, name, default):
 
 
 def _default(value):
+    if value is sleepzoo.__version__:
+        return "..."
     if type(value) in (tuple, list):
         return f"({', '.join(map(_default, value))})"
     if isinstance(value, Path):

@@ -66,8 +66,7 @@ def build(
             start = untie(tied.model, spec.name)
     folder = checkpoint_dir and checkpoint_dir / "free"
     stager = train(start, settings=plan.settings, checkpoint_dir=folder)
-    # It learns from every fault, and in use it is spared those that can be avoided.
-    stager.recipe = dataclasses.replace(stager.recipe, avoid_faults=bool(plan.faults))
+    stager.recipe = dataclasses.replace(stager.recipe, **plan.in_use)
     stager.card = dataclasses.replace(
         stager.card,
         name=name,

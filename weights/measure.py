@@ -12,6 +12,7 @@ import pandas as pd
 
 import sleepzoo as sz
 from sleepzoo.core.stages import REM
+from sleepzoo.inference.load_network import load_network
 from sleepzoo.inference.presets.catalog import describe
 from sleepzoo.inference.stager import Stager
 from sleepzoo.io.tables import write_csv
@@ -51,7 +52,7 @@ def measure(stager: Stager, data: Path) -> dict[str, Any]:
 def results_table(folder: Path) -> pd.DataFrame:
     """Return a row for each preset in ``folder``, from its card."""
     rows = []
-    for file in sorted(folder.glob("*.sim.keras")):
+    for file in sorted(folder.glob("*.keras")):
         card, _, parameters = describe(file)
         figures = card.measurements
         rows.append(
@@ -73,8 +74,8 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, default=Path("weights"), help="the presets' folder")
     args = parser.parse_args()
     named = [args.folder / f"{name}.keras" for name in args.presets]
-    for file in named or sorted(args.folder.glob("*.sim.keras")):
-        stager = sz.load_stager(file)
+    for file in named or sorted(args.folder.glob("*.keras")):
+        stager = load_network(file)
         figures = measure(stager, args.data)
         if figures != stager.card.measurements:
             stager.card = dataclasses.replace(stager.card, measurements=figures)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from sleepzoo.core.channels.montage import Montage
+from sleepzoo.core.channels.montage import Montage, Slot
 
 from .teachers import Teacher
 
@@ -18,7 +18,7 @@ class Plan(NamedTuple):
     the second frees it. The free layer's 2.4 million weights learn too slowly for a CPU.
     ``standardize`` ends the recipe with the training set's mean and sd of each frequency.
     ``teachers`` give part of the targets, and ``faults`` is the share of recordings with a fault.
-    ``montage`` replaces the architecture's.
+    ``montage`` replaces the architecture's, and ``in_use`` changes the recipe after training.
     """
 
     recordings: int
@@ -29,6 +29,7 @@ class Plan(NamedTuple):
     teachers: tuple[Teacher, ...] = ()
     faults: float = 0
     montage: Montage | None = None
+    in_use: Mapping[str, Any] = {}
 
 
 _SHARED = {
@@ -62,7 +63,37 @@ def _tied_first(**settings: Any) -> Plan:
 
 _CNN_LSTM = _tied_first(steps_per_pass=500, batch_size=32, run_length=4, learning_rate=4e-3)
 
+_EEGS = [Slot("eeg", (name,)) for name in ("C4-M1", "C3-M2", "F4-M1", "F3-M2", "O2-M1", "O1-M2")]
+_EACH_EYE = Montage((*_EEGS, Slot("eog", ("E1-M2",)), Slot("eog", ("E2-M1",)), Slot("emg")), True)
+# An eye against a mastoid holds frontal EEG too. Real slow eye movements on top of that pass for
+# the slow waves of N2. One eye minus the other leaves the eyes alone, and needs no mastoid.
+_BOTH_EYES = Montage((*_EEGS, Slot("eog", ("E1-E2",)), Slot("emg")), flexible=True)
+# None of them saw Sleep-EDF, on which the student is measured.
+_TEACHERS = (
+    Teacher("robust_sleep_net.without_sleep_edf", 0.125),
+    Teacher("robust_sleep_net.without_sleep_edf", 0.125, all_channels=True),
+    Teacher("seq_sleep_net.shhs", 0.25),
+)
+
 PLANS = {
+    "any_montage_net.sim2": _plan(
+        2000,
+        96,
+        steps_per_pass=1000,
+        batch_size=16,
+        learning_rate=3e-3,
+        validation_stride=48,
+        channel_counts=(2, 3, 2, 1.5, 1, 0.5),
+        eeg_share=0.85,
+        # Sweat and walking teach it to distrust slow waves, and the teachers see too much REM.
+        class_weights=(1.5, 1, 1, 2.5, 0.7),
+    )._replace(
+        teachers=_TEACHERS,
+        faults=0.65,
+        montage=_EACH_EYE,
+        # It learns from every fault, and in use it is spared those that can be avoided.
+        in_use={"montage": _BOTH_EYES, "avoid_faults": True},
+    ),
     "any_montage_net.sim": _plan(
         1600,
         96,

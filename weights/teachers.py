@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sleepzoo as sz
+from sleepzoo.core.stages import N2, N3
 from sleepzoo.core.support.files import atomic_write, home
 from sleepzoo.core.support.parallel import parallel_map
 from sleepzoo.inference.presets.catalog import describe
@@ -58,14 +59,26 @@ def _taught_night(plan: Plan, teachers: Sequence[Teacher], faults: float, scorer
     faulty = replace(plan, site=replace(plan.site, faults=faults)).night(name, name, 1)
     if not teachers:
         return replace(faulty, hypnograms=clean.hypnograms)
-    target = simulated = soft_consensus(clean.votes)
-    for teacher, opinion in zip(teachers, _opinions(clean, teachers), strict=True):
-        target = target + teacher.share * np.nan_to_num(opinion - simulated)
+    target = _target(soft_consensus(clean.votes), teachers, _opinions(clean, teachers))
     # Training takes soft targets as a panel's votes.
     offsets = np.random.default_rng(plan.seed).random(plan.epochs)
     quantiles = (np.arange(_VOTES)[:, None] + offsets) / _VOTES
     votes = (quantiles[..., None] > target.cumsum(axis=1)[:, :-1]).sum(axis=-1)
     return replace(faulty, hypnograms={f"model_{k}": sz.Hypnogram(v) for k, v in enumerate(votes)})
+
+
+def _target(simulated: NDArray, teachers: Sequence[Teacher], opinions: list[NDArray]) -> NDArray:
+    """Move the simulator's probabilities towards the teachers', but leave it deep sleep.
+
+    The teachers scale each recording by itself, so in short ones they miss most of N3.
+    """
+    target = simulated.copy()
+    for teacher, opinion in zip(teachers, opinions, strict=True):
+        target += teacher.share * (1 - simulated[:, [N3]]) * np.nan_to_num(opinion - simulated)
+    deep = simulated[:, N3] / np.maximum(simulated[:, N2] + simulated[:, N3], 1e-6)
+    either = target[:, N2] + target[:, N3]
+    target[:, N2], target[:, N3] = either * (1 - deep), either * deep
+    return target
 
 
 def _opinions(night: sz.Night, teachers: Sequence[Teacher]) -> list[NDArray]:

@@ -167,7 +167,7 @@ _FAULTS: dict[Callable[[Generator, Signals], None], float] = {
     partial(_at_electrodes, _heartbeat): 2,
     partial(_at_electrodes, _wander): 1,
     _high_pass: 2.5,
-    _low_pass: 5,
+    _low_pass: 10,
     _chin_filters: 4,
     _change_gain: 1.5,
     _few_bits: 1,

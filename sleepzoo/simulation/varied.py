@@ -25,6 +25,7 @@ _STRETCHES = {1: 0.35, 2: 0.2, 3: 0.15, 4: 0.12, 6: 0.1, 10: 0.08}
 _NIGHT_AND_MORNING_EPOCHS = 1120
 _SHARE_WITH_STAGES_CUT_OUT = 0.3
 _SHARE_OF_DAYTIME = 0.06
+_SHARE_WITH_HUGE_SLOW_WAVES = 0.12
 
 
 def simulate_varied_cohort(
@@ -70,7 +71,7 @@ def simulate_varied_cohort(
 
 def varied_plan(seed: int, index: int, epochs: int, kinds: Collection[str] = KINDS) -> Plan:
     """Return one recording of the cohort that ``seed`` fixes."""
-    person_seed, site_seed, night_seed, own_seed = derive_seeds([seed, index, 1], 4)
+    person_seed, site_seed, night_seed, own_seed, build_seed = derive_seeds([seed, index, 1], 5)
     rng = np.random.default_rng(own_seed)
     site = _site(rng, site_seed, kinds)
     person = replace(
@@ -79,6 +80,9 @@ def varied_plan(seed: int, index: int, epochs: int, kinds: Collection[str] = KIN
         slow_wave_trains=rng.random() ** 1.5,
         slow_eye_movements=min(spread(rng, 1.4, 0.7), 6),
     )
+    chance, size = np.random.default_rng(build_seed).random(2)
+    if chance < _SHARE_WITH_HUGE_SLOW_WAVES:  # Or whatever is that large would be an artefact.
+        person = replace(person, slow_waves=person.slow_waves * (1.4 + size))
     if rng.random() < _SHARE_OF_DAYTIME:
         course = draw_day(rng, epochs * EPOCH_SECONDS)
         site = replace(site, motion=spread(rng, 1, 0.7))

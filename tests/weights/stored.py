@@ -19,8 +19,8 @@ def outputs_file(preset):
 
 def outputs(preset):
     """Stage the recording. Outputs of the networks with one EOG were stored for the left eye."""
-    slots = describe(preset).recipe.montage.slots
-    has_one_eog = any(slot.prefer[:1] == ("E1-E2",) for slot in slots)
+    montage = describe(preset).recipe.montage
+    has_one_eog = not montage.flexible and any("E1-E2" in s.prefer[:1] for s in montage.slots)
     channels = ["C4-M1", "C3-M2", "EMG chin", "E1-M2"] if has_one_eog else None
     return sz.stage(RECORDING, model=preset, channels=channels).probabilities
 

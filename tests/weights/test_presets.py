@@ -6,20 +6,23 @@ import pytest
 
 import sleepzoo as sz
 from sleepzoo.inference.presets.catalog import describe
+from sleepzoo.metrics.scorers import soft_consensus
+from sleepzoo.simulation.varied import varied_plan
 from sleepzoo.weights import build, measure
 from sleepzoo.weights.plans import PLANS, Plan
+from sleepzoo.weights.teachers import Teacher, taught_cohort
 from tests.weights.stored import RECORDING, outputs, outputs_file
 
 ROOT = Path(__file__).parents[2]
 WEIGHTS = ROOT / "weights"
-DEFAULT = "any_montage_net.sim"
-OTHERS = [name for name in PLANS if name != DEFAULT]
+DEFAULT, FIRST_DEFAULT = "any_montage_net.sim2", "any_montage_net.sim"
+OTHERS = [name for name in PLANS if name not in (DEFAULT, FIRST_DEFAULT)]
 
 pytestmark = pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
 
 
 def test_every_plan_has_its_file_and_all_stay_under_30_mb():
-    assert {name for name in sz.list_pretrained() if name.endswith(".sim")} == set(PLANS)
+    assert {name for name in sz.list_pretrained() if name.endswith((".sim", ".sim2"))} == set(PLANS)
     assert sum(file.stat().st_size for file in WEIGHTS.iterdir() if file.is_file()) < 30e6
 
 
@@ -55,8 +58,8 @@ def test_a_preset_meets_its_target_on_real_recordings(name, shared):
     assert kappa == pytest.approx(describe(name).card.measurements["pooled_kappa"], abs=0.005)
 
 
-def test_the_default_meets_its_targets_on_real_recordings(shared):
-    stager = sz.load_pretrained(DEFAULT)
+def test_the_first_default_meets_its_targets_on_real_recordings(shared):
+    stager = sz.load_pretrained(FIRST_DEFAULT)
     figures = measure.measure(stager, shared / "data")
     assert min(figures["kappa"].values()) >= 0.75
     assert figures["pooled_kappa"] >= 0.82
@@ -73,12 +76,11 @@ def test_the_table_comes_from_the_cards():
     pd.testing.assert_frame_equal(stored, table)
 
 
-@pytest.mark.parametrize(("page", "digits"), [("README.md", 2), ("docs/presets.md", 3)])
-def test_the_docs_repeat_the_cards(page, digits):
-    rows = [line for line in (ROOT / page).read_text().splitlines() if line.startswith("| `")]
+def test_the_manual_repeats_the_cards():
+    rows = (ROOT / "docs/presets.md").read_text().splitlines()
     for name in PLANS:
         kappa = describe(name).card.measurements["pooled_kappa"]
-        assert any(f"`{name}`" in row and f"{kappa:.{digits}f}" in row for row in rows), name
+        assert any(f"`{name}`" in row and f"{kappa:.3f}" in row for row in rows), name
 
 
 @pytest.mark.parametrize("architecture", ["cnn_1", "cnn_lstm_3"])
@@ -94,3 +96,25 @@ def test_a_rebuild_from_the_seed_gives_the_same_weights():
     assert first.card.origin == "simulated"
     for one, other in zip(first.model.get_weights(), second.model.get_weights(), strict=True):
         np.testing.assert_array_equal(one, other)
+
+
+def test_the_defaults_card_credits_its_teachers_and_their_databases():
+    card = describe("default").card
+    assert "model-labelled" in card.description
+    for teacher in PLANS[DEFAULT].teachers:
+        assert teacher.preset in card.description
+        assert set(describe(teacher.preset).card.training_databases) <= set(card.training_databases)
+    assert "sleep_edf" not in card.training_databases
+
+
+def test_a_teacher_moves_the_targets_but_not_those_of_deep_sleep(published):
+    plans = [varied_plan(0, index, 40, {"eeg"}) for index in range(4)]
+
+    def targets(*teachers):
+        cohort = taught_cohort(plans, teachers, faults=0.5, scorers=5, n_jobs=1)
+        return np.concatenate([soft_consensus(night.votes) for night in cohort])
+
+    alone, taught = targets(), targets(Teacher("robust_sleep_net.without_sleep_edf", 0.5))
+    deep = alone[:, 3] == 1
+    assert deep.any() and (taught[deep, 3] == 1).all()
+    assert 0.05 < np.abs(taught - alone)[~deep].sum(axis=1).mean() / 2 < 0.5

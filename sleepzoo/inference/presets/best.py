@@ -4,12 +4,12 @@ from sleepzoo.inference.card import Card
 from sleepzoo.inference.published import PUBLISHED, PublishedEnsemble
 
 # Each member and its stride. Other members or strides need a new name, as for any preset.
-STRIDES = {"any_montage_net.sim": 12, "robust_sleep_net.dreem": 7, "seq_sleep_net.shhs": 3}
+STRIDES = {"any_montage_net.sim2": 12, "robust_sleep_net.dreem": 7, "seq_sleep_net.shhs": 3}
 
 BEST = PublishedEnsemble(
     tuple(STRIDES),
     Card(
-        name="ensemble.sim_dreem_shhs",
+        name="ensemble.sim2_dreem_shhs",
         architecture="ensemble",
         origin="mixed",
         description=f"The mean of {', '.join(STRIDES)}. Each avoids bad channels.",

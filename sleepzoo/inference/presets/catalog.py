@@ -18,7 +18,7 @@ from sleepzoo.preprocessing.recipe import Recipe
 
 DEFAULT_MODEL = "default"
 # These move with releases, so a result records the preset behind them.
-ALIASES = {DEFAULT_MODEL: "any_montage_net.sim", "best": BEST.card.name}
+ALIASES = {DEFAULT_MODEL: "any_montage_net.sim2", "best": BEST.card.name}
 ENSEMBLES = {each.card.name: each for each in (BEST, DREEM_ENSEMBLE)}
 
 

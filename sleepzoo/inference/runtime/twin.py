@@ -39,7 +39,7 @@ class TwinnedStager(Stager):
         self._preset = preset
 
     @functools.cached_property
-    def model(self) -> "keras.Model":  # type: ignore[override]
+    def model(self) -> "keras.Model":
         """The Keras network."""
         from sleepzoo.inference.storage.keras_files import from_files
 

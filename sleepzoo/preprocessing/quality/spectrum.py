@@ -85,12 +85,12 @@ def _drifts(level: Floats) -> NDArray[np.bool_]:
 
     def never_lets_up(windows: Floats) -> NDArray[np.bool_]:
         low, high = np.quantile(windows[:, _SWEAT], (0.05, 0.95), axis=-1)
-        # Deep sleep is as slow and may be as steady, but it fills the delta band too.
         over_alpha, over_delta = (
             np.quantile(windows[:, _SWEAT] - windows[:, band], 0.05, axis=-1)
             for band in (_ALPHA, _DELTA)
         )
-        return (over_alpha > 1.8) & (over_delta > 0.5) & (high - low < 0.7)
+        # Deep sleep is as slow and nearly as steady, but it fills the delta band too.
+        return (over_alpha > 1.8) & (high - low < np.where(over_delta > 0.5, 0.7, 0.45))
 
     return extreme | _wherever(level, _AN_HOUR * 3 // 2, never_lets_up)
 

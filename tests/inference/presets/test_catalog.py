@@ -30,7 +30,7 @@ def embedded(file, monkeypatch):
 
 def test_the_default_model_is_embedded_and_says_that_it_is_simulated():
     staging = sz.stage(tiny.recording(3))
-    assert (staging.model, staging.kind) == ("any_montage_net.sim", "trained on simulated nights")
+    assert (staging.model, staging.kind) == ("any_montage_net.sim2", "trained on simulated nights")
 
 
 @pytest.mark.parametrize("name", sz.list_pretrained())
