@@ -40,6 +40,12 @@ _STEPS = {
     "band_features": "extraction of each second's relative band powers and wave shapes",
     FITTED: "standardisation by the training set's mean and deviation",
 }
+# A card's databases include those of the model's teachers and parents.
+_DATABASES = {
+    "published": "Its training data came from",
+    "trained": "Its training data came from",
+    "simulated": "Its targets were partly model-labelled, by models that were trained on",
+}
 _IN_HERTZ = ("low", "high", "cutoff", "frequency")
 
 
@@ -75,7 +81,8 @@ def _about_the_weights(cards: tuple[Card, ...]) -> Iterable[str]:
             yield f"It was fine-tuned from {card.parent}."
         if card.training_databases:
             databases = (name.upper().replace("_", "-") for name in card.training_databases)
-            yield f"Its training data came from {_listed(databases)}."
+            lead = _DATABASES.get(card.origin, "It learnt, directly or through other models, from")
+            yield f"{lead} {_listed(databases)}."
 
 
 def _about_the_run(source: Source) -> Iterable[str]:

@@ -11,6 +11,7 @@ def test_the_paragraph_names_the_preset_behind_an_alias():
     for fact in (f"sleepzoo {sz.__version__}", "any_montage_net.sim", "simulated nights", "C4-M1"):
         assert fact in text
     assert "from lights off to the last scored epoch" in text
+    assert "model-labelled" in text and "training data came from" not in text
 
 
 def test_the_paragraph_gives_the_steps_in_order_and_cites_the_network():
