@@ -15,8 +15,8 @@ BEST = PublishedEnsemble(
         description=f"The mean of {', '.join(STRIDES)}. Each avoids bad channels.",
         licence="Apache-2.0 AND MIT (Dreem) AND MIT (Guido Gagliardi)",
         measurements={
-            "kappa": {"dynamo": 0.867, "sc4001": 0.883, "ucddb022": 0.861},
-            "pooled_kappa": 0.876,
+            "kappa": {"dynamo": 0.868, "sc4001": 0.882, "ucddb022": 0.866},
+            "pooled_kappa": 0.88,
             "method": "against human scorers, on 1,120 epochs of one EEG channel; one member was "
             "trained on the database of sc4001, and another's scaling was chosen on all three",
         },
