@@ -86,14 +86,19 @@ def test_a_recipe_that_needs_microvolts_says_when_it_may_not_get_them(tmp_path, 
 
 def test_the_result_names_the_channels_derived_from_bare_electrodes():
     labels = ["C3", "C4", "A1", "A2", "LOC", "ROC", "L Chin", "R Chin"]
-    staging = sz.stage(tiny.recording(labels=labels))
+    staging = sz.stage(tiny.recording(labels=labels), "any_montage_net.sim")
     assert staging.channels == ("C4-M1", "C3-M2", "E1-M2", "E2-M1", "ChinL-ChinR")
+    staging = sz.stage(tiny.recording(labels=labels))
+    assert staging.channels == ("C4-M1", "C3-M2", "E1-E2", "ChinL-ChinR")
 
 
 @pytest.mark.parametrize(
     ("name", "channels"),
     [
-        ("nox/subject1.edf", ("C4-M1", "F4-M1", "O2-M1", "E1-M2", "E2-M1", "1-2")),
+        (
+            "nox/subject1.edf",
+            ("C4-M1", "C3-M2", "F4-M1", "F3-M2", "O2-M1", "O1-M2", "E1-E2", "1-2"),
+        ),
         ("sleep_edf/short_psg.edf", ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")),
         ("sleep_edf/short_psg.bdf", ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")),
     ],

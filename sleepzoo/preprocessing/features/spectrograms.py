@@ -101,8 +101,6 @@ def _power(
     shape_frames: Callable[[Floats], NDArray],
     length: int = 0,
 ) -> Floats:
-    from scipy.fft import rfft
-
     samples = as_signal(epochs)
     if samples.shape[-1] < window:
         raise SleepzooError(
@@ -113,6 +111,10 @@ def _power(
         raise SleepzooError(f"A hop of {hop} is too short for a window of {window}. Lengthen it.")
     frames = sliding_window_view(samples.reshape(-1, samples.shape[-1]), window, axis=1)[:, ::hop]
     power = np.empty((*frames.shape[:2], (length or window) // 2 + 1), np.float32)
+    if not samples.any():  # Every recipe tries one epoch of silence, and SciPy is slow to import.
+        return np.zeros((*samples.shape[:-1], *power.shape[1:]), np.float32)
+    from scipy.fft import rfft
+
     count = max(1, CHUNK // frames[0].size)
     for start in range(0, len(frames), count):
         spectrum = rfft(shape_frames(frames[start : start + count]), length or window)

@@ -93,7 +93,7 @@ def test_from_a_real_recording_through_the_keys_to_a_fine_tuned_model(show, shar
     for night in nights:
         np.testing.assert_array_equal(checked_only(night.hypnogram).stages, expected[night.name])
     with pytest.warns(sz.SleepzooWarning) as caught:
-        tuned = sz.fine_tune("default", nights, epochs=1, progress=False)
+        tuned = sz.fine_tune("default", nights, epochs=1, validation=None, progress=False)
     assert any("only the 21 epochs that a person checked" in str(each.message) for each in caught)
     assert not np.allclose(tuned.stage(recording).probabilities, staging.probabilities)
 
