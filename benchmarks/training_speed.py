@@ -32,6 +32,11 @@ FAMILIES = (
     "deep_sleep_net_lite",
     "simple_sleep_net",
     "robust_sleep_net",
+    "u_sleep",
+    "tiny_sleep_net",
+    "seq_sleep_net",
+    "sleep_transformer",
+    "chambon_net",
 )
 LEAST_STEPS = 3
 

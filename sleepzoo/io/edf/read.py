@@ -23,6 +23,7 @@ Run = tuple[int, int, float]
 
 # The file is mapped a piece at a time, so that memory does not grow with its size.
 _PIECE_BYTES = 4 * 2**20
+_SAMPLES_AT_ONCE = 2**16
 _ONSET = re.compile(rb"[+-]\d+(?:[.,]\d*)?(?=[\x14\x15])")
 _ONSET_BYTES = 40
 _TEXT_END = 0x14
@@ -181,14 +182,21 @@ def _load(
         origin = round(onset * rate) - first * size - start  # Where record 0 would lie in values.
         first, end = max(first, -origin // size), min(end, -((origin - len(values)) // size))
         position = origin + first * size
-        for piece in _pieces(header, first, end) if first < end else ():
-            digital = _integers(piece[:, slice(*entry.columns)], header.sample_bytes)
+        for digital in _digital(header, entry, first, end) if first < end else ():
             target = values[max(position, 0) : position + digital.size]
             shifted = (digital + zero).ravel()[max(-position, 0) :]
             with np.errstate(over="ignore"):
                 np.multiply(shifted[: len(target)], gain, out=target)
             position += digital.size
     return values
+
+
+def _digital(header: EdfHeader, entry: SignalHeader, first: int, end: int) -> Iterator[NDArray]:
+    """Yield a signal's stored numbers, so few at a time that scaling them needs no fresh memory."""
+    step = max(_SAMPLES_AT_ONCE // entry.samples_per_record, 1)
+    for piece in _pieces(header, first, end):
+        for row in range(0, len(piece), step):
+            yield _integers(piece[row : row + step, slice(*entry.columns)], header.sample_bytes)
 
 
 def _integers(columns: NDArray[np.uint8], sample_bytes: int) -> NDArray[np.signedinteger]:

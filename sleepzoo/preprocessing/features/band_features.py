@@ -66,8 +66,10 @@ def band_features(
 
     features = np.zeros((len(epochs), *FEATURE_SHAPE), np.float32)
     for block, frames, slow in _frames(epochs, scale):
-        measures = np.column_stack([_squared_spectrum(frames) @ to_bands, *_shapes(slow)])
-        features[block, :, : _POWERS + 1] = measures.reshape(-1, EPOCH_SECONDS, _POWERS + 1)
+        # One small product for each epoch: a large one would start BLAS's threads, and be slower.
+        spectra = _squared_spectrum(frames).reshape(-1, EPOCH_SECONDS, len(to_bands))
+        features[block, :, :_BANDS] = spectra @ to_bands
+        features[block, :, _BANDS : _POWERS + 1] = _shapes(slow).T.reshape(len(spectra), -1, 3)
 
     powers = features[..., :_POWERS]
     powers /= _level(powers[..., :_BANDS], kind, chosen)
@@ -122,12 +124,12 @@ def _band_matrix(sample: NDArray) -> Floats:
     return np.repeat(weights, 2, axis=0).astype(np.float32)
 
 
-def _shapes(slow: Floats) -> tuple[Floats, Floats, Floats]:
+def _shapes(slow: Floats) -> Floats:
     """Tell K-complexes, blinks and eye movements from noise with the same spectrum."""
     steepest = np.abs(slow[11:31] - slow[9:29]).max(axis=0)
     squares = slow * slow
     skew = np.abs((squares * slow).mean(axis=0)) / (squares.mean(axis=0) ** 1.5 + _TINY)
-    return np.ptp(slow, axis=0) ** 2, steepest**2, skew
+    return np.stack([np.ptp(slow, axis=0) ** 2, steepest**2, skew])
 
 
 def _level(bands: Floats, kind: str, chosen: NDArray) -> float:

@@ -16,6 +16,8 @@ _ZERO_CROSSINGS = 10
 _KAISER_BETA = 5.0
 _SHORTEST_BLOCK = 32
 _MOST_PHASES = 500
+# In multiplications. For more, OpenBLAS starts threads, which here cost more than they save.
+_LARGEST_PRODUCT = 2**18
 
 
 def resample(signal: ArrayLike, sampling_rate: float, target_rate: float) -> Floats:
@@ -59,17 +61,19 @@ def _polyphase(signal: Floats, step: float, length: int) -> Floats:
     """Filter by matrix products: several times as fast as SciPy's loop, and no slow import."""
     taps, margin = _block_filter(step)
     width, block = taps.shape
-    result = np.empty((math.ceil(length / block), block), np.float32)
-    rows = max(1, CHUNK // width)
+    blocks = max(1, _LARGEST_PRODUCT // taps.size)
+    result = np.empty((math.ceil(length / block / blocks), blocks, block), np.float32)
+    # Each block starts at its true time, so no ratio of rates drifts over a night.
+    onsets = np.round(np.arange(0, result.size, block) * step).astype(int).reshape(-1, blocks)
+    rows = max(1, CHUNK // (width * blocks))
     for row in range(0, len(result), rows):
-        # Each block starts at its true time, so no ratio of rates drifts over a night.
-        starts = np.round(np.arange(row, min(row + rows, len(result))) * block * step).astype(int)
-        first, stop = starts[0] - margin, starts[-1] - margin + width
+        starts = onsets[row : row + rows] - margin
+        first, stop = starts[0, 0], starts[-1, -1] + width
         if first >= 0 and stop <= len(signal):
             piece = signal[first:stop]
         else:
             piece = signal.take(np.arange(first, stop), mode="clip")
-        windows = sliding_window_view(piece, width)[starts - starts[0]]
+        windows = sliding_window_view(piece, width)[starts - first]
         np.matmul(windows, taps, out=result[row : row + rows])
     return result.ravel()[:length]
 
