@@ -57,11 +57,6 @@ def base_cnn(
 
     References
     ----------
-    Alvarez-Estevez and Fernández-Varela (2020), Addressing database variability in learning from
-    medical data.
-
-    References
-    ----------
     Alvarez-Estevez D, Fernández-Varela I (2020). Addressing database variability in learning from
     medical data: an ensemble-based approach using convolutional neural networks and a case of study
     applied to automatic sleep scoring.

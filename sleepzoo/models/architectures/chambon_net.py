@@ -49,10 +49,6 @@ def chambon_net(
 
     References
     ----------
-    Chambon et al. (2018), doi:10.1109/TNSRE.2018.2813138
-
-    References
-    ----------
     Chambon S et al. (2018). A deep learning architecture for temporal sleep stage classification
     using multivariate and multimodal time series. IEEE TNSRE 26(4). doi:10.1109/TNSRE.2018.2813138
     """

@@ -56,10 +56,6 @@ def cnn(
 
     References
     ----------
-    Alvarez-Estevez and Rijsman (2021), doi:10.1371/journal.pone.0256111
-
-    References
-    ----------
     Alvarez-Estevez D, Rijsman RM (2021). Inter-database validation of a deep learning approach for
     automatic sleep scoring. PLOS ONE 16(8), e0256111. doi:10.1371/journal.pone.0256111
     """
@@ -102,10 +98,6 @@ def cnn_lstm(
     -------
     keras.Model
         Maps (batch, L, channels, 3000) at 100 Hz to probabilities (batch, classes).
-
-    References
-    ----------
-    Alvarez-Estevez and Rijsman (2021), doi:10.1371/journal.pone.0256111
 
     References
     ----------

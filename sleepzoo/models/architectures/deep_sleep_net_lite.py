@@ -47,10 +47,6 @@ def deep_sleep_net_lite(
 
     References
     ----------
-    Fiorillo, Favaro and Faraci (2021), doi:10.1109/TNSRE.2021.3117970
-
-    References
-    ----------
     Fiorillo L, Favaro P, Faraci FD (2021). DeepSleepNet-Lite: a simplified automatic sleep stage
     scoring model with uncertainty estimates. IEEE TNSRE 29, 2076-2085.
     doi:10.1109/TNSRE.2021.3117970

@@ -48,10 +48,6 @@ def robust_sleep_net(
 
     References
     ----------
-    Guillot and Thorey (2021), arXiv:2101.02452
-
-    References
-    ----------
     Guillot A, Thorey V (2021). RobustSleepNet: transfer learning for automated sleep staging at
     scale. IEEE TNSRE 29, 1441-1451. arXiv:2101.02452
     """

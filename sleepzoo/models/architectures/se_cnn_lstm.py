@@ -82,10 +82,6 @@ def se_cnn_lstm(
 
     References
     ----------
-    Yan et al. (2021), doi:10.1016/j.jneumeth.2020.108971
-
-    References
-    ----------
     Yan R, Li F, Zhou DD, Ristaniemi T, Cong F (2021). Automatic sleep scoring: a deep learning
     architecture for multi-modality time series. Journal of Neuroscience Methods 348, 108971.
     doi:10.1016/j.jneumeth.2020.108971

@@ -46,10 +46,6 @@ def seq_sleep_net(
 
     References
     ----------
-    Phan et al. (2019), doi:10.1109/TNSRE.2019.2896659
-
-    References
-    ----------
     Phan H, Andreotti F, Cooray N, Chén OY, De Vos M (2019). SeqSleepNet: end-to-end hierarchical
     recurrent neural network for sequence-to-sequence automatic sleep staging. IEEE TNSRE 27(3).
     doi:10.1109/TNSRE.2019.2896659

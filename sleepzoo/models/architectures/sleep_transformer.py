@@ -43,10 +43,6 @@ def sleep_transformer(
 
     References
     ----------
-    Phan et al. (2022), doi:10.1109/TBME.2022.3147187
-
-    References
-    ----------
     Phan H et al. (2022). SleepTransformer. IEEE TBME 69(8). doi:10.1109/TBME.2022.3147187
     """
     check_count("channels", channels)

@@ -63,10 +63,6 @@ def spectrogram_cnn_lstm(
 
     References
     ----------
-    Zhang et al. (2019), Sleep, PMC6802563
-
-    References
-    ----------
     Zhang L, Fabbri D, Upender R, Kent D (2019). Automated sleep stage scoring of the Sleep Heart
     Health Study using deep neural networks. Sleep. PMC6802563
     """

@@ -41,10 +41,6 @@ def tiny_sleep_net(
 
     References
     ----------
-    Supratak and Guo (2020), doi:10.1109/EMBC44109.2020.9176741
-
-    References
-    ----------
     Supratak A, Guo Y (2020). TinySleepNet. IEEE EMBC. doi:10.1109/EMBC44109.2020.9176741
     """
     check_count("channels", channels)

@@ -42,10 +42,6 @@ def u_sleep(channels: int = 2, classes: int = 5, *, depth: int = 12) -> keras.Mo
 
     References
     ----------
-    Perslev et al. (2021), doi:10.1038/s41746-021-00440-5
-
-    References
-    ----------
     Perslev M, Darkner S, Kempfner L, Nikolic M, Jennum PJ, Igel C (2021). U-Sleep: resilient
     high-frequency sleep staging. npj Digital Medicine 4, 72. doi:10.1038/s41746-021-00440-5
     """
