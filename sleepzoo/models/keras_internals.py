@@ -3,8 +3,10 @@
 from typing import Any
 
 import keras
+import numpy as np
 from keras.src.backend.common import global_state
 from keras.src.random import seed_generator
+from numpy.typing import ArrayLike
 
 
 def nested_layers(layer: keras.Layer, deep: bool = True) -> list[keras.Layer]:
@@ -31,6 +33,15 @@ def sub_network(inputs: Any, outputs: Any, name: str | None = None) -> keras.Mod
     for tensor, history in histories:
         tensor._keras_history = history
     return part
+
+
+def normalization_values(values: ArrayLike) -> list:
+    """Shape a mean or variance by channel and bin as ``Normalization(axis=(1, 3))`` wants it.
+
+    Keras 3.13 needs an axis for the frames between the two, and later versions refuse one.
+    """
+    by_channel = np.reshape(values, (np.shape(values)[0], -1))
+    return (by_channel[:, None] if keras.__version__.startswith("3.13.") else by_channel).tolist()
 
 
 def forget_unallocated_variables() -> None:

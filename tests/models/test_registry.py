@@ -149,9 +149,15 @@ def test_a_direct_call_with_the_wrong_shape_names_the_right_one(shape):
         sz.build_model("base_cnn")(np.zeros(shape, np.float32))
 
 
-def test_keras_itself_opens_saved_models_after_one_quiet_import():
+def test_keras_itself_opens_saved_models_after_one_quiet_import(tmp_path):
     root = Path(__file__).parents[2]
     files = [root / "tests/inference/format_1/stager.keras", root / "weights/se_cnn_lstm.sim.keras"]
+    copies = [tmp_path / file.name for file in files]
+    for file, copy in zip(files, copies, strict=True):
+        sz.load_stager(file).save(copy)
+    # By itself, Keras reads no file of a later version, and 3.16 wrote the released ones.
+    is_recent = tuple(map(int, keras.__version__.split(".")[:2])) >= (3, 16)
+    files = [*copies, *files] if is_recent else copies
     code = "import sys, sleepzoo.models, keras; list(map(keras.models.load_model, sys.argv[1:]))"
     environment = {k: v for k, v in os.environ.items() if k != "TF_CPP_MIN_LOG_LEVEL"}
     run = subprocess.run([sys.executable, "-c", code, *files], env=environment, capture_output=True)

@@ -1,6 +1,7 @@
 """What a run makes of its settings, of corrected nights and of faults."""
 
 import dataclasses
+import sys
 import warnings
 
 import keras
@@ -106,7 +107,8 @@ def test_recurrent_layers_can_be_traced_without_cudnn_where_keras_sees_a_gpu(mon
     def operations():
         return {node.op for node in trace(network).graph.as_graph_def().node}
 
-    monkeypatch.setattr("keras.src.backend.tensorflow.rnn._is_gpu_available", lambda: True)
+    kernels = sys.modules["keras.src.backend.tensorflow.rnn"]  # A function may hide the module.
+    monkeypatch.setattr(kernels, "_is_gpu_available", lambda: True)
     recurrent = keras.layers.Bidirectional(keras.layers.LSTM(2))
     epochs = keras.Input((4, 3))
     network = keras.Model(epochs, recurrent(epochs))

@@ -16,7 +16,11 @@ import numpy as np
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.inference.storage.allow_list import check_config
-from sleepzoo.models.keras_internals import forget_unallocated_variables, nested_layers
+from sleepzoo.models.keras_internals import (
+    forget_unallocated_variables,
+    nested_layers,
+    normalization_values,
+)
 
 _METADATA, _CONFIG, _WEIGHTS = "metadata.json", "config.json", "model.weights.h5"
 # What Keras 3.14 to 3.16 added to layers and initializers, with the defaults.
@@ -56,7 +60,7 @@ def to_files(network: keras.Model, half_precision: bool = False) -> dict[str, by
 def from_files(read: Callable[[str], bytes]) -> keras.Model:
     """Build a network from the files that ``read`` returns, which are not trusted."""
     config, weights = read(_CONFIG), read(_WEIGHTS)
-    config = json.dumps(json.loads(config, object_hook=_without_later_defaults)).encode()
+    config = json.dumps(json.loads(config, object_hook=_for_this_keras)).encode()
     check_config(json.loads(config))
     _check_weights(weights)
     # Given more than its own three files, Keras unpacks an archive by its member names. So it
@@ -72,12 +76,15 @@ def from_files(read: Callable[[str], bytes]) -> keras.Model:
             raise
 
 
-def _without_later_defaults(entry: dict[str, Any]) -> dict[str, Any]:
-    """Drop the options that Keras 3.13 would refuse, where they say nothing."""
+def _for_this_keras(entry: dict[str, Any]) -> dict[str, Any]:
+    """Drop the idle options that Keras 3.13 would refuse, and shape statistics to suit."""
     options = entry.get("config")
     if isinstance(options, dict) and str(entry.get("module")).startswith(("keras.", "sleepzoo.")):
         later = _LATER_OPTIONS.items()
         entry["config"] = {k: v for k, v in options.items() if (k, v) not in later}
+        if entry.get("class_name") == "Normalization" and options.get("axis") == [1, 3]:
+            given = (name for name in ("mean", "variance") if np.ndim(options.get(name)) in (2, 3))
+            entry["config"] |= {name: normalization_values(options[name]) for name in given}
     return entry
 
 

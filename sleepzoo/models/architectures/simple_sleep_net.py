@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import check_choice, check_count, check_range
+from sleepzoo.models.keras_internals import normalization_values
 from sleepzoo.models.layers.attention import FrameAttention
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.models.layers.position import PositionCycles
@@ -61,10 +62,6 @@ def simple_sleep_net(
 
     References
     ----------
-    Guillot et al. (2020), doi:10.1109/TNSRE.2020.3011181
-
-    References
-    ----------
     Guillot A, Sauvet F, During EH, Thorey V (2020). Dreem Open Datasets: multi-scored sleep
     datasets to compare human and automated sleep staging. IEEE TNSRE 28(9), 1955-1965.
     doi:10.1109/TNSRE.2020.3011181
@@ -96,7 +93,7 @@ def simple_sleep_net(
 def _standardization(channels: int, mean: ArrayLike, sd: ArrayLike) -> keras.Layer:
     if {np.shape(mean), np.shape(sd)} != {(channels, BINS)}:
         raise SleepzooError(f"statistics must be a mean and an sd of shape {(channels, BINS)}.")
-    mean, variance = np.asarray(mean).tolist(), np.square(sd).tolist()
+    mean, variance = normalization_values(mean), normalization_values(np.square(sd))
     return layers.Normalization((1, 3), mean, variance, name="standardization")
 
 
