@@ -64,16 +64,20 @@ def _filtered(
     unbroken = (quality.spread > 0).all() and float(rate).is_integer()
     margin = math.ceil(reach / EPOCH_SECONDS) if unbroken and reach <= _MOST_REACH else None
     size = epoch_samples(rate)
-    parts = []
+    # Joining the pieces at the end would hold the channel twice.
+    longest = max(each.duration for each in recording.signals)
+    joined = np.empty(math.ceil(longest * rate) + 1, np.float32)
     for epochs, lead, signal in read_pieces(recording, channel, margin):
         if not unbroken:
             signal = blank_flat_stretches(signal, channel.sampling_rate, quality)
         for step in steps[:early]:
             signal = step.run(signal, recorded)
-        is_last = epochs.stop == recording.epochs
-        parts.append(signal[lead * size : None if is_last else (lead + len(epochs)) * size])
-    signal = np.concatenate(parts) if len(parts) > 1 else parts[0]
-    del parts
+        if len(epochs) < recording.epochs:
+            # The next piece overwrites this one's trailing margin.
+            end = (epochs.start - lead) * size + len(signal)
+            joined[epochs.start * size : end] = signal[lead * size :]
+            signal = joined[:end]
+    del joined
     for step in steps[early:]:
         signal = step.run(signal, facts)
     return signal
