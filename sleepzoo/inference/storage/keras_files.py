@@ -83,7 +83,9 @@ def _for_this_keras(entry: dict[str, Any]) -> dict[str, Any]:
         later = _LATER_OPTIONS.items()
         entry["config"] = {k: v for k, v in options.items() if (k, v) not in later}
         if entry.get("class_name") == "Normalization" and options.get("axis") == [1, 3]:
-            given = (name for name in ("mean", "variance") if np.ndim(options.get(name)) in (2, 3))
+            given = (
+                name for name in ("mean", "variance") if np.ndim(options.get(name, 0)) in (2, 3)
+            )
             entry["config"] |= {name: normalization_values(options[name]) for name in given}
     return entry
 
