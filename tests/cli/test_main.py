@@ -16,6 +16,7 @@ PUBLISHED = "robust_sleep_net.dreem"
 
 def fresh_process(code, folder):
     environment = {k: v for k, v in os.environ.items() if k != "TF_CPP_MIN_LOG_LEVEL"}
+    environment["TF_ENABLE_ONEDNN_OPTS"] = "0"  # On some processors, it logs at any log level.
     command = [sys.executable, "-c", f"import sys; from sleepzoo.cli.main import main\n{code}"]
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 

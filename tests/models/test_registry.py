@@ -160,6 +160,7 @@ def test_keras_itself_opens_saved_models_after_one_quiet_import(tmp_path):
     files = [*copies, *files] if is_recent else copies
     code = "import sys, sleepzoo.models, keras; list(map(keras.models.load_model, sys.argv[1:]))"
     environment = {k: v for k, v in os.environ.items() if k != "TF_CPP_MIN_LOG_LEVEL"}
+    environment["TF_ENABLE_ONEDNN_OPTS"] = "0"  # On some processors, it logs at any log level.
     run = subprocess.run([sys.executable, "-c", code, *files], env=environment, capture_output=True)
     assert (run.returncode, run.stderr) == (0, b"")
 
