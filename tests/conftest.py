@@ -52,3 +52,10 @@ def published(shared, sleepzoo_home):
 
     add_weights(shared / "checkpoints")
     add_weights(shared / "checkpoints_shhs")
+
+
+@pytest.fixture
+def three_threads(monkeypatch):
+    """Spread a night's work over threads, whatever the machine's cores and limits."""
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(3), raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")

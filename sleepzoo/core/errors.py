@@ -3,6 +3,10 @@
 import sys
 import traceback
 import warnings
+from contextvars import ContextVar
+
+# A helper thread keeps its notices here, for the user's own thread to give.
+held_notices: ContextVar[list[str] | None] = ContextVar("held_notices", default=None)
 
 
 class SleepzooError(Exception):
@@ -31,6 +35,9 @@ class SleepzooWarning(UserWarning):
 
 def notify(message: str) -> None:
     """Tell the user something. It is a warning, so it can be filtered or made an error."""
+    if (held := held_notices.get()) is not None:
+        held.append(message)
+        return
     # Python prints a line of code beside a warning: let it be the user's call, not our insides.
     level = 2
     for depth, (frame, _) in enumerate(traceback.walk_stack(sys._getframe()), 1):

@@ -1,5 +1,6 @@
 """The signals of an ``mne.io.Raw``, with what MNE's EDF reader did to them undone."""
 
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -14,6 +15,8 @@ _VOLT = 107
 _KINDS = ("eeg", "eog", "emg", "ecg")
 # MNE raises every signal to the fastest rate. Below this, in Hz, that would hide an envelope.
 _SLOW_RATE = 40
+# MNE's log level is global, and some of its readers share an open file.
+_ONE_READER = threading.Lock()
 
 
 def signals_from_mne(raw: Any) -> list[Signal]:
@@ -84,7 +87,9 @@ def _at_rate(raw: Any, index: int, factor: float, samples: int) -> Samples:
 
 
 def _read(raw: Any, index: int, factor: float, start: int, stop: int) -> Samples:
-    values = to_samples(raw.get_data([index], start, stop, verbose="error")[0], factor)
+    with _ONE_READER:
+        stored = raw.get_data([index], start, stop, verbose="error")[0]
+    values = to_samples(stored, factor)
     for note in raw.annotations:
         if note["description"].upper() == "BAD_ACQ_SKIP":  # MNE fills a gap with made-up values.
             onset = note["onset"] - raw.first_time

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sleepzoo.core.support.threads import in_threads, thread_count
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.presets.catalog import embedded_file
 from sleepzoo.inference.runtime.decoding import Decoding
@@ -93,4 +94,10 @@ def _open_twin(preset_file: Path) -> Runner | None:
 
 def _function(session: Any) -> Callable[[NDArray], NDArray]:
     name = session.get_inputs()[0].name
-    return lambda values: np.stack(session.run(None, {name: values}))
+
+    def run(values: NDArray) -> NDArray:
+        # ONNX Runtime's own threads would spin between calls, and not survive a fork.
+        shares = np.array_split(values, min(thread_count(), len(values)))
+        return np.concatenate(in_threads(lambda x: session.run(None, {name: x})[0], shares))[None]
+
+    return run

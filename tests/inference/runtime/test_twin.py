@@ -32,6 +32,13 @@ def test_the_twin_gives_its_presets_probabilities_on_real_recordings(folder, ker
     assert "model" not in vars(stager)
 
 
+def test_threads_change_no_probability(three_threads, monkeypatch):
+    night = sz.simulate_night(3).recording()
+    spread = sz.stage(night).probabilities
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    np.testing.assert_allclose(spread, sz.stage(night).probabilities, atol=1e-6)
+
+
 def test_the_command_loads_nothing_slow(tmp_path):
     code = (
         "import sys; from sleepzoo.cli.main import main; main(sys.argv[1:]); "
