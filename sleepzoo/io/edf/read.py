@@ -13,17 +13,12 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import Recording
-from sleepzoo.core.signals import Pieces, Samples, Signal
+from sleepzoo.core.signals import Pieces, Signal
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS, MAX_GAP_SAMPLES
 from sleepzoo.core.units import standard_unit
-from sleepzoo.io.edf.header import EdfHeader, SignalHeader, damaged, file_stamp, read_header
+from sleepzoo.io.edf.header import EdfHeader, SignalHeader, damaged, read_header
+from sleepzoo.io.edf.samples import Column, Run, record_pieces, scaling_problem
 
-# A stretch without gaps: its first record, the record after its last, and its onset in seconds.
-Run = tuple[int, int, float]
-
-# The file is mapped a piece at a time, so that memory does not grow with its size.
-_PIECE_BYTES = 4 * 2**20
-_SAMPLES_AT_ONCE = 2**16
 _ONSET = re.compile(rb"[+-]\d+(?:[.,]\d*)?(?=[\x14\x15])")
 _ONSET_BYTES = 40
 _TEXT_END = 0x14
@@ -55,7 +50,7 @@ def annotation_bytes(header: EdfHeader) -> Iterator[bytes]:
     columns = [
         slice(*s.columns) for s in header.signals if s.is_annotations and s.samples_per_record
     ]
-    for number, piece in enumerate(_pieces(header, 0, header.records) if columns else ()):
+    for number, piece in enumerate(record_pieces(header, 0, header.records) if columns else ()):
         has_text = np.zeros(len(piece), bool)
         has_text[0] = number == 0
         for block in (piece[:, each] for each in columns):
@@ -133,7 +128,7 @@ def _onsets(header: EdfHeader, clock: SignalHeader, first: int, end: int) -> NDA
     left, right = clock.columns
     matches = (
         _ONSET.match(row.tobytes())
-        for piece in _pieces(header, first, end)
+        for piece in record_pieces(header, first, end)
         for row in piece[:, left : min(right, left + _ONSET_BYTES)]
     )
     return np.array([float(m[0].replace(b",", b".")) if m else math.nan for m in matches])
@@ -145,90 +140,8 @@ def _signal(header: EdfHeader, entry: SignalHeader, runs: tuple[Run, ...]) -> Si
     first, end, onset = runs[-1]
     samples = round(onset * rate) + (end - first) * entry.samples_per_record
     unit, _ = standard_unit(entry.unit)
-    load = Pieces(partial(_load, header, entry, runs, rate), samples)
-    return Signal(entry.label, rate, unit, samples, load, _scaling_problem(entry))
-
-
-def _scaling_problem(entry: SignalHeader) -> str | None:
-    for name, (low, high) in (("physical", entry.physical_range), ("digital", entry.digital_range)):
-        if not (abs(low) < 1e20 and abs(high) < 1e20):
-            return f"its {name} range in the header is not a pair of numbers"
-        if abs(high - low) < (1 if name == "digital" else 1e-20):
-            return f"its {name} minimum equals its maximum"
-    return None
-
-
-def _load(
-    header: EdfHeader,
-    entry: SignalHeader,
-    runs: tuple[Run, ...],
-    rate: float,
-    start: int,
-    stop: int,
-) -> Samples:
-    if problem := _scaling_problem(entry):
-        raise SleepzooError(
-            f"{header.path}: {entry.label!r} can't be read: {problem}. Choose another channel."
-        )
-    (low, high), (digital_low, digital_high) = entry.physical_range, entry.digital_range
-    gain = (high - low) / (digital_high - digital_low)
-    zero = high / gain - digital_high
-    gain *= standard_unit(entry.unit)[1]
-    size = entry.samples_per_record
-    values = np.empty(stop - start, np.float32)
-    if len(runs) > 1:
-        values.fill(np.nan)
-    for first, end, onset in runs:
-        origin = round(onset * rate) - first * size - start  # Where record 0 would lie in values.
-        first, end = max(first, -origin // size), min(end, -((origin - len(values)) // size))
-        position = origin + first * size
-        for digital in _digital(header, entry, first, end) if first < end else ():
-            target = values[max(position, 0) : position + digital.size]
-            shifted = (digital + zero).ravel()[max(-position, 0) :]
-            with np.errstate(over="ignore"):
-                np.multiply(shifted[: len(target)], gain, out=target)
-            position += digital.size
-    return values
-
-
-def _digital(header: EdfHeader, entry: SignalHeader, first: int, end: int) -> Iterator[NDArray]:
-    """Yield a signal's stored numbers, so few at a time that scaling them needs no fresh memory."""
-    step = max(_SAMPLES_AT_ONCE // entry.samples_per_record, 1)
-    for piece in _pieces(header, first, end):
-        for row in range(0, len(piece), step):
-            yield _integers(piece[row : row + step, slice(*entry.columns)], header.sample_bytes)
-
-
-def _integers(columns: NDArray[np.uint8], sample_bytes: int) -> NDArray[np.signedinteger]:
-    if sample_bytes == 2:
-        return columns.view("<i2")
-    padded = np.zeros((columns.size // 3, 4), np.uint8)
-    padded[:, 1:] = columns.reshape(-1, 3)
-    return padded.view("<i4") >> 8
-
-
-def _pieces(header: EdfHeader, first: int, end: int) -> Iterator[NDArray[np.uint8]]:
-    """Yield records ``first`` to ``end`` as bytes (records, record_bytes), a few at a time."""
-    width = header.record_bytes
-    step = max(_PIECE_BYTES // width, 1)
-    _check_unchanged(header)
-    try:
-        with header.path.open("rb") as stream:
-            for record in range(first, end, step):
-                offset, shape = (
-                    header.header_bytes + record * width,
-                    (min(step, end - record), width),
-                )
-                yield np.asarray(np.memmap(stream, np.uint8, "r", offset, shape))
-    except (OSError, ValueError) as error:
-        raise SleepzooError(f"{header.path} cannot be read: {error}. Open it again.") from error
-
-
-def _check_unchanged(header: EdfHeader) -> None:
-    if not header.path.is_file() or file_stamp(header.path) != header.stamp:
-        raise SleepzooError(
-            f"{header.path} was changed or moved after it was opened. Open it again."
-        )
+    load = Pieces(Column(header, entry, runs, rate), samples)
+    return Signal(entry.label, rate, unit, samples, load, scaling_problem(entry))
 
 
 def _digests(header: EdfHeader, runs: tuple[Run, ...]) -> list[str]:
@@ -237,7 +150,7 @@ def _digests(header: EdfHeader, runs: tuple[Run, ...]) -> list[str]:
         hashlib.sha256(repr((e.physical_range, e.digital_range, e.unit, runs)).encode())
         for e in entries
     ]
-    for piece in _pieces(header, 0, header.records):
+    for piece in record_pieces(header, 0, header.records):
         for entry, digest in zip(entries, hashes, strict=True):
             digest.update(np.ascontiguousarray(piece[:, slice(*entry.columns)]).data)
     return [digest.hexdigest() for digest in hashes]

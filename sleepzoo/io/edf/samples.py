@@ -1,0 +1,159 @@
+"""The samples in an EDF or BDF file, read a little at a time."""
+
+import copy
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.recording import Recording
+from sleepzoo.core.signals import Pieces, Samples
+from sleepzoo.core.support.threads import in_threads
+from sleepzoo.core.units import standard_unit
+from sleepzoo.io.edf.header import EdfHeader, SignalHeader, file_stamp
+
+# A stretch without gaps: its first record, the record after its last, and its onset in seconds.
+Run = tuple[int, int, float]
+Bytes = NDArray[np.uint8]
+
+# The file is mapped a piece at a time, so that memory does not grow with its size.
+_PIECE_BYTES = 16 * 2**20
+_SAMPLES_AT_ONCE = 2**18
+_MOST_HELD_BYTES = 256 * 2**20
+# For a larger share of the file, the memory to hold a signal costs more than a second pass.
+_LARGEST_HELD_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Reads one signal: from the file, or from its bytes (records, bytes) if those are ``held``."""
+
+    header: EdfHeader
+    entry: SignalHeader
+    runs: tuple[Run, ...]
+    rate: float
+    held: Bytes | None = None
+
+    @property
+    def width(self) -> int:
+        """The signal's bytes in each record."""
+        return self.entry.samples_per_record * self.header.sample_bytes
+
+    def __call__(self, start: int, stop: int) -> Samples:
+        entry, size = self.entry, self.entry.samples_per_record
+        if problem := scaling_problem(entry):
+            raise SleepzooError(
+                f"{self.header.path}: {entry.label!r} can't be read: {problem}. "
+                "Choose another channel."
+            )
+        (low, high), (digital_low, digital_high) = entry.physical_range, entry.digital_range
+        gain = (high - low) / (digital_high - digital_low)
+        zero = high / gain - digital_high
+        gain *= standard_unit(entry.unit)[1]
+        values = np.empty(stop - start, np.float32)
+        if len(self.runs) > 1:
+            values.fill(np.nan)
+        for first, end, onset in self.runs:
+            origin = round(onset * self.rate) - first * size - start  # Where record 0 would lie.
+            first, end = max(first, -origin // size), min(end, -((origin - len(values)) // size))
+            position = origin + first * size
+            for digital in self._digital(first, end) if first < end else ():
+                target = values[max(position, 0) : position + len(digital)]
+                exact = digital[max(-position, 0) :][: len(target)].astype(np.float64)
+                exact += zero
+                with np.errstate(over="ignore"):
+                    exact *= gain
+                    target[:] = exact
+                position += len(digital)
+        return values
+
+    def _digital(self, first: int, end: int) -> Iterator[NDArray[np.signedinteger]]:
+        """Yield the stored numbers, so few at a time that scaling them needs no fresh memory."""
+        step = max(_SAMPLES_AT_ONCE // self.entry.samples_per_record, 1)
+        own = slice(*self.entry.columns)
+        from_file = (piece[:, own] for piece in record_pieces(self.header, first, end))
+        for piece in from_file if self.held is None else [self.held[first:end]]:
+            for row in range(0, len(piece), step):
+                yield _integers(piece[row : row + step].ravel(), self.header.sample_bytes)
+
+
+def with_signals_held(recording: Recording, labels: Collection[str]) -> Recording:
+    """Return a copy that has read these signals in one pass over their file, where that pays.
+
+    A file interleaves its signals, so to read any one of them is to page through it all.
+    """
+    columns = {
+        signal.label: signal.load.read
+        for signal in recording.signals
+        if isinstance(signal.load, Pieces) and isinstance(signal.load.read, Column)
+    }
+    if len({id(column.header) for column in columns.values()}) != 1:  # None, or several files.
+        return recording
+    header = next(iter(columns.values())).header
+    taken = sum(column.width for column in columns.values() if column.held is not None)
+    widest = _LARGEST_HELD_SHARE * header.record_bytes
+    held: dict[str, Bytes] = {}
+    for label, column in columns.items():
+        fits = (taken + column.width) * header.records <= _MOST_HELD_BYTES
+        if label in labels and column.held is None and column.width <= widest and fits:
+            held[label] = np.empty((header.records, column.width), np.uint8)
+            taken += column.width
+    if not held:
+        return recording
+    step = _records_at_once(header)
+
+    def fill(first: int) -> None:
+        (piece,) = record_pieces(header, first, min(first + step, header.records))
+        for label, rows in held.items():
+            rows[first : first + step] = piece[:, slice(*columns[label].entry.columns)]
+
+    in_threads(fill, range(0, header.records, step))
+    loaded = copy.copy(recording)
+    loaded.signals = tuple(
+        replace(s, load=Pieces(replace(columns[s.label], held=held[s.label]), s.samples))
+        if s.label in held
+        else s
+        for s in recording.signals
+    )
+    return loaded
+
+
+def scaling_problem(entry: SignalHeader) -> str | None:
+    """Return why a signal's stored numbers cannot be scaled, or None if they can."""
+    for name, (low, high) in (("physical", entry.physical_range), ("digital", entry.digital_range)):
+        if not (abs(low) < 1e20 and abs(high) < 1e20):
+            return f"its {name} range in the header is not a pair of numbers"
+        if abs(high - low) < (1 if name == "digital" else 1e-20):
+            return f"its {name} minimum equals its maximum"
+    return None
+
+
+def record_pieces(header: EdfHeader, first: int, end: int) -> Iterator[Bytes]:
+    """Yield records ``first`` to ``end`` as bytes (records, record_bytes), a few at a time."""
+    if not header.path.is_file() or file_stamp(header.path) != header.stamp:
+        raise SleepzooError(
+            f"{header.path} was changed or moved after it was opened. Open it again."
+        )
+    width, step = header.record_bytes, _records_at_once(header)
+    try:
+        with header.path.open("rb") as stream:
+            for record in range(first, end, step):
+                offset = header.header_bytes + record * width
+                shape = (min(step, end - record), width)
+                yield np.asarray(np.memmap(stream, np.uint8, "r", offset, shape))
+    except (OSError, ValueError) as error:
+        raise SleepzooError(f"{header.path} cannot be read: {error}. Open it again.") from error
+
+
+def _records_at_once(header: EdfHeader) -> int:
+    return max(_PIECE_BYTES // header.record_bytes, 1)
+
+
+def _integers(stored: Bytes, sample_bytes: int) -> NDArray[np.signedinteger]:
+    if sample_bytes == 2:
+        return stored.view("<i2")
+    padded = np.zeros((len(stored) // 3, 4), np.uint8)
+    padded[:, 1:] = stored.reshape(-1, 3)
+    return padded.view("<i4").ravel() >> 8
