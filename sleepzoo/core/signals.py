@@ -66,11 +66,10 @@ class Pieces:
 
 
 def load_piece(load: Callable[[], Samples], start: int, stop: int) -> Samples:
-    """Return ``load()[start:stop]``, and read no more than that where the source allows."""
+    """Return a copy of ``load()[start:stop]``, and read no more where the source allows."""
     if isinstance(load, Pieces):
         return load(start, stop)
-    values = load()
-    return values if start == 0 and stop >= len(values) else values[start:stop].copy()
+    return load()[start:stop].copy()  # A user's own load may return an array that they keep.
 
 
 def held(values: Samples) -> Pieces:

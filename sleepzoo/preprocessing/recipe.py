@@ -19,6 +19,7 @@ from sleepzoo.core.support.display import html_table
 from sleepzoo.core.support.validation import PathLike, check_choice, check_count, check_range
 from sleepzoo.io.recordings import as_recording
 from sleepzoo.preprocessing import windows
+from sleepzoo.preprocessing.pieces import for_each_channel
 from sleepzoo.preprocessing.quality.channel_checks import deciding_kinds
 from sleepzoo.preprocessing.quality.good_channels import QualityChecks
 from sleepzoo.preprocessing.quality.selection import Selection, select_checked
@@ -196,12 +197,16 @@ class Recipe:
             "heartbeats": heartbeats_for(self.steps, recording, channels),
         }
         features = np.empty((recording.epochs, len(rows), *self.feature_shape), np.float32)
-        usable, deciding = np.zeros(recording.epochs, bool), deciding_kinds(channels)
-        for index, row in enumerate(rows):
-            if row:
+
+        def fill(index: int) -> None:
+            if row := rows[index]:
                 features[:, index] = channel_features(checks, row, self.steps, facts)
-                usable |= row.used & (row.channel.kind in deciding)
             features[~row.used if row else slice(None), index] = self.absent_value
+
+        for_each_channel(fill, recording, channels)
+        usable, deciding = np.zeros(recording.epochs, bool), deciding_kinds(channels)
+        for row in filter(None, rows):
+            usable |= row.used & (row.channel.kind in deciding)
         if self._fitted_step and not self.needs_fit:
             for start in range(0, len(features), _EPOCHS_AT_ONCE):
                 piece = features[start : start + _EPOCHS_AT_ONCE]
@@ -227,10 +232,20 @@ class Recipe:
         """Standardise features (..., channels, *feature_shape) that were prepared before `fit`."""
         if self._fitted_step is None or self.needs_fit:
             return features
-        mean, sd = (np.array(self._fitted_step.options[name], np.float32) for name in _STATISTICS)
-        if not self.is_waveform:
-            mean, sd = mean[:, None], sd[:, None]
-        return np.where(self._absent(features), features, (features - mean) / sd)
+        mean, sd = self._statistics
+        result: Floats = features - mean
+        result /= sd
+        result[self._absent(features)] = np.float32(self.absent_value)
+        return result
+
+    @cached_property
+    def _statistics(self) -> list[Floats]:
+        """The mean and sd, spread over a channel's features: NumPy is faster on long rows."""
+        options = self.steps[-1].options
+        rows = (np.array(options[name], np.float32) for name in _STATISTICS)
+        return [
+            np.stack([np.broadcast_to(row, self.feature_shape) for row in each]) for each in rows
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the recipe as JSON data."""
@@ -275,16 +290,20 @@ class Recipe:
         ]
         return html_table((), rows, "Recipe")
 
-    def _absent(self, features: Floats) -> Any:
-        axes = tuple(range(-len(self.feature_shape), 0))
-        return (features == np.float32(self.absent_value)).all(axis=axes, keepdims=True)
+    def _absent(self, features: Floats) -> NDArray[np.bool_]:
+        """Mark the (..., channels) that hold nothing else. One value settles nearly all of them."""
+        value = np.float32(self.absent_value)
+        flat = features.reshape(*features.shape[: -len(self.feature_shape)], self._silence.size)
+        absent: NDArray[np.bool_] = flat[..., 0] == value
+        absent[absent.copy()] = (flat[absent] == value).all(axis=-1)
+        return absent
 
     def _columns(self, nights: Iterable[Prepared]) -> Iterator[Floats]:
         """Yield the features in pieces, with a column for each statistic and NaN where absent."""
         for night in nights:
             for start in range(0, len(night.features), _EPOCHS_AT_ONCE):
-                piece = np.asarray(night.features[start : start + _EPOCHS_AT_ONCE])
-                piece = np.where(self._absent(piece), np.nan, piece)
+                piece = np.array(night.features[start : start + _EPOCHS_AT_ONCE])
+                piece[self._absent(piece)] = np.nan
                 piece = piece.reshape(*piece.shape[:3], -1).swapaxes(1, 2)
                 yield piece if self.montage.flexible else piece.reshape(*piece.shape[:2], -1)
 

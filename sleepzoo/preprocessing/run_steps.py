@@ -10,12 +10,12 @@ from sleepzoo.core.channels.derivations import Channel, find_channels
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.preprocessing.pieces import read_pieces
+from sleepzoo.preprocessing.pieces import map_pieces
 from sleepzoo.preprocessing.quality.channel_checks import check_scale
 from sleepzoo.preprocessing.quality.flags import blank_flat_stretches
 from sleepzoo.preprocessing.quality.good_channels import CheckedChannel, QualityChecks
 from sleepzoo.preprocessing.signal.ecg import Heartbeats, find_heartbeats
-from sleepzoo.preprocessing.signal.gaps import Floats, fill_gaps
+from sleepzoo.preprocessing.signal.gaps import Floats, bridge_gaps, reopen_gaps
 from sleepzoo.preprocessing.steps import RESAMPLE, Step
 from sleepzoo.preprocessing.windows import epoch_samples
 
@@ -40,26 +40,29 @@ def channel_features(
         "unit": channel.unit,
         "usable": checked.used | checked.good,
     }
+    early = 1 + [step.type.resamples for step in steps].index(True)
     try:
-        signal = _filtered(checks, channel, [s for s in steps if not s.type.on_epochs], facts)
+        signal = _resampled(checks, channel, steps[:early], facts)
+        for step in (each for each in steps[early:] if not each.type.on_epochs):
+            signal = step.run(signal, facts)
     except SleepzooError as error:
         raise SleepzooError(f"{recording.name}, channel {channel.name}: {error}") from None
 
     length = recording.epochs * epoch_samples(rate)
-    signal = fill_gaps(signal[:length])
+    signal = signal[:length]
+    bridge_gaps(signal)
     if len(signal) < length:  # A rate that is not a whole number can leave it a sample short.
         signal = np.pad(signal, (0, length - len(signal)), mode="edge")
     return features_of_epochs(signal.reshape(recording.epochs, -1), steps, facts)
 
 
-def _filtered(
+def _resampled(
     checks: QualityChecks, channel: Channel, steps: list[Step], facts: Mapping[str, Any]
 ) -> Floats:
-    """Run the steps on whole signals: in pieces up to the resampling, if that changes nothing."""
+    """Run the steps up to the resampling: in pieces, if that changes nothing."""
     recording, quality, rate = checks.recording, checks.quality(channel), facts["target_rate"]
-    early = 1 + [step.type.resamples for step in steps].index(True)
     recorded = {**facts, "sampling_rate": channel.sampling_rate}
-    reach = sum(map(_reach, steps[:early]))
+    reach = sum(map(_reach, steps))
     # How a gap is bridged depends on all that lies around it.
     unbroken = (quality.spread > 0).all() and float(rate).is_integer()
     margin = math.ceil(reach / EPOCH_SECONDS) if unbroken and reach <= _MOST_REACH else None
@@ -67,20 +70,24 @@ def _filtered(
     # Joining the pieces at the end would hold the channel twice.
     longest = max(each.duration for each in recording.signals)
     joined = np.empty(math.ceil(longest * rate) + 1, np.float32)
-    for epochs, lead, signal in read_pieces(recording, channel, margin):
+
+    def run(epochs: range, lead: int, signal: Floats) -> Floats:
         if not unbroken:
-            signal = blank_flat_stretches(signal, channel.sampling_rate, quality)
-        for step in steps[:early]:
-            signal = step.run(signal, recorded)
-        if len(epochs) < recording.epochs:
-            # The next piece overwrites this one's trailing margin.
-            end = (epochs.start - lead) * size + len(signal)
-            joined[epochs.start * size : end] = signal[lead * size :]
-            signal = joined[:end]
-    del joined
-    for step in steps[early:]:
-        signal = step.run(signal, facts)
-    return signal
+            blank_flat_stretches(signal, channel.sampling_rate, quality)
+        for step in steps:
+            if step.name == RESAMPLE and not unbroken:  # Or it would bridge a whole copy.
+                gaps = bridge_gaps(signal)
+                signal = reopen_gaps(step.run(signal, recorded), gaps, channel.sampling_rate / rate)
+            else:
+                signal = step.run(signal, recorded)
+        if len(epochs) == recording.epochs:
+            return signal
+        start, own = epochs.start * size, signal[lead * size :]
+        end = epochs.stop * size if epochs.stop < recording.epochs else start + len(own)
+        joined[start:end] = own[: end - start]
+        return joined[:end]
+
+    return map_pieces(run, recording, channel, margin)[-1]
 
 
 def _reach(step: Step) -> float:

@@ -1,10 +1,12 @@
 import dataclasses
+import threading
 import tracemalloc
 
 import numpy as np
 import pytest
 
 from sleepzoo import Montage, Recipe, Recording, SleepzooError, SleepzooWarning, Slot
+from sleepzoo.core.signals import Signal
 from sleepzoo.preprocessing import flag_names, recipe_for
 from tests.preprocessing.signals import noise, recording, restless, rhythms, tone
 
@@ -154,7 +156,12 @@ def test_a_slow_channel_gets_a_notice():
 
 
 @pytest.mark.parametrize("name", ["any_montage_net", "robust_sleep_net"])
-def test_only_one_channel_at_a_time_is_in_memory(name):
+@pytest.mark.parametrize("reason", ["one thread", "long channels"])
+def test_only_one_channel_at_a_time_is_in_memory(name, reason, monkeypatch, three_threads):
+    if reason == "one thread":
+        monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    else:
+        monkeypatch.setattr("sleepzoo.preprocessing.pieces._MOST_SAMPLES_SIDE_BY_SIDE", 2**20)
     signal = restless(256, 2 * 3600).astype(np.float32)
     night = recording(256, **dict.fromkeys(["C4_M1", "C3_M2", "E1_M2", "E2_M1", "EMG"], signal))
     recipe = recipe_for(name)
@@ -179,9 +186,58 @@ def test_pieces_give_what_the_whole_recording_does(name, flat, monkeypatch):
     assert np.abs(pieces.features - whole.features).mean() < 1e-4 * whole.features.std()
 
 
+@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("fault", ["flat", "mains"])
+@pytest.mark.parametrize("labels", [["C4_M1"], ["C4_M1", "C3_M2", "E1_M2"]])
+def test_threads_give_exactly_what_one_does(name, fault, labels, monkeypatch, three_threads):
+    monkeypatch.setattr("sleepzoo.preprocessing.pieces.PIECE_EPOCHS", 13)
+    signals = spoilt(restless(RATE, 450 * 30), fault).reshape(3, -1)
+    night = recording(RATE, mains=60, **dict(zip(labels, signals, strict=False)))
+    montage = Montage([Slot("eeg"), Slot("eeg"), Slot("eog")], flexible=True)
+    recipe = dataclasses.replace(recipe_for(name), montage=montage)
+    spread = recipe.prepare(night)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    alone = recipe.prepare(night)
+    np.testing.assert_array_equal(spread.flags, alone.flags)
+    np.testing.assert_array_equal(spread.features, alone.features)
+
+
+@pytest.mark.parametrize("fault", ["flat", "missing"])
+def test_a_users_own_array_is_left_as_it_is(fault):
+    given = spoilt(restless(RATE, 20 * 30), fault).astype(np.float32)
+    kept = given.copy()
+    Recipe().prepare(Recording([Signal("C4-M1", RATE, "uV", len(given), lambda: given)]))
+    np.testing.assert_array_equal(given, kept)
+
+
+def test_a_users_own_loader_runs_in_their_thread(three_threads):
+    threads = set()
+
+    def load():
+        threads.add(threading.current_thread())
+        return restless(RATE, 600).astype(np.float32)
+
+    FLEXIBLE.prepare(
+        Recording(Signal(name, RATE, "uV", 600 * RATE, load) for name in ("C4-M1", "EMG"))
+    )
+    assert threads == {threading.current_thread()}
+
+
+def test_a_channel_with_gaps_is_whole_in_memory_only_once(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    signal = spoilt(restless(512, 2 * 3600), "flat").astype(np.float32)
+    night = recording(512, C4_M1=signal)
+    tracemalloc.start()
+    Recipe().prepare(night)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2.2 * signal.nbytes
+
+
 @pytest.mark.parametrize("name", ["any_montage_net", "robust_sleep_net"])
 def test_a_long_channel_is_never_whole_in_memory(name, monkeypatch):
     monkeypatch.setattr("sleepzoo.preprocessing.pieces.PIECE_EPOCHS", 20)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")  # Each further thread holds one more piece.
     signal, recipe = restless(512, 2 * 3600).astype(np.float32), one_eeg(name)
     night = recording(512, C4_M1=signal)
     recipe.prepare(recording(512, C4_M1=signal[:20000]))  # Late imports would count.

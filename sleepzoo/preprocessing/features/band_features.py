@@ -1,7 +1,5 @@
 """The input of ``any_montage_net``: band powers and wave shapes that ignore gain and sign."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
@@ -9,6 +7,7 @@ from numpy.typing import NDArray
 from sleepzoo.core.channels.labels import KINDS
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.core.support.threads import in_threads
 from sleepzoo.core.support.validation import check_choice
 from sleepzoo.preprocessing.signal.gaps import Floats
 
@@ -24,7 +23,7 @@ _WINDOW = 2 * RATE * np.hanning(2 * RATE + 1)[:-1].astype(np.float32)  # undoes 
 _TYPICAL_SHAPE = np.append(-1.8 * np.log(_EDGES[:-1] / 10 + 0.05), (2, 0))  # log power of EEG
 _FLOOR = 1e-4  # of the reference power: what lies below was filtered away, not measured
 _TINY = 1e-30
-_EPOCHS_AT_ONCE = 32
+_EPOCHS_AT_ONCE = 60
 
 
 def band_features(
@@ -65,42 +64,46 @@ def band_features(
     to_bands = _band_matrix(sample * scale)
 
     features = np.zeros((len(epochs), *FEATURE_SHAPE), np.float32)
-    for block, frames, slow in _frames(epochs, scale):
-        # One small product for each epoch: a large one would start BLAS's threads, and be slower.
-        spectra = _squared_spectrum(frames).reshape(-1, EPOCH_SECONDS, len(to_bands))
-        features[block, :, :_BANDS] = spectra @ to_bands
-        features[block, :, _BANDS : _POWERS + 1] = _shapes(slow).T.reshape(len(spectra), -1, 3)
 
-    powers = features[..., :_POWERS]
-    powers /= _level(powers[..., :_BANDS], kind, chosen)
-    np.log(np.add(powers, _FLOOR, out=powers), out=powers)
-    powers -= _TYPICAL_SHAPE * (kind != "emg")
+    def describe(start: int) -> None:
+        block = features[start : start + _EPOCHS_AT_ONCE]
+        frames, slow = _frames(epochs, start, start + len(block), scale)
+        # One small product for each epoch: a large one would start BLAS's threads, and be slower.
+        spectra = _squared_spectrum(frames).reshape(len(block), EPOCH_SECONDS, -1)
+        block[..., :_BANDS] = spectra[..., : len(to_bands)] @ to_bands
+        block[..., _BANDS : _POWERS + 1] = _shapes(slow).T.reshape(len(block), -1, 3)
+
+    in_threads(describe, range(0, len(epochs), _EPOCHS_AT_ONCE))
+    # Whole rows are much faster than slices of them, so what is no power is put back afterwards.
+    skew = features[..., _POWERS].copy()
+    features /= _level(features[..., :_BANDS], kind, chosen)
+    np.log(np.add(features, _FLOOR, out=features), out=features)
+    typical = np.pad(_TYPICAL_SHAPE * (kind != "emg"), (0, FEATURE_SHAPE[1] - _POWERS))
     # Half of what is peculiar to this head and amplifier goes. All of it would also take the
     # stage out of a recording that has only one.
-    extremes = np.quantile(powers.mean(axis=1)[chosen], (0.15, 0.85), axis=0)
-    powers -= 0.5 * extremes.mean(axis=0)
-    powers *= 0.5
+    means = np.einsum("esf->ef", features)[chosen] / EPOCH_SECONDS - typical
+    peculiar = np.quantile(means, (0.15, 0.85), axis=0).mean(axis=0)
+    features -= np.tile(typical + 0.5 * peculiar, (EPOCH_SECONDS, 1)).astype(np.float32)
+    features *= 0.5
+    features[..., _POWERS] = skew
     features[..., _POWERS + 1 :] = [kind == each for each in ("eeg", "eog", "emg")]
     return features
 
 
-def _frames(epochs: NDArray, scale: float) -> Iterator[tuple[slice, Floats, Floats]]:
-    """Yield some epochs at a time as frames without their mean, at 100 Hz and at 20 Hz.
+def _frames(epochs: NDArray, start: int, stop: int, scale: float) -> tuple[Floats, Floats]:
+    """Return some epochs as frames without their mean, at 100 Hz and at 20 Hz.
 
     Their shapes are (seconds, 200) and (40, seconds).
     """
     margin = RATE // 2
-    for start in range(0, len(epochs), _EPOCHS_AT_ONCE):
-        stop = min(start + _EPOCHS_AT_ONCE, len(epochs))
-        before = epochs[start - 1, -margin:] if start else epochs[0, margin:0:-1]
-        after = epochs[stop, :margin] if stop < len(epochs) else epochs[-1, -2 : -margin - 2 : -1]
-        signal = np.concatenate([before, epochs[start:stop].ravel(), after]) * scale
-        signal = signal.astype(np.float32, copy=False)
-        seconds = (signal.reshape(-1, 5) @ np.ones(5, np.float32)).reshape(-1, 20).T
-        slow = np.ascontiguousarray(np.concatenate([seconds[:, :-1], seconds[:, 1:]]))
-        mean = slow.mean(axis=0)
-        frames = sliding_window_view(signal, 2 * RATE)[::RATE] - mean[:, None] / 5
-        yield slice(start, stop), frames, slow - mean
+    before = epochs[start - 1, -margin:] if start else epochs[0, margin:0:-1]
+    after = epochs[stop, :margin] if stop < len(epochs) else epochs[-1, -2 : -margin - 2 : -1]
+    signal = np.concatenate([before, epochs[start:stop].ravel(), after]) * scale
+    signal = signal.astype(np.float32, copy=False)
+    seconds = (signal.reshape(-1, 5) @ np.ones(5, np.float32)).reshape(-1, 20).T
+    slow = np.ascontiguousarray(np.concatenate([seconds[:, :-1], seconds[:, 1:]]))
+    mean = slow.mean(axis=0)
+    return sliding_window_view(signal, 2 * RATE)[::RATE] - mean[:, None] / 5, slow - mean
 
 
 def _squared_spectrum(frames: Floats) -> Floats:
@@ -112,7 +115,7 @@ def _squared_spectrum(frames: Floats) -> Floats:
 
 
 def _band_matrix(sample: NDArray) -> Floats:
-    """Return weights (2 * bins, bands) in which a neighbour stands in for any bin with a tone."""
+    """Return weights (2 * bins in use, bands). A neighbour stands in for any bin with a tone."""
     frames = sample.reshape(-1, 2 * RATE)[::4]
     parts = _squared_spectrum((frames - frames.mean(axis=1, keepdims=True)).astype(np.float32))
     quiet = np.quantile(parts[:, ::2] + parts[:, 1::2], 0.25, axis=0)
@@ -121,6 +124,7 @@ def _band_matrix(sample: NDArray) -> Floats:
     stand_ins = clear[np.abs(_HERTZ[:, None] - _HERTZ[clear]).argmin(axis=1)]
     inside = (_HERTZ[:, None] >= _EDGES[:-1]) & (_HERTZ[:, None] < _EDGES[1:])
     weights = np.eye(len(_HERTZ))[stand_ins].T @ (inside / inside.sum(axis=0))
+    weights = weights[: np.flatnonzero(weights.any(axis=1))[-1] + 1]
     return np.repeat(weights, 2, axis=0).astype(np.float32)
 
 

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.preprocessing.signal.gaps import CHUNK, Floats, runs
+from sleepzoo.preprocessing.signal.gaps import THREAD_CHUNK, Floats, runs
 from sleepzoo.preprocessing.signal.mains import MAINS_FREQUENCIES
 
 _LEAST_FLAT_SECONDS = 5
@@ -60,28 +60,42 @@ def assess(signal: Floats, sampling_rate: float, epochs: int) -> Quality:
     seconds = sliding_window_view(signal, length)
     starts = _second_starts(epochs * EPOCH_SECONDS, sampling_rate).clip(max=len(seconds) - 1)
     starts = starts.reshape(epochs, EPOCH_SECONDS)
-    tones = _mains_tones(length, sampling_rate)
-    count = max(1, CHUNK // (length * EPOCH_SECONDS))
+    size, tones = length * EPOCH_SECONDS, _mains_tones(length, sampling_rate)
+    count = max(1, THREAD_CHUNK // size)
+    firsts = range(0, epochs, count)
+    if sampling_rate == length and len(signal) >= epochs * size:  # No copy is needed.
+        whole = signal[: epochs * size].reshape(*starts.shape, length)
+        blocks = (whole[first : first + count] for first in firsts)
+    else:
+        blocks = (seconds[starts[first : first + count]] for first in firsts)
     with np.errstate(invalid="ignore", over="ignore"):
-        parts = [_assess(seconds[starts[i : i + count]], tones) for i in range(0, epochs, count)]
-    flags, usable, spread = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return Quality(flags, usable, spread.ravel())
+        parts = [_sums(block, tones) for block in blocks]
+        clipped, missing, total, energy, hum = map(np.concatenate, zip(*parts, strict=True))
+        energy = (energy - total**2 / length).clip(0)
+        hums = (hum**2).sum(axis=1) > _LEAST_MAINS_SHARE * energy
+    flat = (energy == 0).sum(axis=1) >= _LEAST_FLAT_SECONDS
+    flags = (
+        Flag.FLAT * flat
+        + Flag.MISSING * (missing > 0)
+        + Flag.CLIPPED * (clipped & ~flat)
+        + Flag.MAINS * (hums.mean(axis=1) >= 0.5)
+    )
+    usable = ~flat & (missing <= _MOST_MISSING_SECONDS * length)
+    return Quality(flags.astype(np.uint16), usable, np.sqrt(energy / length).ravel())
 
 
-def blank_flat_stretches(signal: Floats, sampling_rate: float, quality: Quality) -> Floats:
-    """Return the channel with NaN where it is flat, so that filters and statistics skip that."""
-    stretches = runs(quality.spread == 0)
-    if not len(stretches):
-        return signal
-    blanked, length = signal.copy(), int(sampling_rate)
+def blank_flat_stretches(signal: Floats, sampling_rate: float, quality: Quality) -> None:
+    """Put NaN, in place, where the channel is flat, so that filters and statistics skip that."""
+    length, spans = int(sampling_rate), []
     starts = _second_starts(len(quality.spread), sampling_rate).clip(max=len(signal) - length)
-    for first, stop in stretches:
+    for first, stop in runs(quality.spread == 0):
         start, end = starts[first], starts[stop - 1] + length
         # A flat stretch seldom starts or ends on a whole second.
         start -= _leading(signal[max(0, start - length) : start][::-1], signal[start])
         end += _leading(signal[end : end + length], signal[end - 1])
-        blanked[start:end] = np.nan
-    return blanked
+        spans.append(slice(start, end))
+    for span in spans:
+        signal[span] = np.nan
 
 
 def _second_starts(seconds: int, sampling_rate: float) -> NDArray[np.intp]:
@@ -95,39 +109,29 @@ def _leading(samples: Floats, value: float) -> int:
 def _mains_tones(length: int, sampling_rate: float) -> Floats:
     """Return unit-length cosines and sines of the mains frequencies that the rate can hold."""
     frequencies = [mains for mains in MAINS_FREQUENCIES if mains <= sampling_rate / 2]
-    phases = np.outer(np.arange(length), frequencies) * (2 * np.pi / sampling_rate)
-    tones = np.hstack([np.cos(phases), np.sin(phases)])
-    return (tones / np.linalg.norm(tones, axis=0).clip(1)).astype(np.float32)
+    phases = np.outer(frequencies, np.arange(length)) * (2 * np.pi / sampling_rate)
+    tones = np.vstack([np.cos(phases), np.sin(phases)])
+    return (tones / np.linalg.norm(tones, axis=1, keepdims=True).clip(1)).astype(np.float32)
 
 
-def _assess(seconds: Floats, tones: Floats) -> tuple[Flags, NDArray[np.bool_], Floats]:
-    """Judge a copy of some epochs, shape (epochs, 30, samples)."""
-    length = seconds.shape[-1]
+def _sums(seconds: Floats, tones: Floats) -> tuple[NDArray, ...]:
+    """From (epochs, 30, samples), give clipping, gaps, and each second's sum, energy and hum."""
     epochs = seconds.reshape(len(seconds), -1)
     low, high = epochs.min(axis=1), epochs.max(axis=1)
-    clipped = _clipped(epochs, low, high)
     missing = np.zeros(len(seconds))
     if not np.isfinite([low, high]).all():
         missing = (~np.isfinite(epochs)).sum(axis=1)
-    seconds -= seconds[..., :1].copy()  # Exact for a constant, and keeps an offset out of the sums.
-    energy = np.einsum("esn,esn->es", seconds, seconds)
-    energy = (energy - np.einsum("esn->es", seconds) ** 2 / length).clip(0)
-    hum = ((seconds @ tones) ** 2).sum(axis=-1)
-    flat = (energy == 0).sum(axis=1) >= _LEAST_FLAT_SECONDS
-    flags = (
-        Flag.FLAT * flat
-        + Flag.MISSING * (missing > 0)
-        + Flag.CLIPPED * (clipped & ~flat)
-        + Flag.MAINS * ((hum > _LEAST_MAINS_SHARE * energy).mean(axis=1) >= 0.5)
-    )
-    usable = ~flat & (missing <= _MOST_MISSING_SECONDS * length)
-    return flags.astype(np.uint16), usable, np.sqrt(energy / length)
+    # Exact for a constant, and keeps an offset out of the sums.
+    seconds = seconds - seconds[..., :1]
+    total, energy = np.einsum("esn->es", seconds), np.einsum("esn,esn->es", seconds, seconds)
+    hum = (seconds[:, None] @ tones[..., None])[..., 0]
+    return _clipped(epochs, low, high), missing, total, energy, hum
 
 
 def _clipped(epochs: Floats, low: Floats, high: Floats) -> NDArray[np.bool_]:
     """Find the epochs whose samples pile up at their highest or lowest value."""
     at_edge = (epochs == high[:, None]) | (epochs == low[:, None])
-    counts = np.array([np.count_nonzero(row) for row in at_edge])
+    counts = np.bitwise_count(np.packbits(at_edge, axis=1)).sum(axis=1)
     clipped = counts >= _LEAST_CLIPPED_SHARE * epochs.shape[1]
     for index in np.flatnonzero(clipped):
         # A coarsely quantised signal is often at its edge too, but more often one level inside.

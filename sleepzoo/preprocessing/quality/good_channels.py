@@ -1,6 +1,6 @@
 """Checks the chosen channels, and decides in which epochs each of them is used."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, islice
 
@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from sleepzoo.core.channels.derivations import Channel, derive, find_channels, stored_channels
 from sleepzoo.core.channels.labels import MASTOIDS, Trace
 from sleepzoo.core.recording import Recording
-from sleepzoo.preprocessing.pieces import read_pieces
+from sleepzoo.io.edf.samples import with_signals_held
+from sleepzoo.preprocessing.pieces import map_pieces
 from sleepzoo.preprocessing.quality.flags import FAULTS, Flag, Flags, Quality, assess
-from sleepzoo.preprocessing.quality.spectrum import compare_sides, find_faults, measure
+from sleepzoo.preprocessing.quality.spectrum import Measured, compare_sides, find_faults, measure
 from sleepzoo.preprocessing.signal.gaps import Floats
 
 Mask = NDArray[np.bool_]
@@ -43,6 +44,11 @@ class QualityChecks:
         self.recording = recording
         self._judged: dict[Channel, tuple[Quality, Flags, Floats]] = {}
 
+    def read_ahead(self, channels: Iterable[Channel]) -> None:
+        """Fetch what the checks and the features will read. It is held as long as the checks."""
+        labels = {label for channel in channels for label, _ in channel.terms}
+        self.recording = with_signals_held(self.recording, labels)
+
     def quality(self, channel: Channel) -> Quality:
         """Return where a channel is flat, missing, clipped or full of hum."""
         if channel not in self._judged:
@@ -50,14 +56,18 @@ class QualityChecks:
         return self._judged[channel][0]
 
     def _judge(self, channel: Channel) -> tuple[Quality, Flags, Floats]:
-        rate, parts, spectra = channel.sampling_rate, [], []
+        rate = channel.sampling_rate
+
+        def look(epochs: range, _: int, signal: Floats) -> tuple[Quality, Measured | None]:
+            with np.errstate(all="ignore"):
+                part = assess(signal, rate, len(epochs))
+                wanted = channel.kind in ("eeg", "eog") and part.usable.any()
+                return part, measure(signal, rate, np.flatnonzero(part.usable)) if wanted else None
+
+        parts, spectra = zip(*map_pieces(look, self.recording, channel), strict=True)
+        quality = Quality(*map(np.concatenate, zip(*parts, strict=True)))
         with np.errstate(all="ignore"):
-            for epochs, _, signal in read_pieces(self.recording, channel):
-                parts.append(assess(signal, rate, len(epochs)))
-                if channel.kind in ("eeg", "eog") and parts[-1].usable.any():
-                    spectra.append(measure(signal, rate, np.flatnonzero(parts[-1].usable)))
-            quality = Quality(*map(np.concatenate, zip(*parts, strict=True)))
-            return quality, *find_faults(spectra, channel.kind, quality.usable)
+            return quality, *find_faults([*filter(None, spectra)], channel.kind, quality.usable)
 
     def check(self, channels: Sequence[Channel]) -> list[CheckedChannel]:
         """Flag each channel's epochs. All that have a signal are used."""

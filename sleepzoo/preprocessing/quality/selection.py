@@ -36,6 +36,7 @@ def select_checked(
         eyes = [channel for channel in find_channels(recording) if channel.kind == "eog"]
         channels += [channel for channel in eyes[:2] if channel not in channels]
 
+    checks.read_ahead(filter(None, channels))
     dead: list[Channel] = []
     for row, channel in enumerate(channels):
         while channel is not None:

@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.preprocessing.quality.flags import Flag, Flags
-from sleepzoo.preprocessing.signal.gaps import CHUNK, Floats
+from sleepzoo.preprocessing.signal.gaps import THREAD_CHUNK, Floats
+
+Measured = tuple[Floats, Floats]
 
 _EDGES = np.array([0.25, 0.75, 1.5, 3, 6, 10, 16, 20, 25])  # Hz
 _SWEAT, _SLOW, _DELTA, _THETA, _ALPHA, _SIGMA, _BETA, _FAST = range(len(_EDGES) - 1)
@@ -25,7 +27,7 @@ _FIVE_MINUTES, _TEN_MINUTES, _HALF_AN_HOUR, _AN_HOUR = 11, 21, 61, 121
 
 
 def find_faults(
-    measured: Sequence[tuple[Floats, Floats]], kind: str, usable: NDArray[np.bool_]
+    measured: Sequence[Measured], kind: str, usable: NDArray[np.bool_]
 ) -> tuple[Flags, Floats]:
     """Return a channel's flags (epochs,), and its smoothed log10 power (epochs, bands).
 
@@ -105,7 +107,8 @@ def _lacks_a_band(level: Floats) -> bool:
 
 def _unrest(windows: Floats) -> Floats:
     """Return how many times more than by chance each band varies, (windows, bands)."""
-    return windows.std(axis=(1, 3)) / _CHANCE
+    by_band = windows.swapaxes(1, 2).reshape(len(windows), len(_CHANCE), -1)
+    return by_band.std(axis=-1) / _CHANCE
 
 
 def _wherever(
@@ -127,7 +130,7 @@ def _running_median(values: NDArray) -> NDArray:
     return medians[np.clip(np.arange(len(values)) - middle, 0, len(medians) - 1)]
 
 
-def measure(signal: Floats, rate: float, epochs: NDArray[np.intp]) -> tuple[Floats, Floats]:
+def measure(signal: Floats, rate: float, epochs: NDArray[np.intp]) -> Measured:
     """Return the power (epochs, samples, bands), and how spiky most seconds of each epoch are."""
     rfft = functools.partial(np.fft.rfft, norm="forward")  # which keeps it in single precision
     length = round(_SECONDS * rate)
@@ -139,7 +142,7 @@ def measure(signal: Floats, rate: float, epochs: NDArray[np.intp]) -> tuple[Floa
     taper, ramp = np.hanning(length).astype(np.float32), np.linspace(-1, 1, length, dtype="f4")
     leak = rfft(ramp * taper / (ramp @ ramp))[: len(hertz)]
     powers, spikes = [], []
-    for some in np.array_split(starts, starts.size * length // CHUNK + 1):
+    for some in np.array_split(starts, starts.size * length // THREAD_CHUNK + 1):
         samples = sliding_window_view(signal, length)[some]
         samples -= samples.mean(axis=-1, keepdims=True)
         if not np.isfinite(samples[..., 0]).all():  # A usable epoch may hold a brief gap.

@@ -11,6 +11,8 @@ Floats = NDArray[np.float32]
 
 # Work goes through in pieces of about this many samples, which stay in the processor's cache.
 CHUNK = 1 << 17
+# Threads wait for each other between NumPy's calls, so they do better with fewer and larger ones.
+THREAD_CHUNK = 4 * CHUNK
 _LONGEST_INTERPOLATED = 16
 
 
@@ -35,27 +37,38 @@ def each_row(signal: ArrayLike, function: Callable[[Floats], Floats]) -> Floats:
 
 def has_gaps(signal: Floats) -> bool:
     """Say whether any sample is NaN or infinite."""
-    return not (np.isfinite(signal.min()) and np.isfinite(signal.max()))
+    # The sum is the quickest pass over it, but may also have overflowed.
+    return not (np.isfinite(np.einsum("i->", signal.reshape(-1))) or np.isfinite(signal).all())
 
 
 def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
     """Return the start and stop of each run of True, shape (runs, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    # np.diff would copy a long mask to extend it.
+    first, last = np.flatnonzero(mask[:1]), np.flatnonzero(mask[-1:]) + len(mask)
+    return np.concatenate([first, np.flatnonzero(mask[1:] != mask[:-1]) + 1, last]).reshape(-1, 2)
 
 
 def fill_gaps(signal: Floats) -> Floats:
-    """Return one channel with its gaps bridged; the same array if it has none.
+    """Return one channel with its gaps bridged; the same array if it has none."""
+    if has_gaps(signal):
+        signal = signal.copy()
+        bridge_gaps(signal)
+    return signal
+
+
+def bridge_gaps(signal: Floats) -> NDArray[np.intp]:
+    """Bridge one channel's gaps in place, and return their starts and stops, shape (gaps, 2).
 
     A long gap gets the mirror image of the signal beside it. A straight line would have no
     spectrum, and its logarithm would be an outlier that spoils the neighbours' scaling.
     """
     if not has_gaps(signal):
-        return signal
+        return np.empty((0, 2), np.intp)
     missing = ~np.isfinite(signal)
-    if missing.all():
-        return np.zeros_like(signal)
-    filled = signal.copy()
     gaps = runs(missing)
+    if missing.all():
+        signal.fill(0)
+        return gaps
     is_long = gaps[:, 1] - gaps[:, 0] > _LONGEST_INTERPOLATED
     if not is_long.all():
         for start, stop in gaps[is_long]:
@@ -63,16 +76,23 @@ def fill_gaps(signal: Floats) -> Floats:
         edges = np.column_stack([gaps[:, 0] - 1, gaps[:, 1]]).ravel()
         edges = edges[(edges >= 0) & (edges < len(signal))]
         holes = np.flatnonzero(missing)
-        filled[holes] = np.interp(holes, edges, signal[edges])
+        signal[holes] = np.interp(holes, edges, signal[edges])
     bounds = [0, *gaps[is_long].ravel(), len(signal)]
     for index in range(0, len(bounds) - 2, 2):
         first, start, stop, last = bounds[index : index + 4]
-        before, gap, after = filled[first:start], filled[start:stop], filled[stop:last]
+        before, gap, after = signal[first:start], signal[start:stop], signal[stop:last]
         if len(before) >= len(after):
             _mirror(before, gap, after)
         else:
             _mirror(after[::-1], gap[::-1], before[::-1])
-    return filled
+    return gaps
+
+
+def reopen_gaps(signal: Floats, gaps: NDArray[np.intp], step: float) -> Floats:
+    """Put NaN back, in place, in a channel that now has one sample for every ``step``."""
+    for start, stop in np.round(gaps / step).astype(int).tolist():
+        signal[start:stop] = np.nan
+    return signal
 
 
 def around_gaps(signal: ArrayLike, function: Callable[[Floats], Floats]) -> Floats:

@@ -9,8 +9,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from sleepzoo.core.support.threads import in_threads
 from sleepzoo.preprocessing.options import check_options
-from sleepzoo.preprocessing.signal.gaps import CHUNK, Floats, as_signal, each_row, fill_gaps, runs
+from sleepzoo.preprocessing.signal.gaps import (
+    THREAD_CHUNK,
+    Floats,
+    as_signal,
+    bridge_gaps,
+    each_row,
+    has_gaps,
+    reopen_gaps,
+)
 
 _ZERO_CROSSINGS = 10
 _KAISER_BETA = 5.0
@@ -47,12 +56,12 @@ def change_rate(
     """Run ``convert(channel, step, new length)`` on each channel, around its gaps."""
 
     def convert_row(row: Floats) -> Floats:
-        filled = fill_gaps(row)
-        result = convert(filled, step, max(1, round(len(row) / step)))
-        if filled is not row:
-            for start, stop in np.round(runs(~np.isfinite(row)) / step).astype(int).tolist():
-                result[start:stop] = np.nan
-        return result
+        length = max(1, round(len(row) / step))
+        if not has_gaps(row):
+            return convert(row, step, length)
+        filled = row.copy()
+        gaps = bridge_gaps(filled)
+        return reopen_gaps(convert(filled, step, length), gaps, step)
 
     return each_row(signal, convert_row)
 
@@ -61,20 +70,27 @@ def _polyphase(signal: Floats, step: float, length: int) -> Floats:
     """Filter by matrix products: several times as fast as SciPy's loop, and no slow import."""
     taps, margin = _block_filter(step)
     width, block = taps.shape
-    blocks = max(1, _LARGEST_PRODUCT // taps.size)
-    result = np.empty((math.ceil(length / block / blocks), blocks, block), np.float32)
+    blocks, hop = max(1, _LARGEST_PRODUCT // taps.size), max(1, round(block * step))
+    is_regular = math.isclose(hop, block * step, rel_tol=1e-12)
+    # BLAS reads windows where they lie if they don't overlap, so neighbours go to different lanes.
+    shape = (blocks, math.ceil(width / hop), block)
+    result = np.empty((math.ceil(length / math.prod(shape)), *shape), np.float32)
     # Each block starts at its true time, so no ratio of rates drifts over a night.
-    onsets = np.round(np.arange(0, result.size, block) * step).astype(int).reshape(-1, blocks)
-    rows = max(1, CHUNK // (width * blocks))
-    for row in range(0, len(result), rows):
-        starts = onsets[row : row + rows] - margin
-        first, stop = starts[0, 0], starts[-1, -1] + width
-        if first >= 0 and stop <= len(signal):
-            piece = signal[first:stop]
-        else:
-            piece = signal.take(np.arange(first, stop), mode="clip")
-        windows = sliding_window_view(piece, width)[starts - first]
-        np.matmul(windows, taps, out=result[row : row + rows])
+    onsets = np.round(np.arange(0, result.size, block) * step).astype(int)
+    onsets = onsets.reshape(result.shape[:-1]) - margin
+    rows = max(1, THREAD_CHUNK // (width * blocks))
+
+    def convert(row: int) -> None:
+        starts, out = onsets[row : row + rows], result[row : row + rows]
+        first, stop = starts.flat[0], starts.flat[-1] + width
+        piece = signal[max(first, 0) : stop]
+        if len(piece) < stop - first:
+            piece = np.pad(piece, (max(-first, 0), max(stop - len(signal), 0)), mode="edge")
+        every = sliding_window_view(piece, width)
+        windows = every[::hop].reshape(*starts.shape, -1) if is_regular else every[starts - first]
+        np.matmul(windows.swapaxes(1, 2), taps, out=out.swapaxes(1, 2))
+
+    in_threads(convert, range(0, len(result), rows))
     return result.ravel()[:length]
 
 
