@@ -1,6 +1,8 @@
 """The ``sleepzoo`` command."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -39,6 +41,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if arguments is None:  # The process is ours.
+        atexit.register(gc.freeze)  # Collecting garbage on the way out takes tenths of a second.
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A label must not crash a terminal that lacks it.

@@ -1,5 +1,7 @@
 """The worker's side of :func:`sleepzoo.core.support.parallel.parallel_map`."""
 
+import atexit
+import gc
 import os
 import pickle
 import sys
@@ -88,6 +90,9 @@ def _follow(caller: Caller) -> None:
         os.environ.pop(name, None)
     os.environ.update(given)
     os.chdir(caller.folder)
+    # The caller waits for its workers to end, and their last garbage collection is most of that.
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
 
 
 def pickled(value: Any) -> bytes:

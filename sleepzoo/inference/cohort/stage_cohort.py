@@ -1,7 +1,9 @@
 """Stage many nights into a folder: one result for each, and one summary table."""
 
+import importlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -177,11 +179,12 @@ def stage_cohort(
     with model_loader(model, folder / RECEIPTS, runs_here(n_jobs, len(nights))) as load_model:
         saving = {} if signals else {"signals": False}
         job = Job(load_model, options, key, folder, formats, overwrite, lights, saving)
-        rows = list(
-            parallel_map(
-                job, nights.items(), n_jobs=n_jobs, description="Staging", progress=progress
-            )
+        staged = parallel_map(
+            job, nights.items(), n_jobs=n_jobs, description="Staging", progress=progress
         )
+        rows = list(islice(staged, 1))
+        importlib.import_module("pandas")  # For the summary: beside the workers, not after them.
+        rows += staged
 
     result = CohortResult(_summary(rows), folder, card.name, card.kind)
     write_csv(result.summary, folder / f"{SUMMARY_NAME}.csv", float_format="%.6g")
