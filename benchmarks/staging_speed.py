@@ -97,8 +97,9 @@ def cold(folder: Path, model: str, repeats: int) -> None:
     _, long_memory = cold_run(1, SLEEPZOO, "stage", folder / "long.edf", *options)
     report("peak memory, ten times the length (MB)", long_memory)
 
-    options = ("--model", model, "-o", folder / "staged", "--overwrite", "--jobs", "2")
-    ours, _ = cold_run(repeats, SLEEPZOO, "stage", folder / "cohort", *options)
+    # A new folder each time: an earlier run's receipts would save hashing the recordings.
+    command = (SLEEPZOO, "stage", folder / "cohort", "--model", model, "--jobs", "2", "-o")
+    ours, _ = min(cold_run(1, *command, folder / f"staged{run}") for run in range(repeats))
     theirs, _ = cold_run(1, YASA_COMMAND, *(folder / "cohort").glob("*.edf"))
     report(f"{NIGHTS} nights in two processes, from a cold start (s)", ours)
     report("YASA on the same (s)", theirs)
@@ -123,10 +124,13 @@ def warm(folder: Path, model: str, repeats: int) -> None:
 def read(file: Path, names: tuple[str, ...]) -> None:
     from sleepzoo.core.channels.montage import ANY_CHANNELS
     from sleepzoo.core.channels.selection import select_channels
+    from sleepzoo.preprocessing.quality.good_channels import QualityChecks
 
-    recording = sz.read_recording(file)
-    for channel in filter(None, select_channels(recording, ANY_CHANNELS, names)):
-        channel.read(recording)
+    checks = QualityChecks(sz.read_recording(file))
+    channels = list(filter(None, select_channels(checks.recording, ANY_CHANNELS, names)))
+    checks.read_ahead(channels)
+    for channel in channels:
+        channel.read(checks.recording)
 
 
 def monte_carlo(night: Path, name: str, stager: Any, repeats: int) -> None:

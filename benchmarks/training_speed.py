@@ -77,10 +77,11 @@ def measure(name: str, nights: sz.Dataset, seconds: float, rounds: int) -> None:
 
     # In turns, so that a change in the machine's load meets both.
     times = [(from_cache(), from_memory()) for _ in range(rounds)]
-    cached, memory = map(statistics.median, zip(*times, strict=True))
     epochs = sum(batch.weights.size for batch in ready)
-    report(f"{name}: epochs a second, from the cache", epochs / cached)
-    report(f"{name}: against the speed from memory", memory / cached, at_least=0.9)
+    speed = epochs / statistics.median(cached for cached, _ in times)
+    ratio = statistics.median(memory / cached for cached, memory in times)
+    report(f"{name}: epochs a second, from the cache", speed)
+    report(f"{name}: against the speed from memory", ratio, at_least=0.9)
 
 
 def main() -> None:
@@ -88,7 +89,7 @@ def main() -> None:
     parser.add_argument("models", nargs="*", help="architectures (default: one of each family)")
     parser.add_argument("--seconds", type=float, default=1.2, help="of one timing (default: 1.2)")
     args = parser.parse_args()
-    hours, seconds, rounds = (0.25, 0, 1) if args.quick else (1, args.seconds, 3)
+    hours, seconds, rounds = (0.25, 0, 1) if args.quick else (1, args.seconds, 11)
     nights = sz.simulate_cohort(subjects=2 if args.quick else 4, hours=hours, seed=0)
     warnings.simplefilter("ignore", sz.SleepzooWarning)
     with tempfile.TemporaryDirectory() as home:
