@@ -6,7 +6,7 @@ from typing import TypeVar
 from sleepzoo.core.channels.derivations import Channel
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.core.support.threads import in_threads
+from sleepzoo.core.support.threads import in_threads, thread_count
 from sleepzoo.preprocessing.signal.gaps import Floats
 
 Result = TypeVar("Result")
@@ -25,11 +25,12 @@ def for_each_channel(
         and channel.sampling_rate * recording.duration <= _MOST_SAMPLES_SIDE_BY_SIDE
         for channel in present
     )
-    if side_by_side:
-        in_threads(work, range(len(channels)))
-    else:
-        for index in range(len(channels)):
-            work(index)
+    # Threads would idle through a last round that is not full. They share those channels by time.
+    left_over = len(channels) % min(thread_count(), len(channels))
+    together = len(channels) - left_over if side_by_side else 0
+    in_threads(work, range(together))
+    for index in range(together, len(channels)):
+        work(index)
 
 
 def map_pieces(

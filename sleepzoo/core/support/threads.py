@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 from sleepzoo.core.errors import held_notices, notify
@@ -32,15 +33,28 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
     if count < 2 or held_notices.get() is not None:
         return [function(item) for item in work]
 
-    def run(item: Item) -> tuple[Result, list[str]]:
-        notices: list[str] = []
-        held_notices.set(notices)
-        return function(item), notices
+    waiting = iter(range(len(work)))
+    notices: list[list[str]] = [[] for _ in work]
+    results: dict[int, Result] = {}
+    errors: dict[int, BaseException] = {}
 
-    results = []
-    with ThreadPoolExecutor(count) as pool:
-        for result, notices in pool.map(run, work):
-            results.append(result)
-            for message in notices:
-                notify(message)
-    return results
+    def take_items() -> None:
+        for index in waiting:
+            held_notices.set(notices[index])
+            try:
+                results[index] = function(work[index])
+            except BaseException as error:
+                errors[index] = error
+            if errors:
+                return
+
+    with ThreadPoolExecutor(count - 1) as pool:
+        for _ in range(count - 1):
+            pool.submit(copy_context().run, take_items)
+        copy_context().run(take_items)  # The caller works too: its core and memory are warm.
+    for index, messages in enumerate(notices):
+        for message in messages:
+            notify(message)
+        if index in errors:
+            raise errors[index]
+    return [results[index] for index in range(len(work))]
