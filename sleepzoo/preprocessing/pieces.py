@@ -1,7 +1,11 @@
 """Divides a recording's work by channel and by time: among threads, and to bound its memory."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from sleepzoo.core.channels.derivations import Channel
 from sleepzoo.core.recording import Recording
@@ -33,25 +37,35 @@ def for_each_channel(
         work(index)
 
 
+def cut_into_pieces(
+    recording: Recording, channel: Channel, may_cut: NDArray[np.bool_] | None = None
+) -> list[range]:
+    """Return the epochs of each piece. One grows until the next epoch that ``may_cut`` marks."""
+    total = recording.epochs
+    if not float(channel.sampling_rate).is_integer() or not channel.reads_in_pieces(recording):
+        return [range(total)]
+    allowed = np.append(np.arange(total) if may_cut is None else np.flatnonzero(may_cut), total)
+    cuts = allowed[np.searchsorted(allowed, range(PIECE_EPOCHS, total, PIECE_EPOCHS))]
+    return [range(*bounds) for bounds in pairwise(sorted({0, *cuts.tolist(), total}))]
+
+
 def map_pieces(
     work: Callable[[range, int, Floats], Result],
     recording: Recording,
     channel: Channel,
-    margin: int | None = 0,
+    pieces: Sequence[range],
+    margin: int = 0,
 ) -> list[Result]:
     """Return ``work(epochs, lead, signal)`` for each piece. Several may be at work at once.
 
     A signal has up to ``margin`` more epochs on each side, ``lead`` of them before its own, and
-    the last runs to the very end. With a margin of None, there is one piece.
+    the recording's last runs to the very end.
     """
-    total, samples = recording.epochs, round(EPOCH_SECONDS * channel.sampling_rate)
-    whole_rate = float(channel.sampling_rate).is_integer()
-    if margin is None or not whole_rate or not channel.reads_in_pieces(recording):
-        return [work(range(total), 0, channel.read(recording))]
+    samples = round(EPOCH_SECONDS * channel.sampling_rate)
 
-    def read_and_work(first: int) -> Result:
-        epochs, lead = range(first, min(first + PIECE_EPOCHS, total)), min(margin, first)
-        stop = (epochs.stop + margin) * samples if epochs.stop < total else None
-        return work(epochs, lead, channel.read(recording, (first - lead) * samples, stop))
+    def read_and_work(epochs: range) -> Result:
+        lead = min(margin, epochs.start)
+        stop = (epochs.stop + margin) * samples if epochs.stop < recording.epochs else None
+        return work(epochs, lead, channel.read(recording, (epochs.start - lead) * samples, stop))
 
-    return in_threads(read_and_work, range(0, total, PIECE_EPOCHS))
+    return in_threads(read_and_work, pieces)

@@ -1,6 +1,5 @@
 """Runs a recipe's steps on one channel."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,17 +9,15 @@ from sleepzoo.core.channels.derivations import Channel, find_channels
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.preprocessing.pieces import map_pieces
+from sleepzoo.preprocessing.early_steps import run_early_steps
 from sleepzoo.preprocessing.quality.channel_checks import check_scale
-from sleepzoo.preprocessing.quality.flags import blank_flat_stretches
 from sleepzoo.preprocessing.quality.good_channels import CheckedChannel, QualityChecks
 from sleepzoo.preprocessing.signal.ecg import Heartbeats, find_heartbeats
-from sleepzoo.preprocessing.signal.gaps import Floats, bridge_gaps, reopen_gaps
+from sleepzoo.preprocessing.signal.gaps import Floats, bridge_gaps
 from sleepzoo.preprocessing.steps import RESAMPLE, Step
 from sleepzoo.preprocessing.windows import epoch_samples
 
 _LOWEST_ECG_RATE = 50
-_MOST_REACH = 600  # seconds
 
 
 def channel_features(
@@ -42,7 +39,7 @@ def channel_features(
     }
     early = 1 + [step.type.resamples for step in steps].index(True)
     try:
-        signal = _resampled(checks, channel, steps[:early], facts)
+        signal = run_early_steps(recording, channel, quality.spread, steps[:early], facts)
         for step in (each for each in steps[early:] if not each.type.on_epochs):
             signal = step.run(signal, facts)
     except SleepzooError as error:
@@ -54,48 +51,6 @@ def channel_features(
     if len(signal) < length:  # A rate that is not a whole number can leave it a sample short.
         signal = np.pad(signal, (0, length - len(signal)), mode="edge")
     return features_of_epochs(signal.reshape(recording.epochs, -1), steps, facts)
-
-
-def _resampled(
-    checks: QualityChecks, channel: Channel, steps: list[Step], facts: Mapping[str, Any]
-) -> Floats:
-    """Run the steps up to the resampling: in pieces, if that changes nothing."""
-    recording, quality, rate = checks.recording, checks.quality(channel), facts["target_rate"]
-    recorded = {**facts, "sampling_rate": channel.sampling_rate}
-    reach = sum(map(_reach, steps))
-    # How a gap is bridged depends on all that lies around it.
-    unbroken = (quality.spread > 0).all() and float(rate).is_integer()
-    margin = math.ceil(reach / EPOCH_SECONDS) if unbroken and reach <= _MOST_REACH else None
-    size = epoch_samples(rate)
-    # Joining the pieces at the end would hold the channel twice.
-    longest = max(each.duration for each in recording.signals)
-    joined = np.empty(math.ceil(longest * rate) + 1, np.float32)
-
-    def run(epochs: range, lead: int, signal: Floats) -> Floats:
-        if not unbroken:
-            blank_flat_stretches(signal, channel.sampling_rate, quality)
-        for step in steps:
-            if step.name == RESAMPLE and not unbroken:  # Or it would bridge a whole copy.
-                gaps = bridge_gaps(signal)
-                signal = reopen_gaps(step.run(signal, recorded), gaps, channel.sampling_rate / rate)
-            else:
-                signal = step.run(signal, recorded)
-        if len(epochs) == recording.epochs:
-            return signal
-        start, own = epochs.start * size, signal[lead * size :]
-        end = epochs.stop * size if epochs.stop < recording.epochs else start + len(own)
-        joined[start:end] = own[: end - start]
-        return joined[:end]
-
-    return map_pieces(run, recording, channel, margin)[-1]
-
-
-def _reach(step: Step) -> float:
-    """Return the seconds after which a sample no longer shows in a step's result."""
-    if step.name != "butterworth_band_pass":
-        return 10 if step.name in (RESAMPLE, "clip") else math.inf
-    low, high = step.options.get("low") or math.inf, step.options.get("high") or math.inf
-    return 10 * step.options.get("order", 2) / min(low, high, abs(high - low))
 
 
 def features_of_epochs(epochs: Floats, steps: Sequence[Step], facts: Mapping[str, Any]) -> Floats:

@@ -223,7 +223,7 @@ def test_a_users_own_loader_runs_in_their_thread(three_threads):
     assert threads == {threading.current_thread()}
 
 
-def test_a_channel_with_gaps_is_whole_in_memory_only_once(monkeypatch):
+def test_a_channel_that_cannot_be_cut_is_whole_in_memory_only_once(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     signal = spoilt(restless(512, 2 * 3600), "flat").astype(np.float32)
     night = recording(512, C4_M1=signal)
@@ -235,10 +235,11 @@ def test_a_channel_with_gaps_is_whole_in_memory_only_once(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["any_montage_net", "robust_sleep_net"])
-def test_a_long_channel_is_never_whole_in_memory(name, monkeypatch):
+@pytest.mark.parametrize("fault", ["mains", "flat", "missing"])
+def test_a_long_channel_is_never_whole_in_memory(name, fault, monkeypatch):
     monkeypatch.setattr("sleepzoo.preprocessing.pieces.PIECE_EPOCHS", 20)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")  # Each further thread holds one more piece.
-    signal, recipe = restless(512, 2 * 3600).astype(np.float32), one_eeg(name)
+    signal, recipe = spoilt(restless(512, 2 * 3600), fault).astype(np.float32), one_eeg(name)
     night = recording(512, C4_M1=signal)
     recipe.prepare(recording(512, C4_M1=signal[:20000]))  # Late imports would count.
     tracemalloc.start()

@@ -69,10 +69,14 @@ class Channel:
         signed = (f"{'+' if sign > 0 else '-'} {label}" for label, sign in self.terms)
         return " ".join(signed).removeprefix("+ ")
 
+    def samples(self, recording: Recording) -> int:
+        """Return the channel's length: that of the shortest signal that it comes from."""
+        return min(recording.signal(label).samples for label, _ in self.terms)
+
     def read(self, recording: Recording, start: int = 0, stop: int | None = None) -> Samples:
         """Return float32 samples ``[start:stop]`` in ``unit``, loading no other signal."""
         terms = [(recording.signal(label), sign) for label, sign in self.terms]
-        start, stop, _ = slice(start, stop).indices(min(signal.samples for signal, _ in terms))
+        start, stop, _ = slice(start, stop).indices(self.samples(recording))
         (signal, sign), *others = terms
         total = load_piece(signal.load, start, stop)
         total = total if sign > 0 else -total

@@ -84,11 +84,11 @@ def assess(signal: Floats, sampling_rate: float, epochs: int) -> Quality:
     return Quality(flags.astype(np.uint16), usable, np.sqrt(energy / length).ravel())
 
 
-def blank_flat_stretches(signal: Floats, sampling_rate: float, quality: Quality) -> None:
+def blank_flat_stretches(signal: Floats, sampling_rate: float, spread: Floats) -> None:
     """Put NaN, in place, where the channel is flat, so that filters and statistics skip that."""
     length, spans = int(sampling_rate), []
-    starts = _second_starts(len(quality.spread), sampling_rate).clip(max=len(signal) - length)
-    for first, stop in runs(quality.spread == 0):
+    starts = _second_starts(len(spread), sampling_rate).clip(max=len(signal) - length)
+    for first, stop in runs(spread == 0):
         start, end = starts[first], starts[stop - 1] + length
         # A flat stretch seldom starts or ends on a whole second.
         start -= _leading(signal[max(0, start - length) : start][::-1], signal[start])

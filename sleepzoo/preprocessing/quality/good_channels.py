@@ -11,7 +11,7 @@ from sleepzoo.core.channels.derivations import Channel, derive, find_channels, s
 from sleepzoo.core.channels.labels import MASTOIDS, Trace
 from sleepzoo.core.recording import Recording
 from sleepzoo.io.edf.samples import with_signals_held
-from sleepzoo.preprocessing.pieces import map_pieces
+from sleepzoo.preprocessing.pieces import cut_into_pieces, map_pieces
 from sleepzoo.preprocessing.quality.flags import FAULTS, Flag, Flags, Quality, assess
 from sleepzoo.preprocessing.quality.spectrum import Measured, compare_sides, find_faults, measure
 from sleepzoo.preprocessing.signal.gaps import Floats
@@ -64,7 +64,8 @@ class QualityChecks:
                 wanted = channel.kind in ("eeg", "eog") and part.usable.any()
                 return part, measure(signal, rate, np.flatnonzero(part.usable)) if wanted else None
 
-        parts, spectra = zip(*map_pieces(look, self.recording, channel), strict=True)
+        pieces = cut_into_pieces(self.recording, channel)
+        parts, spectra = zip(*map_pieces(look, self.recording, channel, pieces), strict=True)
         quality = Quality(*map(np.concatenate, zip(*parts, strict=True)))
         with np.errstate(all="ignore"):
             return quality, *find_faults([*filter(None, spectra)], channel.kind, quality.usable)

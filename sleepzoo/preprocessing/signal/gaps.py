@@ -56,11 +56,18 @@ def fill_gaps(signal: Floats) -> Floats:
     return signal
 
 
-def bridge_gaps(signal: Floats) -> NDArray[np.intp]:
+def long_gaps(signal: Floats) -> NDArray[np.intp]:
+    """Return the start and stop of each gap that is too long for a straight line, (gaps, 2)."""
+    gaps = runs(~np.isfinite(signal))
+    return gaps[gaps[:, 1] - gaps[:, 0] > _LONGEST_INTERPOLATED]
+
+
+def bridge_gaps(signal: Floats, outside: tuple[int, int] = (0, 0)) -> NDArray[np.intp]:
     """Bridge one channel's gaps in place, and return their starts and stops, shape (gaps, 2).
 
     A long gap gets the mirror image of the signal beside it. A straight line would have no
     spectrum, and its logarithm would be an outlier that spoils the neighbours' scaling.
+    For a piece of a channel, ``outside`` counts the samples before and after it, up to a long gap.
     """
     if not has_gaps(signal):
         return np.empty((0, 2), np.intp)
@@ -78,10 +85,11 @@ def bridge_gaps(signal: Floats) -> NDArray[np.intp]:
         holes = np.flatnonzero(missing)
         signal[holes] = np.interp(holes, edges, signal[edges])
     bounds = [0, *gaps[is_long].ravel(), len(signal)]
+    sides = np.diff([-outside[0], *bounds[1:-1], len(signal) + outside[1]])
     for index in range(0, len(bounds) - 2, 2):
         first, start, stop, last = bounds[index : index + 4]
         before, gap, after = signal[first:start], signal[start:stop], signal[stop:last]
-        if len(before) >= len(after):
+        if sides[index] >= sides[index + 2]:
             _mirror(before, gap, after)
         else:
             _mirror(after[::-1], gap[::-1], before[::-1])
