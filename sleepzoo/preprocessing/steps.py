@@ -1,5 +1,6 @@
 """The steps that a recipe can name."""
 
+import functools
 import inspect
 import json
 from collections.abc import Callable, Iterable, Mapping
@@ -18,6 +19,7 @@ from sleepzoo.preprocessing.signal.simple_sleep_filter import simple_sleep_filte
 
 RESAMPLE = "resample"
 FITTED = "standardize_training_set"
+_signature = functools.cache(inspect.signature)
 
 
 class StepType(NamedTuple):
@@ -36,7 +38,7 @@ class StepType(NamedTuple):
     @property
     def needs(self) -> list[str]:
         """The facts that the function takes after the signal."""
-        _, *others = inspect.signature(self.function).parameters.values()
+        _, *others = _signature(self.function).parameters.values()
         return [each.name for each in others if each.kind is not each.KEYWORD_ONLY]
 
     @property

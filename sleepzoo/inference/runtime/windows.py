@@ -115,6 +115,8 @@ def _batches(
 
 def _read(features: NDArray, epochs: NDArray, recipe: Recipe) -> NDArray:
     inside = np.clip(epochs, 0, len(features) - 1)
+    if np.array_equal(inside, epochs) and epochs[-1] - epochs[0] == len(epochs) - 1:  # No copy.
+        return np.asarray(features[epochs[0] : epochs[-1] + 1], np.float32)
     block = np.asarray(features[inside], np.float32)
     block[inside != epochs] = recipe.silent_value
     return block

@@ -20,7 +20,7 @@ Bytes = NDArray[np.uint8]
 
 # The file is mapped a piece at a time, so that memory does not grow with its size.
 _PIECE_BYTES = 16 * 2**20
-_SAMPLES_AT_ONCE = 2**18
+_SAMPLES_AT_ONCE = 2**17
 _MOST_HELD_BYTES = 256 * 2**20
 # For a larger share of the file, the memory to hold a signal costs more than a second pass.
 _LARGEST_HELD_SHARE = 0.2

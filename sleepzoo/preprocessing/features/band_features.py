@@ -23,7 +23,7 @@ _WINDOW = 2 * RATE * np.hanning(2 * RATE + 1)[:-1].astype(np.float32)  # undoes 
 _TYPICAL_SHAPE = np.append(-1.8 * np.log(_EDGES[:-1] / 10 + 0.05), (2, 0))  # log power of EEG
 _FLOOR = 1e-4  # of the reference power: what lies below was filtered away, not measured
 _TINY = 1e-30
-_EPOCHS_AT_ONCE = 60
+_EPOCHS_AT_ONCE = 30
 
 
 def band_features(
@@ -69,16 +69,17 @@ def band_features(
         block = features[start : start + _EPOCHS_AT_ONCE]
         frames, slow = _frames(epochs, start, start + len(block), scale)
         # One small product for each epoch: a large one would start BLAS's threads, and be slower.
-        spectra = _squared_spectrum(frames).reshape(len(block), EPOCH_SECONDS, -1)
+        spectra = _power(frames).reshape(len(block), EPOCH_SECONDS, -1)
         block[..., :_BANDS] = spectra[..., : len(to_bands)] @ to_bands
         block[..., _BANDS : _POWERS + 1] = _shapes(slow).T.reshape(len(block), -1, 3)
 
     in_threads(describe, range(0, len(epochs), _EPOCHS_AT_ONCE))
     # Whole rows are much faster than slices of them, so what is no power is put back afterwards.
     skew = features[..., _POWERS].copy()
-    features /= _level(features[..., :_BANDS], kind, chosen)
-    np.log(np.add(features, _FLOOR, out=features), out=features)
-    typical = np.pad(_TYPICAL_SHAPE * (kind != "emg"), (0, FEATURE_SHAPE[1] - _POWERS))
+    level = _level(features[..., :_BANDS], kind, chosen)
+    np.log(np.add(features, _FLOOR * level, out=features), out=features)
+    shape = _TYPICAL_SHAPE * (kind != "emg")
+    typical = np.log(level) + np.pad(shape, (0, FEATURE_SHAPE[1] - _POWERS))
     # Half of what is peculiar to this head and amplifier goes. All of it would also take the
     # stage out of a recording that has only one.
     means = np.einsum("esf->ef", features)[chosen] / EPOCH_SECONDS - typical
@@ -100,39 +101,38 @@ def _frames(epochs: NDArray, start: int, stop: int, scale: float) -> tuple[Float
     after = epochs[stop, :margin] if stop < len(epochs) else epochs[-1, -2 : -margin - 2 : -1]
     signal = np.concatenate([before, epochs[start:stop].ravel(), after]) * scale
     signal = signal.astype(np.float32, copy=False)
-    seconds = (signal.reshape(-1, 5) @ np.ones(5, np.float32)).reshape(-1, 20).T
-    slow = np.ascontiguousarray(np.concatenate([seconds[:, :-1], seconds[:, 1:]]))
+    seconds = sum((signal[first::5] for first in range(1, 5)), signal[::5]).reshape(-1, 20).T.copy()
+    slow = np.concatenate([seconds[:, :-1], seconds[:, 1:]])
     mean = slow.mean(axis=0)
     return sliding_window_view(signal, 2 * RATE)[::RATE] - mean[:, None] / 5, slow - mean
 
 
-def _squared_spectrum(frames: Floats) -> Floats:
-    """Return (frames, 2 * bins): each bin's real and imaginary part, squared. It spoils frames."""
+def _power(frames: Floats) -> Floats:
+    """Return the power, (frames, bins). It spoils ``frames``."""
     frames *= _WINDOW
     # SciPy is slow to import, and NumPy stays in single precision only when it scales.
-    parts: Floats = np.fft.rfft(frames, norm="forward").view(np.float32)
-    return np.square(parts, out=parts)
+    sizes: Floats = np.abs(np.fft.rfft(frames, norm="forward"))
+    return np.square(sizes, out=sizes)
 
 
 def _band_matrix(sample: NDArray) -> Floats:
-    """Return weights (2 * bins in use, bands). A neighbour stands in for any bin with a tone."""
+    """Return weights (bins in use, bands). A neighbour stands in for any bin with a tone."""
     frames = sample.reshape(-1, 2 * RATE)[::4]
-    parts = _squared_spectrum((frames - frames.mean(axis=1, keepdims=True)).astype(np.float32))
-    quiet = np.quantile(parts[:, ::2] + parts[:, 1::2], 0.25, axis=0)
+    power = _power((frames - frames.mean(axis=1, keepdims=True)).astype(np.float32))
+    quiet = np.quantile(power, 0.25, axis=0)
     around = np.median(sliding_window_view(np.pad(quiet, 5, mode="edge"), 11), axis=1)
     clear = np.flatnonzero(~((quiet > 2 * around) & (_HERTZ > 16)))
     stand_ins = clear[np.abs(_HERTZ[:, None] - _HERTZ[clear]).argmin(axis=1)]
     inside = (_HERTZ[:, None] >= _EDGES[:-1]) & (_HERTZ[:, None] < _EDGES[1:])
     weights = np.eye(len(_HERTZ))[stand_ins].T @ (inside / inside.sum(axis=0))
-    weights = weights[: np.flatnonzero(weights.any(axis=1))[-1] + 1]
-    return np.repeat(weights, 2, axis=0).astype(np.float32)
+    return weights[: np.flatnonzero(weights.any(axis=1))[-1] + 1].astype(np.float32)
 
 
 def _shapes(slow: Floats) -> Floats:
     """Tell K-complexes, blinks and eye movements from noise with the same spectrum."""
     steepest = np.abs(slow[11:31] - slow[9:29]).max(axis=0)
-    squares = slow * slow
-    skew = np.abs((squares * slow).mean(axis=0)) / (squares.mean(axis=0) ** 1.5 + _TINY)
+    variance = np.einsum("ts,ts->s", slow, slow) / len(slow)
+    skew = np.abs(np.einsum("ts,ts->s", slow * slow, slow)) / len(slow) / (variance**1.5 + _TINY)
     return np.stack([np.ptp(slow, axis=0) ** 2, steepest**2, skew])
 
 

@@ -123,7 +123,7 @@ def _sums(seconds: Floats, tones: Floats) -> tuple[NDArray, ...]:
         missing = (~np.isfinite(epochs)).sum(axis=1)
     # Exact for a constant, and keeps an offset out of the sums.
     seconds = seconds - seconds[..., :1]
-    total, energy = np.einsum("esn->es", seconds), np.einsum("esn,esn->es", seconds, seconds)
+    total, energy = np.einsum("esn->es", seconds), np.vecdot(seconds, seconds)
     hum = (seconds[:, None] @ tones[..., None])[..., 0]
     return _clipped(epochs, low, high), missing, total, energy, hum
 

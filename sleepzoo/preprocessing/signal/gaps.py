@@ -12,7 +12,7 @@ Floats = NDArray[np.float32]
 # Work goes through in pieces of about this many samples, which stay in the processor's cache.
 CHUNK = 1 << 17
 # Threads wait for each other between NumPy's calls, so they do better with fewer and larger ones.
-THREAD_CHUNK = 4 * CHUNK
+THREAD_CHUNK = 2 * CHUNK
 _LONGEST_INTERPOLATED = 16
 
 

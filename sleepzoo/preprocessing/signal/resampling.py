@@ -26,7 +26,7 @@ _KAISER_BETA = 5.0
 _SHORTEST_BLOCK = 32
 _MOST_PHASES = 500
 # In multiplications. For more, OpenBLAS starts threads, which here cost more than they save.
-_LARGEST_PRODUCT = 2**18
+_LARGEST_PRODUCT = 2**19 - 1
 
 
 def resample(signal: ArrayLike, sampling_rate: float, target_rate: float) -> Floats:
