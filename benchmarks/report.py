@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import statistics
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -24,15 +25,25 @@ def real_data() -> Path:
     return folder
 
 
+def seconds_of(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     """Return the shortest of ``repeats`` runs, after one run to warm up."""
     work()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return min(seconds_of(work) for _ in range(repeats))
+
+
+def in_turns(
+    first: Callable[[], object], second: Callable[[], object], rounds: int
+) -> tuple[float, float, float]:
+    """Return the median seconds of each, and of first / second. A change in load meets both."""
+    times = [(seconds_of(first), seconds_of(second)) for _ in range(rounds)]
+    one, other = map(statistics.median, zip(*times, strict=True))
+    return one, other, statistics.median(a / b for a, b in times)
 
 
 def report(

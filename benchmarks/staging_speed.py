@@ -3,19 +3,19 @@
 It needs the 'benchmarks' extra, a Unix, 4 GB of memory and 1 GB of temporary disk space.
 """
 
+import itertools
 import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from report import best_seconds, option_parser, report
+from report import best_seconds, in_turns, option_parser, report
 
 import sleepzoo as sz
 
@@ -69,56 +69,57 @@ def write_nights(folder: Path, hours: float) -> None:
         os.link(folder / "night.edf", folder / "cohort" / f"{index}.edf")
 
 
-def cold_run(repeats: int, code: str, *arguments: object) -> tuple[float, float]:
-    """Return the shortest time of a new Python process in seconds, and its peak memory in MB."""
-    runs = []
-    for _ in range(repeats):
-        command = [sys.executable, "-W", "ignore", "-c", code, *map(str, arguments)]
-        with tempfile.TemporaryFile("w+") as log:
-            start = time.perf_counter()
-            _, status, usage = os.wait4(subprocess.Popen(command, stdout=log, stderr=log).pid, 0)
-            seconds = time.perf_counter() - start
-            if status:
-                log.seek(0)
-                raise SystemExit(log.read())
-        runs.append((seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6))
-    return min(runs)
+def cold_run(code: str, *arguments: object) -> float:
+    """Run a new Python process, and return its peak memory in MB."""
+    command = [sys.executable, "-W", "ignore", "-c", code, *map(str, arguments)]
+    with tempfile.TemporaryFile("w+") as log:
+        _, status, usage = os.wait4(subprocess.Popen(command, stdout=log, stderr=log).pid, 0)
+        if status:
+            log.seek(0)
+            raise SystemExit(log.read())
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
-def cold(folder: Path, model: str, repeats: int) -> None:
-    night, options = folder / "night.edf", ("--model", model, "-o", folder / "night.csv")
-    ours, our_memory = cold_run(repeats, SLEEPZOO, "stage", night, *options)
-    theirs, their_memory = cold_run(repeats, YASA_COMMAND, night)
+def cold(folder: Path, model: str, rounds: int) -> None:
+    runs = itertools.count()
+
+    def stage(source: str, *options: str) -> float:
+        # A new output each time: an earlier run's receipts would save hashing the recordings.
+        output = folder / f"staged{next(runs)}{'.csv' if source.endswith('.edf') else ''}"
+        return cold_run(
+            SLEEPZOO, "stage", folder / source, "--model", model, "-o", output, *options
+        )
+
+    yasa = partial(cold_run, YASA_COMMAND, folder / "night.edf")
+    report("peak memory (MB)", stage("night.edf"), at_most=300)
+    report("YASA's peak memory (MB)", yasa())
+    report("peak memory, ten times the length (MB)", stage("long.edf"))
+    ours, theirs, ratio = in_turns(partial(stage, "night.edf"), yasa, rounds)
     report("cold `sleepzoo stage` (s)", ours)
     report("cold YASA (s)", theirs)
-    report("cold start / YASA's", ours / theirs, at_most=0.12)
-    report("peak memory (MB)", our_memory, at_most=300)
-    report("YASA's peak memory (MB)", their_memory)
-    _, long_memory = cold_run(1, SLEEPZOO, "stage", folder / "long.edf", *options)
-    report("peak memory, ten times the length (MB)", long_memory)
+    report("cold start / YASA's", ratio, at_most=0.12)
 
-    # A new folder each time: an earlier run's receipts would save hashing the recordings.
-    command = (SLEEPZOO, "stage", folder / "cohort", "--model", model, "--jobs", "2", "-o")
-    ours, _ = min(cold_run(1, *command, folder / f"staged{run}") for run in range(repeats))
-    theirs, _ = cold_run(1, YASA_COMMAND, *(folder / "cohort").glob("*.edf"))
+    yasa = partial(cold_run, YASA_COMMAND, *(folder / "cohort").glob("*.edf"))
+    ours, theirs, ratio = in_turns(partial(stage, "cohort", "--jobs", "2"), yasa, rounds)
     report(f"{NIGHTS} nights in two processes, from a cold start (s)", ours)
     report("YASA on the same (s)", theirs)
-    report("cohort / YASA's", ours / theirs, at_most=0.1)
+    report("cohort / YASA's", ratio, at_most=0.1)
 
 
-def warm(folder: Path, model: str, repeats: int) -> None:
-    seconds = {}
+def warm(folder: Path, model: str, rounds: int) -> None:
     for name, target in (("night", 0.1), ("full", 0.25)):
         file = folder / f"{name}.edf"
-        ours = seconds[name] = best_seconds(partial(sz.stage, file, model), repeats)
-        theirs = best_seconds(partial(yasa_stage, file), repeats)
-        used = sz.stage(file, model).channels
+        stage, yasa = partial(sz.stage, file, model), partial(yasa_stage, file)
+        used = stage().channels
+        yasa()
+        ours, theirs, ratio = in_turns(stage, yasa, rounds)
         report(f"{file.name}: warm sz.stage, from {len(used)} channels (s)", ours)
-        report("  reading those alone (s)", best_seconds(partial(read, file, used), repeats))
+        report("  reading those alone (s)", best_seconds(partial(read, file, used), rounds))
         report("  warm YASA, from 3 channels (s)", theirs)
-        report("  warm time / YASA's", ours / theirs, at_most=target)
-    longer = best_seconds(partial(sz.stage, folder / "long.edf", model), repeats)
-    report("ten times the length / one night", longer / seconds["night"], at_most=10.5)
+        report("  warm time / YASA's", ratio, at_most=target)
+    long, night = (partial(sz.stage, folder / f"{name}.edf", model) for name in ("long", "night"))
+    _, _, ratio = in_turns(long, lambda: [night() for _ in range(LONGER)], rounds)
+    report("ten times the length / one night", ratio * LONGER, at_most=10.5)
 
 
 def read(file: Path, names: tuple[str, ...]) -> None:
@@ -158,7 +159,7 @@ def main() -> None:
         with multiprocessing.Pool(1) as pool:
             pool.apply(write_nights, (Path(folder), hours))
         cold(Path(folder), model, repeats)
-        warm(Path(folder), model, repeats)
+        warm(Path(folder), model, 3 * repeats)
         night = Path(folder, "night.edf")
 
         from sleepzoo.inference.load import as_stager
