@@ -64,19 +64,22 @@ def band_features(
     to_bands = _band_matrix(sample * scale)
 
     features = np.zeros((len(epochs), *FEATURE_SHAPE), np.float32)
+    # The level comes from the bands that change least with the stage.
+    steady = slice(*np.searchsorted(_EDGES, (16, 42) if kind == "emg" else (4, 16)))
 
-    def describe(start: int) -> None:
+    def describe(start: int) -> Floats:
         block = features[start : start + _EPOCHS_AT_ONCE]
         frames, slow = _frames(epochs, start, start + len(block), scale)
         # One small product for each epoch: a large one would start BLAS's threads, and be slower.
         spectra = _power(frames).reshape(len(block), EPOCH_SECONDS, -1)
         block[..., :_BANDS] = spectra[..., : len(to_bands)] @ to_bands
         block[..., _BANDS : _POWERS + 1] = _shapes(slow).T.reshape(len(block), -1, 3)
+        return np.log(block[..., steady] + _TINY).mean(axis=(1, 2))
 
-    in_threads(describe, range(0, len(epochs), _EPOCHS_AT_ONCE))
+    log_levels = np.concatenate(in_threads(describe, range(0, len(epochs), _EPOCHS_AT_ONCE)))
+    level = max(float(np.exp(np.quantile(log_levels[chosen], 0.3))), 1e-15)  # of quiet epochs
     # Whole rows are much faster than slices of them, so what is no power is put back afterwards.
     skew = features[..., _POWERS].copy()
-    level = _level(features[..., :_BANDS], kind, chosen)
     np.log(np.add(features, _FLOOR * level, out=features), out=features)
     shape = _TYPICAL_SHAPE * (kind != "emg")
     typical = np.log(level) + np.pad(shape, (0, FEATURE_SHAPE[1] - _POWERS))
@@ -134,10 +137,3 @@ def _shapes(slow: Floats) -> Floats:
     variance = np.einsum("ts,ts->s", slow, slow) / len(slow)
     skew = np.abs(np.einsum("ts,ts->s", slow * slow, slow)) / len(slow) / (variance**1.5 + _TINY)
     return np.stack([np.ptp(slow, axis=0) ** 2, steepest**2, skew])
-
-
-def _level(bands: Floats, kind: str, chosen: NDArray) -> float:
-    """Return the power of quiet epochs, in the bands that change least with the stage."""
-    low, high = np.searchsorted(_EDGES, (16, 42) if kind == "emg" else (4, 16))
-    by_epoch = np.log(bands[chosen, :, low:high] + _TINY).mean(axis=(1, 2))
-    return max(float(np.exp(np.quantile(by_epoch, 0.3))), 1e-15)
