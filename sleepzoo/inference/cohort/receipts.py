@@ -19,6 +19,7 @@ from sleepzoo.datasets.night import Night
 from sleepzoo.inference.cohort.index import attention
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.staging.staging import Staging, with_lights
+from sleepzoo.io.edf.samples import checksum
 from sleepzoo.io.recordings import as_recording
 
 # What follows a night's name, for each format. A hypnogram must never take a recording's name.
@@ -36,6 +37,7 @@ ENDINGS = {
 }
 RECEIPTS = ".sleepzoo"
 _RECEIPT_VERSION = 1
+_FINGERPRINT_LENGTH = 64  # An EDF's checksum is shorter.
 
 Row = dict[str, Any]
 
@@ -84,9 +86,12 @@ class Job:
         stamp = _stamp(source.source if isinstance(source, Night) else source)
         if stamp and receipt.get("stamp") == stamp:
             signals = receipt["signals"]
+        elif isinstance(source, Night) and source.fingerprint:
+            signals = source.fingerprint
+        elif len(str(receipt.get("signals"))) == _FINGERPRINT_LENGTH:  # Compare like with like.
+            signals = recording.fingerprint()
         else:
-            signals = source.fingerprint if isinstance(source, Night) else None
-            signals = signals or recording.fingerprint()
+            signals = checksum(recording)
         key = self._night_key(recording, signals, getattr(source, "first_epoch", None))
         ours = set(receipt["formats"])
         current = ours if receipt.get("key") == key and not self.overwrite else set()

@@ -17,7 +17,7 @@ from sleepzoo.core.signals import Pieces, Signal
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS, MAX_GAP_SAMPLES
 from sleepzoo.core.units import standard_unit
 from sleepzoo.io.edf.header import EdfHeader, SignalHeader, damaged, read_header
-from sleepzoo.io.edf.samples import Column, Run, record_pieces, scaling_problem
+from sleepzoo.io.edf.samples import Column, Run, digests, record_pieces, scaling_problem
 
 _ONSET = re.compile(rb"[+-]\d+(?:[.,]\d*)?(?=[\x14\x15])")
 _ONSET_BYTES = 40
@@ -41,7 +41,7 @@ def read_edf(path: Path) -> Recording:
         start=start,
         path=path,
         date_known=header.date_known,
-        digests=partial(_digests, header, runs),
+        digests=partial(digests, header, header.data_signals, runs, hashlib.sha256),
     )
 
 
@@ -142,15 +142,3 @@ def _signal(header: EdfHeader, entry: SignalHeader, runs: tuple[Run, ...]) -> Si
     unit, _ = standard_unit(entry.unit)
     load = Pieces(Column(header, entry, runs, rate), samples)
     return Signal(entry.label, rate, unit, samples, load, scaling_problem(entry))
-
-
-def _digests(header: EdfHeader, runs: tuple[Run, ...]) -> list[str]:
-    entries = header.data_signals
-    hashes = [
-        hashlib.sha256(repr((e.physical_range, e.digital_range, e.unit, runs)).encode())
-        for e in entries
-    ]
-    for piece in record_pieces(header, 0, header.records):
-        for entry, digest in zip(entries, hashes, strict=True):
-            digest.update(np.ascontiguousarray(piece[:, slice(*entry.columns)]).data)
-    return [digest.hexdigest() for digest in hashes]

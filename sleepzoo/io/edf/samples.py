@@ -1,11 +1,13 @@
 """The samples in an EDF or BDF file, read a little at a time."""
 
 import copy
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from xxhash import xxh3_128
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
@@ -21,6 +23,7 @@ Bytes = NDArray[np.uint8]
 # The file is mapped a piece at a time, so that memory does not grow with its size.
 _PIECE_BYTES = 16 * 2**20
 _SAMPLES_AT_ONCE = 2**17
+_HASHED_BYTES_AT_ONCE = 2**20
 _MOST_HELD_BYTES = 256 * 2**20
 # For a larger share of the file, the memory to hold a signal costs more than a second pass.
 _LARGEST_HELD_SHARE = 0.2
@@ -84,12 +87,7 @@ def with_signals_held(recording: Recording, labels: Collection[str]) -> Recordin
 
     A file interleaves its signals, so to read any one of them is to page through it all.
     """
-    columns = {
-        signal.label: signal.load.read
-        for signal in recording.signals
-        if isinstance(signal.load, Pieces) and isinstance(signal.load.read, Column)
-    }
-    if len({id(column.header) for column in columns.values()}) != 1:  # None, or several files.
+    if not (columns := _columns_of_one_file(recording)):
         return recording
     header = next(iter(columns.values())).header
     taken = sum(column.width for column in columns.values() if column.held is not None)
@@ -118,6 +116,44 @@ def with_signals_held(recording: Recording, labels: Collection[str]) -> Recordin
         for s in recording.signals
     )
     return loaded
+
+
+def digests(
+    header: EdfHeader,
+    entries: Sequence[SignalHeader],
+    runs: tuple[Run, ...],
+    new_hash: Callable[[bytes], Any],
+) -> list[str]:
+    """Return a hash of each signal's stored numbers, scale and gaps."""
+    hashes = [
+        new_hash(repr((e.physical_range, e.digital_range, e.unit, runs)).encode()) for e in entries
+    ]
+    step = max(_HASHED_BYTES_AT_ONCE // header.record_bytes, 1)
+    for piece in record_pieces(header, 0, header.records):
+        for row in range(0, len(piece), step):
+            for entry, digest in zip(entries, hashes, strict=True):
+                digest.update(piece[row : row + step, slice(*entry.columns)].ravel().data)
+    return [digest.hexdigest() for digest in hashes]
+
+
+def checksum(recording: Recording) -> str:
+    """Tell changed signals as `Recording.fingerprint` does, but quickly if they lie in an EDF."""
+    columns = list(_columns_of_one_file(recording).values())
+    if len(columns) < len(recording.signals):
+        return recording.fingerprint()
+    sums = digests(columns[0].header, [c.entry for c in columns], columns[0].runs, xxh3_128)
+    facts = ((s.label, s.sampling_rate, s.unit, s.problem, s.samples) for s in recording.signals)
+    return xxh3_128(ascii(sorted(zip(facts, sums, strict=True))).encode()).hexdigest()
+
+
+def _columns_of_one_file(recording: Recording) -> dict[str, Column]:
+    """Return the signals that are read from an EDF, by label. If from several, return none."""
+    columns = {
+        signal.label: signal.load.read
+        for signal in recording.signals
+        if isinstance(signal.load, Pieces) and isinstance(signal.load.read, Column)
+    }
+    return columns if len({id(column.header) for column in columns.values()}) == 1 else {}
 
 
 def scaling_problem(entry: SignalHeader) -> str | None:

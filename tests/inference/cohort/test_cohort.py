@@ -145,6 +145,15 @@ def test_a_damaged_receipt_vouches_for_nothing(run, out, receipt):
         assert run() == "failed skipped skipped"
 
 
+def test_a_receipt_with_a_fingerprint_still_vouches_for_a_copied_night(run, lab, monkeypatch):
+    with monkeypatch.context() as released:
+        released.setattr("sleepzoo.inference.cohort.receipts.checksum", sz.Recording.fingerprint)
+        run()
+    write_recording(tiny.recording(seed=9), lab / "a.edf")
+    os.utime(lab / "b.edf")
+    assert run() == "staged skipped skipped"
+
+
 def test_a_version_1_receipt_is_understood_and_a_newer_one_is_named(run, out):
     run()
     receipt = json.loads((Path(__file__).parent / "cohort_receipt_v1.json").read_text())
