@@ -30,7 +30,7 @@ def for_each_channel(
         for channel in present
     )
     # Threads would idle through a last round that is not full. They share those channels by time.
-    left_over = len(channels) % min(thread_count(), len(channels))
+    left_over = len(channels) % thread_count() if len(channels) > thread_count() else 0
     together = len(channels) - left_over if side_by_side else 0
     in_threads(work, range(together))
     for index in range(together, len(channels)):

@@ -202,6 +202,14 @@ def test_threads_give_exactly_what_one_does(name, fault, labels, monkeypatch, th
     np.testing.assert_array_equal(spread.features, alone.features)
 
 
+def test_a_channel_that_is_left_over_from_the_threads_rounds_is_prepared(three_threads):
+    signals = restless(RATE, 40 * 30).reshape(4, -1)
+    night = recording(RATE, **dict(zip(["C4_M1", "C3_M2", "F4_M1", "F3_M2"], signals, strict=True)))
+    prepared = Recipe(Montage([Slot("eeg")] * 4), sampling_rate=RATE).prepare(night)
+    for row, name in enumerate(prepared.channels):
+        np.testing.assert_array_equal(prepared.features[:, row].ravel(), night.signal(name).load())
+
+
 @pytest.mark.parametrize("fault", ["flat", "missing"])
 def test_a_users_own_array_is_left_as_it_is(fault):
     given = spoilt(restless(RATE, 20 * 30), fault).astype(np.float32)
