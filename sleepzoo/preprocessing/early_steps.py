@@ -40,23 +40,33 @@ def run_early_steps(
         may_cut = _far_from_gaps(spread, math.ceil(samples / recorded), margin)
         pieces = cut_into_pieces(recording, channel, may_cut)
     is_whole = len(pieces) == 1
-    edges = _long_gap_edges(recording, channel, spread, [] if is_whole else pieces)
+    edges = np.empty(0, np.intp)
+    if is_broken and not is_whole:
+        edges = _long_gap_edges(recording, channel, spread, pieces)
     # Joining the pieces at the end would hold the channel twice.
     joined = np.empty(0 if is_whole else math.ceil(samples * rate / recorded) + 1, np.float32)
+    *filters, resampler = steps
+
+    def bridge(step: Step, signal: Floats, start: int) -> NDArray[np.intp]:
+        """Bridge a piece's gaps as the step would bridge the whole channel's, and return them."""
+        if not is_broken or step.name not in (_BUTTERWORTH, RESAMPLE):
+            return np.empty((0, 2), np.intp)
+        # The longer side of a gap is mirrored into it, and that side may begin in another piece.
+        stop = start + len(signal)
+        before = start - edges[edges <= start].max(initial=0)
+        after = edges[edges >= stop].min(initial=samples) - stop
+        return bridge_gaps(signal, (before, after))
 
     def run(epochs: range, lead: int, signal: Floats) -> Floats:
-        first, gaps = epochs.start - lead, np.empty((0, 2), np.intp)
+        first = epochs.start - lead
         start = round(first * EPOCH_SECONDS * recorded)
-        # The longer side of a gap is mirrored into it, and that side may begin in another piece.
-        before = start - edges[edges <= start].max(initial=0)
-        after = edges[edges >= start + len(signal)].min(initial=samples) - start - len(signal)
         if is_broken:
             blank_flat_stretches(signal, recorded, spread[first : epochs.stop].ravel())
-        for step in steps:
-            reopen_gaps(signal, gaps, 1)
-            bridges = is_broken and step.name in (_BUTTERWORTH, RESAMPLE)
-            gaps = bridge_gaps(signal, (before, after)) if bridges else gaps[:0]
-            signal = step.run(signal, facts)
+        for step in filters:
+            gaps = bridge(step, signal, start)
+            signal = reopen_gaps(step.run(signal, facts), gaps, 1)
+        gaps = bridge(resampler, signal, start)
+        signal = resampler.run(signal, facts)
         if not is_whole:
             own = signal[lead * size :][: len(epochs) * size if epochs != pieces[-1] else None]
             signal = joined[: epochs.start * size + len(own)]
@@ -95,6 +105,5 @@ def _long_gap_edges(
         return long_gaps(signal) + round(epochs.start * EPOCH_SECONDS * channel.sampling_rate)
 
     broken = [epochs for epochs in pieces[:-1] if not (spread[epochs] > 0).all()]
-    searched = [] if (spread > 0).all() else [*broken, *pieces[-1:]]
-    found = map_pieces(find, recording, channel, searched)
-    return np.concatenate([np.empty((0, 2), np.intp), *found]).ravel()
+    found = map_pieces(find, recording, channel, [*broken, pieces[-1]])  # Its tail is unchecked.
+    return np.concatenate(found).ravel()
