@@ -59,7 +59,7 @@ def fill_gaps(signal: Floats) -> Floats:
 def long_gaps(signal: Floats) -> NDArray[np.intp]:
     """Return the start and stop of each gap that is too long for a straight line, (gaps, 2)."""
     gaps = runs(~np.isfinite(signal))
-    return gaps[gaps[:, 1] - gaps[:, 0] > _LONGEST_INTERPOLATED]
+    return gaps[_are_long(gaps)]
 
 
 def bridge_gaps(signal: Floats, outside: tuple[int, int] = (0, 0)) -> NDArray[np.intp]:
@@ -76,7 +76,7 @@ def bridge_gaps(signal: Floats, outside: tuple[int, int] = (0, 0)) -> NDArray[np
     if missing.all():
         signal.fill(0)
         return gaps
-    is_long = gaps[:, 1] - gaps[:, 0] > _LONGEST_INTERPOLATED
+    is_long = _are_long(gaps)
     if not is_long.all():
         for start, stop in gaps[is_long]:
             missing[start:stop] = False
@@ -114,6 +114,10 @@ def around_gaps(signal: ArrayLike, function: Callable[[Floats], Floats]) -> Floa
         return result
 
     return each_row(signal, filter_row)
+
+
+def _are_long(gaps: NDArray[np.intp]) -> NDArray[np.bool_]:
+    return gaps[:, 1] - gaps[:, 0] > _LONGEST_INTERPOLATED
 
 
 def _mirror(source: Floats, gap: Floats, beyond: Floats) -> None:
