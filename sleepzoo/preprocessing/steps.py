@@ -163,7 +163,7 @@ class Step:
 
 
 def _check_options(name: str, options: Mapping[str, Any]) -> None:
-    parameters = inspect.signature(STEPS[name].function).parameters.values()
+    parameters = _signature(STEPS[name].function).parameters.values()
     defaults = {
         parameter.name: parameter.default
         for parameter in parameters
