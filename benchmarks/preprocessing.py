@@ -30,11 +30,13 @@ def measure(name: str, hours: float, repeats: int) -> float:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     signals = 4 * sum(signal.samples for signal in night.signals)
-    held = features.nbytes
+    held = features.nbytes + 4 * night.duration * recipe_for(name).sampling_rate
     report(f"{name}, {hours:g} h: seconds", seconds)
     report(f"{name}, {hours:g} h: peak memory, MB", peak / 1e6)
     report(f"{name}, {hours:g} h: peak memory / the three signals", peak / signals, at_most=1)
-    report(f"{name}, {hours:g} h: MB beyond the result", (peak - held) / 1e6)
+    report(
+        f"{name}, {hours:g} h: MB beyond a resampled channel and the result", (peak - held) / 1e6
+    )
     return seconds
 
 

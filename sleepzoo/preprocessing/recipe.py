@@ -24,7 +24,7 @@ from sleepzoo.preprocessing.quality.channel_checks import deciding_kinds
 from sleepzoo.preprocessing.quality.good_channels import QualityChecks
 from sleepzoo.preprocessing.quality.selection import Selection, select_checked
 from sleepzoo.preprocessing.quality.summary import night_flags, warn_of_faults
-from sleepzoo.preprocessing.run_steps import channel_features, features_of_epochs, heartbeats_for
+from sleepzoo.preprocessing.run_steps import features_of_epochs, heartbeats_for, write_features
 from sleepzoo.preprocessing.signal.gaps import Floats
 from sleepzoo.preprocessing.signal.scaling import training_set_statistics
 from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
@@ -200,7 +200,7 @@ class Recipe:
 
         def fill(index: int) -> None:
             if row := rows[index]:
-                features[:, index] = channel_features(checks, row, self.steps, facts)
+                write_features(features[:, index], checks, row, self.steps, facts)
             features[~row.used if row else slice(None), index] = self.absent_value
 
         for_each_channel(fill, recording, channels)

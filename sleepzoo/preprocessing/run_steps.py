@@ -9,6 +9,7 @@ from sleepzoo.core.channels.derivations import Channel, find_channels
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.core.support.threads import in_threads
 from sleepzoo.preprocessing.early_steps import run_early_steps
 from sleepzoo.preprocessing.quality.channel_checks import check_scale
 from sleepzoo.preprocessing.quality.good_channels import CheckedChannel, QualityChecks
@@ -18,12 +19,17 @@ from sleepzoo.preprocessing.steps import RESAMPLE, Step
 from sleepzoo.preprocessing.windows import epoch_samples
 
 _LOWEST_ECG_RATE = 50
+_EPOCHS_AT_ONCE = 120
 
 
-def channel_features(
-    checks: QualityChecks, checked: CheckedChannel, steps: Sequence[Step], facts: Mapping[str, Any]
-) -> Floats:
-    """Return (epochs, *features). ``facts`` holds target_rate, mains and heartbeats."""
+def write_features(
+    out: Floats,
+    checks: QualityChecks,
+    checked: CheckedChannel,
+    steps: Sequence[Step],
+    facts: Mapping[str, Any],
+) -> None:
+    """Fill ``out`` (epochs, *features). ``facts`` holds target_rate, mains and heartbeats."""
     recording, channel, rate = checks.recording, checked.channel, facts["target_rate"]
     quality = checks.quality(channel)
     steps = [step for step in steps if step.applies_to(channel.kind)]
@@ -41,7 +47,8 @@ def channel_features(
     try:
         signal = run_early_steps(recording, channel, quality.spread, steps[:early], facts)
         for step in (each for each in steps[early:] if not each.type.on_epochs):
-            signal = step.run(signal, facts)
+            in_place = step.type.in_place
+            signal = in_place(signal, **step.options) if in_place else step.run(signal, facts)
     except SleepzooError as error:
         raise SleepzooError(f"{recording.name}, channel {channel.name}: {error}") from None
 
@@ -50,7 +57,14 @@ def channel_features(
     bridge_gaps(signal)
     if len(signal) < length:  # A rate that is not a whole number can leave it a sample short.
         signal = np.pad(signal, (0, length - len(signal)), mode="edge")
-    return features_of_epochs(signal.reshape(recording.epochs, -1), steps, facts)
+    epochs = signal.reshape(recording.epochs, -1)
+    is_local = all(step.type.is_local for step in steps if step.type.on_epochs)
+    count = _EPOCHS_AT_ONCE if is_local else len(epochs)
+
+    def write(first: int) -> None:
+        out[first : first + count] = features_of_epochs(epochs[first : first + count], steps, facts)
+
+    in_threads(write, range(0, len(epochs), count))
 
 
 def features_of_epochs(epochs: Floats, steps: Sequence[Step], facts: Mapping[str, Any]) -> Floats:

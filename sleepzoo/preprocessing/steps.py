@@ -29,11 +29,16 @@ class StepType(NamedTuple):
     gaps, or if ``on_epochs`` (epochs, ...) with the gaps bridged. Its other positional parameters
     name the facts that it is given, out of: sampling_rate, target_rate, kind, unit, mains,
     heartbeats, and usable (a bool for each epoch).
+
+    Two fields spare a long recording a copy of the channel. ``in_place`` is a twin of the function
+    that overwrites its input, and ``is_local`` says that no epoch's result depends on another.
     """
 
     function: Callable[..., Floats]
     on_epochs: bool = False
     removes_gain: bool = False
+    in_place: Callable[..., Floats] | None = None
+    is_local: bool = False
 
     @property
     def needs(self) -> list[str]:
@@ -68,13 +73,19 @@ STEPS = {
     "median_filter": StepType(window_filters.median_filter),
     RESAMPLE: StepType(resampling.resample),
     "simple_sleep_filter": StepType(simple_sleep_filter),
-    "clip": StepType(scaling.clip),
+    "clip": StepType(scaling.clip, in_place=scaling.clip_in_place),
     "standardize_recording": StepType(scaling.standardize_recording, removes_gain=True),
-    "standardize_iqr": StepType(scaling.standardize_iqr, removes_gain=True),
-    "standardize_pattern": StepType(scaling.standardize_pattern, on_epochs=True, removes_gain=True),
-    "hann_spectrogram": StepType(spectrograms.hann_spectrogram, on_epochs=True),
-    "tukey_spectrogram": StepType(spectrograms.tukey_spectrogram, on_epochs=True),
-    "hamming_spectrogram": StepType(spectrograms.hamming_spectrogram, on_epochs=True),
+    "standardize_iqr": StepType(
+        scaling.standardize_iqr, removes_gain=True, in_place=scaling.iqr_in_place
+    ),
+    "standardize_pattern": StepType(
+        scaling.standardize_pattern, on_epochs=True, removes_gain=True, is_local=True
+    ),
+    "hann_spectrogram": StepType(spectrograms.hann_spectrogram, on_epochs=True, is_local=True),
+    "tukey_spectrogram": StepType(spectrograms.tukey_spectrogram, on_epochs=True, is_local=True),
+    "hamming_spectrogram": StepType(
+        spectrograms.hamming_spectrogram, on_epochs=True, is_local=True
+    ),
     "expect_rate": StepType(shhs_scaling.expect_rate),
     "subtract_mean": StepType(shhs_scaling.subtract_mean),
     "scale_microvolts": StepType(shhs_scaling.scale_microvolts),
@@ -82,7 +93,7 @@ STEPS = {
         shhs_scaling.standardize_to_template, on_epochs=True, removes_gain=True
     ),
     "band_features": StepType(band_features, on_epochs=True, removes_gain=True),
-    FITTED: StepType(_wait_for_other_channels, on_epochs=True),
+    FITTED: StepType(_wait_for_other_channels, on_epochs=True, is_local=True),
 }
 
 

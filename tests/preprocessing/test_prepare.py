@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from sleepzoo import Montage, Recipe, Recording, SleepzooError, SleepzooWarning, Slot
+from sleepzoo import Montage, Recipe, Recording, SleepzooError, SleepzooWarning, Slot, Step
 from sleepzoo.core.signals import Signal
 from sleepzoo.preprocessing import flag_names, recipe_for
 from tests.preprocessing.signals import noise, recording, restless, rhythms, tone
@@ -181,6 +181,7 @@ def test_pieces_give_what_the_whole_recording_does(name, flat, monkeypatch):
     night, recipe = recording(125, C4_M1=signal), one_eeg(name)
     whole = recipe.prepare(night)
     monkeypatch.setattr("sleepzoo.preprocessing.pieces.PIECE_EPOCHS", 13)
+    monkeypatch.setattr("sleepzoo.preprocessing.run_steps._EPOCHS_AT_ONCE", 7)
     pieces = recipe.prepare(night)
     np.testing.assert_array_equal(pieces.flags, whole.flags)
     assert np.abs(pieces.features - whole.features).mean() < 1e-4 * whole.features.std()
@@ -208,6 +209,16 @@ def test_a_channel_that_is_left_over_from_the_threads_rounds_is_prepared(three_t
     prepared = Recipe(Montage([Slot("eeg")] * 4), sampling_rate=RATE).prepare(night)
     for row, name in enumerate(prepared.channels):
         np.testing.assert_array_equal(prepared.features[:, row].ravel(), night.signal(name).load())
+
+
+def test_scaling_and_clipping_leave_the_recording_as_it_is():
+    night = recording(RATE, C4_M1=restless(RATE, 20 * 30))
+    kept = night.signals[0].load()
+    steps = [Step("standardize_iqr"), Step("clip", limit=2, rescale=True)]
+    features = Recipe(sampling_rate=RATE, steps=steps).prepare(night).features
+    expected = np.clip((kept - np.median(kept)) / np.ptp(np.quantile(kept, (0.25, 0.75))), -2, 2)
+    np.testing.assert_allclose(features.ravel(), expected / 2, atol=1e-6)
+    np.testing.assert_array_equal(night.signals[0].load(), kept)
 
 
 @pytest.mark.parametrize("fault", ["flat", "missing"])
@@ -255,3 +266,20 @@ def test_a_long_channel_is_never_whole_in_memory(name, fault, monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak - features.nbytes < 0.7 * signal.nbytes
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_long_channel_is_scaled_and_transformed_without_a_copy(
+    threads, monkeypatch, three_threads
+):
+    monkeypatch.setattr("sleepzoo.preprocessing.pieces.PIECE_EPOCHS", 20)
+    monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
+    recipe = one_eeg("robust_sleep_net")
+    night = recording(RATE, C4_M1=np.tile(restless(RATE, 3600), 24))
+    recipe.prepare(recording(RATE, C4_M1=restless(RATE, 90)))  # Late imports would count.
+    tracemalloc.start()
+    features = recipe.prepare(night).features
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    resampled = 4 * night.duration * recipe.sampling_rate
+    assert peak - features.nbytes < (1.25 + 0.2 * threads) * resampled

@@ -9,14 +9,21 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.preprocessing.options import check_options
 from sleepzoo.preprocessing.signal.gaps import CHUNK, Floats, as_signal, each_row, has_gaps
 
+_BINS = 2**16
+
 
 def clip(signal: ArrayLike, *, limit: float, rescale: bool = False) -> Floats:
     """Clip to plus and minus ``limit``, in the signal's unit. ``rescale`` then divides by it."""
     check_options(limit=limit, rescale=rescale)
-    clipped = np.clip(as_signal(signal), np.float32(-limit), np.float32(limit))
+    return clip_in_place(as_signal(signal).copy(), limit=limit, rescale=rescale)
+
+
+def clip_in_place(signal: Floats, *, limit: float, rescale: bool = False) -> Floats:
+    """Overwrite a signal with its `clip`."""
+    np.clip(signal, np.float32(-limit), np.float32(limit), out=signal)
     if rescale:
-        clipped /= limit
-    return clipped
+        signal /= limit
+    return signal
 
 
 def standardize_pattern(patterns: ArrayLike) -> Floats:
@@ -56,22 +63,18 @@ def standardize_iqr(signal: ArrayLike, *, outlier_limit: float | None = None) ->
         RobustSleepNet uses 40.
     """
     check_options(outlier_limit=outlier_limit)
+    return each_row(signal, lambda row: iqr_in_place(row.copy(), outlier_limit=outlier_limit))
 
-    def standardize(row: Floats) -> Floats:
-        ordered = row[np.isfinite(row)]
-        if not len(ordered):
-            return row
-        ordered.sort()  # NumPy's vectorised sort is faster than its percentile's partition.
-        lower, median, upper = (_quantile(ordered, share) for share in (0.25, 0.5, 0.75))
-        del ordered
-        result = row - median
-        if outlier_limit is not None and lower < median < upper:
-            limits = outlier_limit * (lower - median), outlier_limit * (upper - median)
-            np.clip(result, *limits, out=result)
-        result /= upper - lower or 1.0
-        return result
 
-    return each_row(signal, standardize)
+def iqr_in_place(channel: Floats, *, outlier_limit: float | None = None) -> Floats:
+    """Overwrite one channel with its `standardize_iqr`."""
+    lower, median, upper = _quartiles(channel)
+    channel -= median
+    if outlier_limit is not None and lower < median < upper:
+        limits = outlier_limit * (lower - median), outlier_limit * (upper - median)
+        np.clip(channel, *limits, out=channel)
+    channel /= upper - lower or 1.0
+    return channel
 
 
 def training_set_statistics(batches: Iterable[ArrayLike]) -> tuple[Floats, Floats]:
@@ -113,10 +116,31 @@ def standardize_training_set(values: ArrayLike, *, mean: ArrayLike, sd: ArrayLik
     return result
 
 
-def _quantile(ordered: Floats, share: float) -> float:
-    index, rest = divmod(share * (len(ordered) - 1), 1)
-    pair = ordered[int(index) : int(index) + 2]
-    return float(pair[0] + rest * (pair[-1] - pair[0]))
+def _quartiles(channel: Floats) -> list[float]:
+    """Return the exact quartiles of the finite samples, or zeros if there are none.
+
+    To sort all samples would copy the channel, so a histogram picks the few that need it.
+    """
+    pieces = np.array_split(channel, len(channel) // CHUNK + 1)
+    counts = sum(np.bincount(_bins(piece), minlength=_BINS) for piece in pieces)
+    rising = np.r_[0xFF7F:0x7FFF:-1, 0:0x7F80]  # the bins of negative, then of positive numbers
+    ends = np.cumsum(np.take(counts, rising))
+    if not ends[-1]:
+        return [0.0] * 3
+    places = np.array([0.25, 0.5, 0.75]) * (ends[-1] - 1)
+    ranks = np.array([np.floor(places), np.ceil(places)], np.intp)
+    holding = np.searchsorted(ends, ranks, "right")
+    wanted = np.zeros(_BINS, bool)
+    wanted[rising[holding]] = True
+    near = np.sort(np.concatenate([piece[wanted.take(_bins(piece))] for piece in pieces]))
+    skipped = np.cumsum((counts * ~wanted)[rising])
+    below, above = near[ranks - skipped[holding]]
+    return (below + (places % 1).astype(np.float32) * (above - below)).tolist()
+
+
+def _bins(samples: Floats) -> NDArray[np.uint32]:
+    """Return each sample's first 16 bits: its sign, its exponent and its leading digits."""
+    return samples.view(np.uint32) >> 16
 
 
 def _divisor(spread: NDArray[np.float64]) -> NDArray[np.float64]:

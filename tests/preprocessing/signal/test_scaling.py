@@ -24,6 +24,26 @@ def test_iqr_scaling_equals_scipy():
     np.testing.assert_allclose(pre.standardize_iqr(ROWS), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("length", [2, 3, 5, 1000, 300_001])
+@pytest.mark.parametrize(("offset", "gain"), [(0, 1), (-40, 1), (1e4, 1), (0, 1e-20), (0, 1e20)])
+@pytest.mark.parametrize("decimals", [0, 6])
+def test_the_quartiles_are_numpys_whatever_the_samples(length, offset, gain, decimals):
+    random = np.random.default_rng(length)
+    signal = (offset + gain * random.normal(0, 3, length).round(decimals)).astype(np.float32)
+    lower, median, upper = np.quantile(signal, (0.25, 0.5, 0.75))
+    given = np.append(np.float32([np.nan, -np.nan, np.inf, -np.inf]), signal)
+    kept = given.copy()
+    expected = (signal - median) / (upper - lower or 1)
+    between_floats = 2 * np.spacing(np.float32(abs(offset))) / (upper - lower or 1) * bool(offset)
+    scaled = pre.standardize_iqr(given[::-1])[::-1]
+    np.testing.assert_allclose(scaled[4:], expected, 1e-6 + between_floats, 1e-6 + between_floats)
+    np.testing.assert_array_equal(given, kept)
+
+
+def test_a_channel_without_a_sample_stays_missing():
+    assert np.isnan(pre.standardize_iqr([np.nan] * 5, outlier_limit=40)).all()
+
+
 def test_outliers_are_limited_on_each_side_by_that_sides_quartile():
     scaled = pre.standardize_iqr([-1e6, -1, 0, 3, 1e6], outlier_limit=40)
     assert scaled.tolist() == [-10, -0.25, 0, 0.75, 30]
