@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 from sleepzoo.core.errors import SleepzooError, SleepzooWarning
 from sleepzoo.core.support.display import printable
+from sleepzoo.core.support.forks import allow_forks
 from sleepzoo.core.version import VERSION
 
 # In the order of --help. Each is a module of this package, with add_parser(subparsers).
@@ -43,6 +44,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     if arguments is None:  # The process is ours.
         atexit.register(gc.freeze)  # Collecting garbage on the way out takes tenths of a second.
+        if sys.argv[1:2] == ["stage"]:
+            allow_forks()
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A label must not crash a terminal that lacks it.

@@ -4,12 +4,13 @@ import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.extras import import_extra
+from sleepzoo.core.support.forks import in_forks, may_fork
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import check_count
 from sleepzoo.core.support.workers import Caller, Outcome, in_task, pickled, run_task
@@ -44,11 +45,10 @@ def parallel_map(
     """
     check_jobs(n_jobs)
     work = list(items)
+    shown = partial(track, description=description, total=len(work), enabled=progress)
     if runs_here(n_jobs, len(work)):
-        results: Iterator[Result] = map(function, work)
-    else:
-        results = _in_workers(function, work, n_jobs)
-    return track(results, description, len(work), progress and bool(work))
+        return shown(map(function, work)) if work else iter(())
+    return _in_workers(function, work, n_jobs, shown)
 
 
 def check_jobs(n_jobs: int) -> None:
@@ -95,15 +95,15 @@ def _dask_backend() -> Any:
 
 
 def _in_workers(
-    function: Callable[[Item], Result], items: list[Item], n_jobs: int
+    function: Callable[[Item], Result],
+    items: list[Item],
+    n_jobs: int,
+    shown: Callable[[Iterator[Outcome]], Iterator[Outcome]],
 ) -> Iterator[Result]:
-    if backend := _dask_backend():
-        outcomes = _on_cluster(pickled(function), items, backend)
-    else:
-        outcomes = _in_pool(pickled(function), items, n_jobs)
     try:
-        with closing(outcomes):
-            for result, notices in outcomes:
+        # The workers start before the progress bar, whose thread would rule out a fork.
+        with _start(pickled(function), items, n_jobs) as outcomes:
+            for result, notices in shown(outcomes):
                 for message in notices:
                     notify(message)
                 yield result
@@ -116,13 +116,26 @@ def _in_workers(
         raise
 
 
-def _in_pool(function: bytes, items: list[Any], n_jobs: int) -> Generator[Outcome, None, None]:
+def _start(
+    function: bytes, items: list[Any], n_jobs: int
+) -> AbstractContextManager[Iterator[Outcome]]:
+    if backend := _dask_backend():
+        return closing(_on_cluster(function, items, backend))
     import joblib
-    from joblib.parallel import get_active_backend
 
     workers = min(joblib.effective_n_jobs(n_jobs), len(items))
     caller = Caller.current(threads=max(joblib.cpu_count() // workers, 1))
-    calls = (joblib.delayed(run_task)(caller, function, pickled(item)) for item in items)
+    tasks = (partial(run_task, caller, function, pickled(item)) for item in items)
+    return in_forks(tasks, workers) if may_fork() else closing(_in_pool(tasks, workers))
+
+
+def _in_pool(
+    tasks: Iterable[Callable[[], Outcome]], workers: int
+) -> Generator[Outcome, None, None]:
+    import joblib
+    from joblib.parallel import get_active_backend
+
+    calls = (joblib.delayed(task)() for task in tasks)
     # The multiprocessing backend hands its results over only at the end.
     form = "generator" if get_active_backend()[0].supports_return_generator else "list"
     yield from joblib.Parallel(workers, return_as=form, batch_size=1)(calls)

@@ -89,6 +89,7 @@ def _follow(caller: Caller) -> None:
     for name in _SETTINGS:
         os.environ.pop(name, None)
     os.environ.update(given)
+    os.environ.setdefault("OMP_NUM_THREADS", str(caller.threads))  # A fork has no limit yet.
     os.chdir(caller.folder)
     # The caller waits for its workers to end, and their last garbage collection is most of that.
     atexit.unregister(gc.freeze)

@@ -138,7 +138,7 @@ def _quartiles(channel: Floats) -> list[float]:
     return (below + (places % 1).astype(np.float32) * (above - below)).tolist()
 
 
-def _bins(samples: Floats) -> NDArray[np.uint32]:
+def _bins(samples: Floats) -> NDArray[np.integer]:
     """Return each sample's first 16 bits: its sign, its exponent and its leading digits."""
     return samples.view(np.uint32) >> 16
 

@@ -1,0 +1,60 @@
+"""Workers that start as copies of the ``sleepzoo stage`` command, and so import nothing again."""
+
+import gc
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+_allowed = threading.Event()
+
+
+def allow_forks() -> None:
+    """Call this before NumPy is imported, and only in a process that runs no user's code."""
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # Staging's products are too small for their threads.
+    _allowed.set()
+
+
+def may_fork() -> bool:
+    """Tell whether a fork is allowed and safe: no other thread, even a library's, holds a lock."""
+    # Earlier, Python's pool could hang on a full pipe, given very many workers or tasks.
+    if not _allowed.is_set() or sys.platform != "linux" or sys.version_info < (3, 11, 6):
+        return False
+    return len(list(Path("/proc/self/task").glob("*"))) == 1
+
+
+@contextmanager
+def in_forks(tasks: Iterable[Callable[[], Result]], workers: int) -> Iterator[Iterator[Result]]:
+    """Start the tasks now, and give their results in order.
+
+    The workers end with the block, or with this process if it is killed.
+    """
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    lifeline = os.pipe()
+    with ProcessPoolExecutor(workers, get_context("fork"), _start, lifeline) as pool:
+        try:
+            futures = [pool.submit(task) for task in tasks]
+            yield (future.result() for future in futures)
+        finally:
+            for end in lifeline:
+                os.close(end)
+
+
+def _start(own_end: int, callers_end: int) -> None:
+    def end_with_caller() -> None:
+        os.read(own_end, 1)
+        os._exit(0)
+
+    gc.freeze()  # To search the caller's objects for garbage would copy their memory.
+    os.close(callers_end)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to report.
+    threading.Thread(target=end_with_caller, daemon=True).start()
