@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sleepzoo.core.stages import EPOCH_SECONDS, class_names
 from sleepzoo.core.support.files import atomic_write
@@ -49,12 +50,14 @@ def time_columns(staging: "Staging") -> dict[str, list[str]]:
 def write_table(staging: "Staging", file: Path) -> None:
     """Write the CSV without pandas, which takes longer to import than a night takes to stage."""
     columns = table_columns(staging) | time_columns(staging)
-    cells = (map(_cell, np.asarray(values).tolist()) for values in columns.values())
+    cells = (_cells(np.asarray(values)) for values in columns.values())
     with atomic_write(file) as temporary, temporary.open("w", encoding="utf-8", newline="") as out:
         csv.writer(out, lineterminator="\n").writerows([columns, *zip(*cells, strict=True)])
 
 
-def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.6g}"
-    return guarded(value)
+def _cells(column: NDArray) -> list[object]:
+    values = column.tolist()
+    if column.dtype.kind == "f":
+        return ["" if math.isnan(value) else f"{value:.6g}" for value in values]
+    safe = {value: guarded(value) for value in set(values)}
+    return [safe[value] for value in values]
