@@ -19,6 +19,7 @@ from sleepzoo.datasets.night import Night
 from sleepzoo.inference.cohort.index import attention
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.staging.staging import Staging, with_lights
+from sleepzoo.io.edf.records import keeping_files_mapped
 from sleepzoo.io.edf.samples import checksum
 from sleepzoo.io.recordings import as_recording
 
@@ -68,7 +69,8 @@ class Job:
                 "sees under the same path."
             )
         try:
-            status, numbers = self._stage(name, source)
+            with keeping_files_mapped():  # from the checksum to the features
+                status, numbers = self._stage(name, source)
             return {"night": name, "status": status, **numbers, "error": ""}
         except _ModelError as error:
             raise error.args[0] from None

@@ -17,7 +17,8 @@ from sleepzoo.core.signals import Pieces, Signal
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS, MAX_GAP_SAMPLES
 from sleepzoo.core.units import standard_unit
 from sleepzoo.io.edf.header import EdfHeader, SignalHeader, damaged, read_header
-from sleepzoo.io.edf.samples import Column, Run, digests, record_pieces, scaling_problem
+from sleepzoo.io.edf.records import record_pieces
+from sleepzoo.io.edf.samples import Column, Run, digests, scaling_problem
 
 _ONSET = re.compile(rb"[+-]\d+(?:[.,]\d*)?(?=[\x14\x15])")
 _ONSET_BYTES = 40

@@ -14,14 +14,12 @@ from sleepzoo.core.recording import Recording
 from sleepzoo.core.signals import Pieces, Samples
 from sleepzoo.core.support.threads import in_threads
 from sleepzoo.core.units import standard_unit
-from sleepzoo.io.edf.header import EdfHeader, SignalHeader, file_stamp
+from sleepzoo.io.edf.header import EdfHeader, SignalHeader
+from sleepzoo.io.edf.records import Bytes, record_pieces, records_at_once
 
 # A stretch without gaps: its first record, the record after its last, and its onset in seconds.
 Run = tuple[int, int, float]
-Bytes = NDArray[np.uint8]
 
-# The file is mapped a piece at a time, so that memory does not grow with its size.
-_PIECE_BYTES = 16 * 2**20
 _SAMPLES_AT_ONCE = 2**17
 _HASHED_BYTES_AT_ONCE = 2**20
 _MOST_HELD_BYTES = 256 * 2**20
@@ -100,7 +98,7 @@ def with_signals_held(recording: Recording, labels: Collection[str]) -> Recordin
             taken += column.width
     if not held:
         return recording
-    step = _records_at_once(header)
+    step = records_at_once(header)
 
     def fill(first: int) -> None:
         (piece,) = record_pieces(header, first, min(first + step, header.records))
@@ -164,27 +162,6 @@ def scaling_problem(entry: SignalHeader) -> str | None:
         if abs(high - low) < (1 if name == "digital" else 1e-20):
             return f"its {name} minimum equals its maximum"
     return None
-
-
-def record_pieces(header: EdfHeader, first: int, end: int) -> Iterator[Bytes]:
-    """Yield records ``first`` to ``end`` as bytes (records, record_bytes), a few at a time."""
-    if not header.path.is_file() or file_stamp(header.path) != header.stamp:
-        raise SleepzooError(
-            f"{header.path} was changed or moved after it was opened. Open it again."
-        )
-    width, step = header.record_bytes, _records_at_once(header)
-    try:
-        with header.path.open("rb") as stream:
-            for record in range(first, end, step):
-                offset = header.header_bytes + record * width
-                shape = (min(step, end - record), width)
-                yield np.asarray(np.memmap(stream, np.uint8, "r", offset, shape))
-    except (OSError, ValueError) as error:
-        raise SleepzooError(f"{header.path} cannot be read: {error}. Open it again.") from error
-
-
-def _records_at_once(header: EdfHeader) -> int:
-    return max(_PIECE_BYTES // header.record_bytes, 1)
 
 
 def _integers(stored: Bytes, sample_bytes: int) -> NDArray[np.signedinteger]:

@@ -85,7 +85,7 @@ def test_gaps_keep_their_place_even_in_a_file_called_continuous(read, reserved):
 
 @pytest.mark.parametrize("onsets", [None, [0, 1, 4.75, 5.75, 9]])
 def test_a_piece_is_that_part_of_the_whole(read, onsets, monkeypatch):
-    monkeypatch.setattr("sleepzoo.io.edf.samples._PIECE_BYTES", 1000)
+    monkeypatch.setattr("sleepzoo.io.edf.records._PIECE_BYTES", 1000)
     recording = read(edf([("C4", 100), ("M1", 100)], records=10, onsets=onsets))
     (channel,) = find_channels(recording)
     whole = channel.read(recording)

@@ -26,7 +26,7 @@ def held_labels(recording, file):
 
 @pytest.mark.parametrize("onsets", [None, [0, 1, 4.75, 5.75, 9]])
 def test_held_signals_are_those_of_the_file(tmp_path, onsets, monkeypatch, three_threads):
-    monkeypatch.setattr("sleepzoo.io.edf.samples._PIECE_BYTES", 7000)
+    monkeypatch.setattr("sleepzoo.io.edf.records._PIECE_BYTES", 7000)
     file = saved(tmp_path, edf(WIDE, records=10, onsets=onsets))
     recording = read_recording(file)
     expected = {label: recording.signal(label).load() for label in "AB"}
@@ -58,7 +58,7 @@ def test_signals_of_two_files_are_not_mixed_up(tmp_path):
 
 @pytest.mark.parametrize("onsets", [None, [0, 1, 4.75, 5.75, 9]])
 def test_the_checksum_changes_exactly_when_the_fingerprint_does(tmp_path, onsets, monkeypatch):
-    monkeypatch.setattr("sleepzoo.io.edf.samples._PIECE_BYTES", 2000)
+    monkeypatch.setattr("sleepzoo.io.edf.records._PIECE_BYTES", 2000)
     monkeypatch.setattr("sleepzoo.io.edf.samples._HASHED_BYTES_AT_ONCE", 700)
     content, seen = edf(WIDE[:2], records=10, onsets=onsets), set()
     for place in [*range(0, 1024, 4), *range(1024, len(content), 37), len(content) - 1]:
