@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import TypeVar
 
 Result = TypeVar("Result")
 
+_SECONDS_TO_UNWIND = 2
 _allowed = threading.Event()
 
 
@@ -42,7 +44,7 @@ def in_forks(tasks: Iterable[Callable[[], Result]], workers: int) -> Iterator[It
     lifeline = os.pipe()
     with ProcessPoolExecutor(workers, get_context("fork"), _start, lifeline) as pool:
         try:
-            futures = [pool.submit(task) for task in tasks]
+            futures = [pool.submit(_run, task) for task in tasks]
             yield (future.result() for future in futures)
         finally:
             for end in lifeline:
@@ -50,11 +52,25 @@ def in_forks(tasks: Iterable[Callable[[], Result]], workers: int) -> Iterator[It
 
 
 def _start(own_end: int, callers_end: int) -> None:
-    def end_with_caller() -> None:
+    def unwind(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        sys.exit()  # On its way out, a task removes the file that it was writing.
+
+    def end_with_caller(main_thread: int) -> None:
         os.read(own_end, 1)
-        os._exit(0)
+        signal.pthread_kill(main_thread, signal.SIGTERM)
+        time.sleep(_SECONDS_TO_UNWIND)
+        os._exit(1)
 
     gc.freeze()  # To search the caller's objects for garbage would copy their memory.
     os.close(callers_end)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to report.
-    threading.Thread(target=end_with_caller, daemon=True).start()
+    signal.signal(signal.SIGTERM, unwind)
+    threading.Thread(target=end_with_caller, args=[threading.get_ident()], daemon=True).start()
+
+
+def _run(task: Callable[[], Result]) -> Result:
+    try:
+        return task()
+    except SystemExit:  # The pool would go on to the next task.
+        os._exit(1)

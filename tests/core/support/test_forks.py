@@ -77,13 +77,16 @@ def test_a_fork_that_dies_gives_one_message():
 
 
 @pytest.mark.parametrize(("send", "number"), [("killpg", "SIGINT"), ("kill", "SIGKILL")])
-def test_forks_end_with_their_caller(send, number):
+def test_forks_end_with_their_caller_and_leave_no_partial_file(send, number, tmp_path):
     caller = start(f"""{IMPORTS}{ALLOW}
 import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
-def work(_):
-    os.write(1, b"%d\\n" % os.getpid())
-    time.sleep(600)
+def work(number):
+    from sleepzoo.core.support.files import atomic_write
+    with atomic_write(f"{tmp_path}/{{number}}.csv") as temporary:
+        temporary.touch()
+        os.write(1, b"%d\\n" % os.getpid())
+        time.sleep(600)
 try:
     list(parallel_map(work, range(9), n_jobs=2, progress=False))
 except KeyboardInterrupt:
@@ -93,6 +96,7 @@ except KeyboardInterrupt:
     assert all(map(is_running, workers))
     getattr(os, send)(caller.pid, getattr(signal, number))
     assert caller.communicate(timeout=60) == ("", "")
+    assert not list(tmp_path.iterdir())
     for _ in range(600):
         if not any(map(is_running, workers)):
             return
