@@ -58,13 +58,15 @@ def write_features(
     if len(signal) < length:  # A rate that is not a whole number can leave it a sample short.
         signal = np.pad(signal, (0, length - len(signal)), mode="edge")
     epochs = signal.reshape(recording.epochs, -1)
-    is_local = all(step.type.is_local for step in steps if step.type.on_epochs)
-    count = _EPOCHS_AT_ONCE if is_local else len(epochs)
+    del signal  # Its memory can serve `out` as soon as the features are made.
+    if not all(step.type.is_local for step in steps if step.type.on_epochs):
+        epochs, steps = features_of_epochs(epochs, steps, facts), []  # Only the copy is left.
 
     def write(first: int) -> None:
-        out[first : first + count] = features_of_epochs(epochs[first : first + count], steps, facts)
+        part = slice(first, first + _EPOCHS_AT_ONCE)
+        out[part] = features_of_epochs(epochs[part], steps, facts)
 
-    in_threads(write, range(0, len(epochs), count))
+    in_threads(write, range(0, len(epochs), _EPOCHS_AT_ONCE))
 
 
 def features_of_epochs(epochs: Floats, steps: Sequence[Step], facts: Mapping[str, Any]) -> Floats:
