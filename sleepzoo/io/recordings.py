@@ -16,7 +16,7 @@ from sleepzoo.io.delimited.read import holds_text_signals, read_delimited
 from sleepzoo.io.dod import HDF5_SIGNATURE, is_dod, read_dod
 from sleepzoo.io.edf.header import is_edf, read_header
 from sleepzoo.io.edf.read import holds_signals, read_edf
-from sleepzoo.io.hypnograms import edf_lights
+from sleepzoo.io.hypnograms.formats.edf_annotations import edf_lights
 from sleepzoo.io.mne_files import MNE_SUFFIXES, is_for_mne, is_mne_recording, read_with_mne
 
 RECORDING_SUFFIXES = (".edf", ".bdf", ".rec", ".h5", ".hdf5", ".npz", *MNE_SUFFIXES)

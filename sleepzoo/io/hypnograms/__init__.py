@@ -1,6 +1,5 @@
 """Hypnogram files: one module for each format, and one way from there to epochs."""
 
-from sleepzoo.io.hypnograms.read import edf_lights, is_hypnogram, is_model_output, read_hypnogram
-from sleepzoo.io.hypnograms.write import write_hypnogram
+import lazy_loader
 
-__all__ = ["edf_lights", "is_hypnogram", "is_model_output", "read_hypnogram", "write_hypnogram"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

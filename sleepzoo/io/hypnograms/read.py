@@ -11,14 +11,13 @@ from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram, check_start
-from sleepzoo.core.lights import Lights, lights_among
 from sleepzoo.core.stage_names import EMPTY_CELL
 from sleepzoo.core.support.validation import PathLike, check_count, check_range, existing_file
 from sleepzoo.io.edf.header import BLOCK_BYTES, EdfHeader, damaged, is_edf, read_header
 from sleepzoo.io.edf.read import holds_signals
 from sleepzoo.io.hypnograms.formats.domino import read_domino
 from sleepzoo.io.hypnograms.formats.dreams import read_dreams
-from sleepzoo.io.hypnograms.formats.edf_annotations import edf_events, read_edf_annotations
+from sleepzoo.io.hypnograms.formats.edf_annotations import read_edf_annotations
 from sleepzoo.io.hypnograms.formats.edf_signal import read_edf_signal, stage_signal
 from sleepzoo.io.hypnograms.formats.json_lists import read_json
 from sleepzoo.io.hypnograms.formats.luna import read_luna_xml
@@ -135,16 +134,6 @@ def is_model_output(path: PathLike) -> bool:
     except SleepzooError:
         return False
     return scoring is not None and {credit.checked for credit in scoring.credits} == {False}
-
-
-def edf_lights(path: PathLike) -> Lights:
-    """Return the seconds of lights off and on by an EDF+ file's annotations; None if unmarked."""
-    file = existing_file(path)
-    try:
-        return lights_among(edf_events(read_header(file), Request(file))[0])
-    except SleepzooError as error:  # Its signals may still be staged.
-        notify(f"No lights marks are read. {error}")
-        return None, None
 
 
 def _quiet_scoring(path: PathLike) -> Scoring | None:

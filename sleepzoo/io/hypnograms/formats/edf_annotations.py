@@ -7,12 +7,14 @@ from datetime import datetime, time, timedelta
 from pathlib import Path
 
 from sleepzoo.core.clock import seconds_between
-from sleepzoo.core.errors import notify
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram
+from sleepzoo.core.lights import Lights, lights_among
 from sleepzoo.core.recording import UNKNOWN_DATE
 from sleepzoo.core.stage_names import annotation_text
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS, MAX_TEXT_BYTES
-from sleepzoo.io.edf.header import EdfHeader, SignalHeader, damaged
+from sleepzoo.core.support.validation import PathLike, existing_file
+from sleepzoo.io.edf.header import EdfHeader, SignalHeader, damaged, read_header
 from sleepzoo.io.edf.read import annotation_bytes, holds_signals
 from sleepzoo.io.hypnograms.events import stage_events
 from sleepzoo.io.hypnograms.notes import lights_of, notes_of, runs_of, with_notes
@@ -59,6 +61,16 @@ def edf_events(header: EdfHeader, request: Request) -> tuple[list[Entry], float]
     if not 0 <= delay < (MAX_DURATION_SECONDS if holds_signals(header) else 1):
         delay = 0
     return [e._replace(onset=round(e.onset - delay, 6)) for e in events if e.label], delay
+
+
+def edf_lights(path: PathLike) -> Lights:
+    """Return the seconds of lights off and on by an EDF+ file's annotations; None if unmarked."""
+    file = existing_file(path)
+    try:
+        return lights_among(edf_events(read_header(file), Request(file))[0])
+    except SleepzooError as error:  # Its signals may still be staged.
+        notify(f"No lights marks are read. {error}")
+        return None, None
 
 
 def write_edf_annotations(hypnogram: Hypnogram, file: Path) -> None:
