@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sleepzoo.core.clock import Moment
 from sleepzoo.core.errors import SleepzooError, SleepzooWarning
 from sleepzoo.core.recording import Recording
@@ -68,6 +70,8 @@ class Job:
                 f"A worker cannot see {self.folder}. Choose an output folder that every worker "
                 "sees under the same path."
             )
+        # Once glibc has freed a block this large, it keeps a night's memory for the next night.
+        np.empty(30 * 2**20, np.uint8)
         try:
             with keeping_files_mapped():  # from the checksum to the features
                 status, numbers = self._stage(name, source)
