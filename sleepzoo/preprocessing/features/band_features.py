@@ -63,17 +63,18 @@ def band_features(
     scale = 1 / (np.median(np.ptp(sample, axis=1)) or 1.0)
     to_bands = _band_matrix(sample * scale)
 
-    features = np.zeros((len(epochs), *FEATURE_SHAPE), np.float32)
+    features = np.empty((len(epochs), *FEATURE_SHAPE), np.float32)
     # The level comes from the bands that change least with the stage.
     steady = slice(*np.searchsorted(_EDGES, (16, 42) if kind == "emg" else (4, 16)))
 
     def describe(start: int) -> Floats:
         block = features[start : start + _EPOCHS_AT_ONCE]
         frames, slow = _frames(epochs, start, start + len(block), scale)
+        means = slow.mean(axis=0)
+        spectra = _power(frames, means / 5).reshape(len(block), EPOCH_SECONDS, -1)
         # One small product for each epoch: a large one would start BLAS's threads, and be slower.
-        spectra = _power(frames).reshape(len(block), EPOCH_SECONDS, -1)
-        block[..., :_BANDS] = spectra[..., : len(to_bands)] @ to_bands
-        block[..., _BANDS : _POWERS + 1] = _shapes(slow).T.reshape(len(block), -1, 3)
+        np.matmul(spectra[..., : len(to_bands)], to_bands, out=block)
+        block[..., _BANDS : _POWERS + 1] = _shapes(slow - means).T.reshape(len(block), -1, 3)
         return np.log(block[..., steady] + _TINY).mean(axis=(1, 2))
 
     log_levels = np.concatenate(in_threads(describe, range(0, len(epochs), _EPOCHS_AT_ONCE)))
@@ -112,40 +113,41 @@ def _against_the_recording(features: Floats, level: float, kind: str, chosen: ND
 
 
 def _frames(epochs: NDArray, start: int, stop: int, scale: float) -> tuple[Floats, Floats]:
-    """Return some epochs as frames without their mean, at 100 Hz and at 20 Hz.
-
-    Their shapes are (seconds, 200) and (40, seconds).
-    """
+    """Return some epochs as frames: (seconds, 200), and summed down to 20 Hz, (40, seconds)."""
     margin = RATE // 2
     before = epochs[start - 1, -margin:] if start else epochs[0, margin:0:-1]
     after = epochs[stop, :margin] if stop < len(epochs) else epochs[-1, -2 : -margin - 2 : -1]
     signal = np.concatenate([before, epochs[start:stop].ravel(), after]) * scale
+    signal -= signal[::RATE].mean()  # A large offset would cost the sums their precision.
     signal = signal.astype(np.float32, copy=False)
-    seconds = sum((signal[first::5] for first in range(1, 5)), signal[::5]).reshape(-1, 20).T.copy()
-    slow = np.concatenate([seconds[:, :-1], seconds[:, 1:]])
-    mean = slow.mean(axis=0)
-    return sliding_window_view(signal, 2 * RATE)[::RATE] - mean[:, None] / 5, slow - mean
+    fast = signal.reshape(-1, RATE)
+    slow = sum((signal[first::5] for first in range(1, 5)), signal[::5]).reshape(-1, 20).T.copy()
+    return np.hstack([fast[:-1], fast[1:]]), np.vstack([slow[:, :-1], slow[:, 1:]])
 
 
-def _power(frames: Floats) -> Floats:
-    """Return the power, (frames, bins). It spoils ``frames``."""
+def _power(frames: Floats, means: Floats) -> Floats:
+    """Return the power of frames without their means, (frames, bins). It spoils ``frames``."""
     frames *= _WINDOW
     # SciPy is slow to import, and NumPy stays in single precision only when it scales.
-    sizes: Floats = np.abs(np.fft.rfft(frames, norm="forward"))
+    spectra = np.fft.rfft(frames, norm="forward")
+    spectra[:, 0] -= RATE * means  # Under this window, a mean shows in two bins alone.
+    spectra[:, 1] += RATE / 2 * means
+    sizes: Floats = np.abs(spectra)
     return np.square(sizes, out=sizes)
 
 
 def _band_matrix(sample: NDArray) -> Floats:
-    """Return weights (bins in use, bands). A neighbour stands in for any bin with a tone."""
+    """Return weights (bins in use, features). A neighbour stands in for any bin with a tone."""
     frames = sample.reshape(-1, 2 * RATE)[::4]
-    power = _power((frames - frames.mean(axis=1, keepdims=True)).astype(np.float32))
+    power = _power(frames.astype(np.float32), frames.mean(axis=1))
     quiet = np.quantile(power, 0.25, axis=0)
     around = np.median(sliding_window_view(np.pad(quiet, 5, mode="edge"), 11), axis=1)
     clear = np.flatnonzero(~((quiet > 2 * around) & (_HERTZ > 16)))
     stand_ins = clear[np.abs(_HERTZ[:, None] - _HERTZ[clear]).argmin(axis=1)]
     inside = (_HERTZ[:, None] >= _EDGES[:-1]) & (_HERTZ[:, None] < _EDGES[1:])
     weights = np.eye(len(_HERTZ))[stand_ins].T @ (inside / inside.sum(axis=0))
-    return weights[: np.flatnonzero(weights.any(axis=1))[-1] + 1].astype(np.float32)
+    in_use = weights[: np.flatnonzero(weights.any(axis=1))[-1] + 1].astype(np.float32)
+    return np.pad(in_use, ((0, 0), (0, FEATURE_SHAPE[1] - _BANDS)))
 
 
 def _shapes(slow: Floats) -> Floats:

@@ -60,7 +60,8 @@ def assess(signal: Floats, sampling_rate: float, epochs: int) -> Quality:
     seconds = sliding_window_view(signal, length)
     starts = _second_starts(epochs * EPOCH_SECONDS, sampling_rate).clip(max=len(seconds) - 1)
     starts = starts.reshape(epochs, EPOCH_SECONDS)
-    size, tones = length * EPOCH_SECONDS, _mains_tones(length, sampling_rate)
+    size = length * EPOCH_SECONDS
+    waves = np.vstack([np.ones(length, np.float32), _mains_tones(length, sampling_rate)])
     count = max(1, THREAD_CHUNK // size)
     firsts = range(0, epochs, count)
     if sampling_rate == length and len(signal) >= epochs * size:  # No copy is needed.
@@ -69,10 +70,11 @@ def assess(signal: Floats, sampling_rate: float, epochs: int) -> Quality:
     else:
         blocks = (seconds[starts[first : first + count]] for first in firsts)
     with np.errstate(invalid="ignore", over="ignore"):
-        parts = [_sums(block, tones) for block in blocks]
-        clipped, missing, total, energy, hum = map(np.concatenate, zip(*parts, strict=True))
+        parts = [_sums(block, waves) for block in blocks]
+        clipped, missing, energy, products = map(np.concatenate, zip(*parts, strict=True))
+        total, hum = products[..., 0], products[..., 1:]
         energy = (energy - total**2 / length).clip(0)
-        hums = (hum**2).sum(axis=1) > _LEAST_MAINS_SHARE * energy
+        hums = np.einsum("est,est->es", hum, hum) > _LEAST_MAINS_SHARE * energy
     flat = (energy == 0).sum(axis=1) >= _LEAST_FLAT_SECONDS
     flags = (
         Flag.FLAT * flat
@@ -114,8 +116,8 @@ def _mains_tones(length: int, sampling_rate: float) -> Floats:
     return (tones / np.linalg.norm(tones, axis=1, keepdims=True).clip(1)).astype(np.float32)
 
 
-def _sums(seconds: Floats, tones: Floats) -> tuple[NDArray, ...]:
-    """From (epochs, 30, samples), give clipping, gaps, and each second's sum, energy and hum."""
+def _sums(seconds: Floats, waves: Floats) -> tuple[NDArray, ...]:
+    """From (epochs, 30, samples), give clipping, gaps, and each second's energy and waves."""
     epochs = seconds.reshape(len(seconds), -1)
     low, high = epochs.min(axis=1), epochs.max(axis=1)
     missing = np.zeros(len(seconds))
@@ -123,9 +125,7 @@ def _sums(seconds: Floats, tones: Floats) -> tuple[NDArray, ...]:
         missing = (~np.isfinite(epochs)).sum(axis=1)
     # Exact for a constant, and keeps an offset out of the sums.
     seconds = seconds - seconds[..., :1]
-    total, energy = np.einsum("esn->es", seconds), np.vecdot(seconds, seconds)
-    hum = (seconds[:, None] @ tones[..., None])[..., 0]
-    return _clipped(epochs, low, high), missing, total, energy, hum
+    return _clipped(epochs, low, high), missing, np.vecdot(seconds, seconds), seconds @ waves.T
 
 
 def _clipped(epochs: Floats, low: Floats, high: Floats) -> NDArray[np.bool_]:

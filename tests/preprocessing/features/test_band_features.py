@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import spectrogram
 
 from sleepzoo import SleepzooError
 from sleepzoo.preprocessing.features.band_features import band_features
@@ -20,6 +21,18 @@ def features(epochs, **options):
 @pytest.mark.parametrize("gain", [-1, 1e-9, 1e9])
 def test_gain_and_sign_change_nothing(noise, gain):
     np.testing.assert_allclose(features(gain * noise), features(noise), atol=1e-3)
+
+
+def test_an_offset_changes_nothing(noise):
+    np.testing.assert_allclose(features(noise + 300), features(noise), atol=2e-3)
+
+
+def test_the_slowest_band_follows_scipys_spectrogram(noise):
+    drifting = noise + 0.1 * noise.cumsum().reshape(noise.shape)
+    *_, power = spectrogram(drifting.ravel()[50:], 100, "hann", 200, 100, detrend="constant")
+    ours = 2 * features(drifting)[..., 0].ravel()[1:-1]
+    clear = power[1] > 0.1 * np.median(power[1])  # of the floor under the logarithm
+    assert np.ptp((ours - np.log(power[1]))[clear]) < 0.01
 
 
 def test_a_burst_shows_in_its_band_and_its_second(noise):
