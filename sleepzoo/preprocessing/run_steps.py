@@ -10,6 +10,7 @@ from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.threads import in_threads
+from sleepzoo.io.edf.samples import with_stored_numbers
 from sleepzoo.preprocessing.early_steps import run_early_steps
 from sleepzoo.preprocessing.quality.channel_checks import check_scale
 from sleepzoo.preprocessing.quality.good_channels import CheckedChannel, QualityChecks
@@ -44,6 +45,8 @@ def write_features(
         "usable": checked.used | checked.good,
     }
     early = 1 + [step.type.resamples for step in steps].index(True)
+    if [step.name for step in steps[:2]] == [RESAMPLE, "band_features"]:
+        recording, _ = with_stored_numbers(recording, channel)  # They ignore gain and offset.
     try:
         signal = run_early_steps(recording, channel, quality.spread, steps[:early], facts)
         for step in (each for each in steps[early:] if not each.type.on_epochs):

@@ -1,7 +1,7 @@
 """The samples in an EDF or BDF file, read a little at a time."""
 
 import copy
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_128
 
+from sleepzoo.core.channels.derivations import Channel
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.signals import Pieces, Samples
@@ -36,14 +37,16 @@ class Column:
     runs: tuple[Run, ...]
     rate: float
     held: Bytes | None = None
+    scaled: bool = True
 
     @property
     def width(self) -> int:
         """The signal's bytes in each record."""
         return self.entry.samples_per_record * self.header.sample_bytes
 
-    def __call__(self, start: int, stop: int) -> Samples:
-        entry, size = self.entry, self.entry.samples_per_record
+    def scaling(self) -> tuple[float, float]:
+        """Return what to add to a stored number, and what to multiply the sum by."""
+        entry = self.entry
         if problem := scaling_problem(entry):
             raise SleepzooError(
                 f"{self.header.path}: {entry.label!r} can't be read: {problem}. "
@@ -51,8 +54,10 @@ class Column:
             )
         (low, high), (digital_low, digital_high) = entry.physical_range, entry.digital_range
         gain = (high - low) / (digital_high - digital_low)
-        zero = high / gain - digital_high
-        gain *= standard_unit(entry.unit)[1]
+        return high / gain - digital_high, gain * standard_unit(entry.unit)[1]
+
+    def __call__(self, start: int, stop: int) -> Samples:
+        size, (zero, gain) = self.entry.samples_per_record, self.scaling()
         values = np.empty(stop - start, np.float32)
         if len(self.runs) > 1:
             values.fill(np.nan)
@@ -62,11 +67,9 @@ class Column:
             position = origin + first * size
             for digital in self._digital(first, end) if first < end else ():
                 target = values[max(position, 0) : position + len(digital)]
-                exact = digital[max(-position, 0) :][: len(target)].astype(np.float64)
-                exact += zero
+                numbers = digital[max(-position, 0) :][: len(target)]
                 with np.errstate(over="ignore"):
-                    exact *= gain
-                    target[:] = exact
+                    target[:] = _scaled(numbers, zero, gain) if self.scaled else numbers
                 position += len(digital)
         return values
 
@@ -106,14 +109,31 @@ def with_signals_held(recording: Recording, labels: Collection[str]) -> Recordin
             rows[first : first + step] = piece[:, slice(*columns[label].entry.columns)]
 
     in_threads(fill, range(0, header.records, step))
-    loaded = copy.copy(recording)
-    loaded.signals = tuple(
-        replace(s, load=Pieces(replace(columns[s.label], held=held[s.label]), s.samples))
-        if s.label in held
-        else s
+    return _with_columns(recording, {key: replace(columns[key], held=held[key]) for key in held})
+
+
+def with_stored_numbers(recording: Recording, channel: Channel) -> tuple[Recording, float]:
+    """Return a copy that reads a channel without its gain and offset, and the size of its step.
+
+    That is much quicker. Only one signal of an EDF is read so: others stay, with a step of 1.
+    """
+    (label, _), *others = channel.terms
+    column = None if others else _columns_of_one_file(recording).get(label)
+    if column and column.header.sample_bytes == 2:
+        zero, gain = column.scaling()
+        # Past these bounds, scaling loses steps or overflows, so the two would differ.
+        if abs(zero) < 2**20 and 1e-9 < abs(gain) < 1e9:
+            return _with_columns(recording, {label: replace(column, scaled=False)}), abs(gain)
+    return recording, 1.0
+
+
+def _with_columns(recording: Recording, columns: Mapping[str, Column]) -> Recording:
+    changed = copy.copy(recording)
+    changed.signals = tuple(
+        replace(s, load=Pieces(columns[s.label], s.samples)) if s.label in columns else s
         for s in recording.signals
     )
-    return loaded
+    return changed
 
 
 def digests(
@@ -162,6 +182,13 @@ def scaling_problem(entry: SignalHeader) -> str | None:
         if abs(high - low) < (1 if name == "digital" else 1e-20):
             return f"its {name} minimum equals its maximum"
     return None
+
+
+def _scaled(digital: NDArray[np.signedinteger], zero: float, gain: float) -> NDArray[np.float64]:
+    exact = digital.astype(np.float64)
+    exact += zero
+    exact *= gain
+    return exact
 
 
 def _integers(stored: Bytes, sample_bytes: int) -> NDArray[np.signedinteger]:

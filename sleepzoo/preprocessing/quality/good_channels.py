@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sleepzoo.core.channels.derivations import Channel, derive, find_channels, stored_channels
 from sleepzoo.core.channels.labels import MASTOIDS, Trace
 from sleepzoo.core.recording import Recording
-from sleepzoo.io.edf.samples import with_signals_held
+from sleepzoo.io.edf.samples import with_signals_held, with_stored_numbers
 from sleepzoo.preprocessing.pieces import cut_into_pieces, map_pieces
 from sleepzoo.preprocessing.quality.flags import FAULTS, Flag, Flags, Quality, assess
 from sleepzoo.preprocessing.quality.spectrum import Measured, compare_sides, find_faults, measure
@@ -57,6 +57,8 @@ class QualityChecks:
 
     def _judge(self, channel: Channel) -> tuple[Quality, Flags, Floats]:
         rate = channel.sampling_rate
+        # Only the spread and the power depend on the scale.
+        recording, step = with_stored_numbers(self.recording, channel)
 
         def look(epochs: range, _: int, signal: Floats) -> tuple[Quality, Measured | None]:
             with np.errstate(all="ignore"):
@@ -64,11 +66,13 @@ class QualityChecks:
                 wanted = channel.kind in ("eeg", "eog") and part.usable.any()
                 return part, measure(signal, rate, np.flatnonzero(part.usable)) if wanted else None
 
-        pieces = cut_into_pieces(self.recording, channel)
-        parts, spectra = zip(*map_pieces(look, self.recording, channel, pieces), strict=True)
-        quality = Quality(*map(np.concatenate, zip(*parts, strict=True)))
+        pieces = cut_into_pieces(recording, channel)
+        parts, spectra = zip(*map_pieces(look, recording, channel, pieces), strict=True)
+        flags, usable, spread = map(np.concatenate, zip(*parts, strict=True))
+        measured = [(power * step**2, spikes) for power, spikes in filter(None, spectra)]
         with np.errstate(all="ignore"):
-            return quality, *find_faults([*filter(None, spectra)], channel.kind, quality.usable)
+            faults, bands = find_faults(measured, channel.kind, usable)
+        return Quality(flags, usable, spread * step), faults, bands
 
     def check(self, channels: Sequence[Channel]) -> list[CheckedChannel]:
         """Flag each channel's epochs. All that have a signal are used."""
