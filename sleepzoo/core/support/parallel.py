@@ -126,7 +126,9 @@ def _start(
     workers = min(joblib.effective_n_jobs(n_jobs), len(items))
     caller = Caller.current(threads=max(joblib.cpu_count() // workers, 1))
     tasks = (partial(run_task, caller, function, pickled(item)) for item in items)
-    return in_forks(tasks, workers) if may_fork() else closing(_in_pool(tasks, workers))
+    if workers > 1 and may_fork():  # joblib counts one where processes cannot be had.
+        return in_forks(tasks, workers)
+    return closing(_in_pool(tasks, workers))
 
 
 def _in_pool(

@@ -50,6 +50,7 @@ def is_running(pid):
     [
         (ALLOW, True),
         ("", False),
+        (f"{ALLOW}; os.environ['JOBLIB_MULTIPROCESSING'] = '0'", False),
         (f"{ALLOW}; threading.Thread(target=time.sleep, args=[99], daemon=True).start()", False),
     ],
 )
