@@ -61,7 +61,8 @@ def band_features(
     # Any scale fits float32 once it is near 1, even squared twice.
     sample = epochs[chosen[:: max(len(chosen) // 64, 1)]]
     scale = 1 / (np.median(np.ptp(sample, axis=1)) or 1.0)
-    to_bands = _band_matrix(sample * scale)
+    offset = np.median(sample[:, 0]) * scale  # A large one would cost the sums their precision.
+    to_bands = _band_matrix(sample * scale - offset)
 
     features = np.empty((len(epochs), *FEATURE_SHAPE), np.float32)
     # The level comes from the bands that change least with the stage.
@@ -69,7 +70,7 @@ def band_features(
 
     def describe(start: int) -> Floats:
         block = features[start : start + _EPOCHS_AT_ONCE]
-        frames, slow = _frames(epochs, start, start + len(block), scale)
+        frames, slow = _frames(epochs, start, start + len(block), scale, offset)
         means = slow.mean(axis=0)
         spectra = _power(frames, means / 5).reshape(len(block), EPOCH_SECONDS, -1)
         # One small product for each epoch: a large one would start BLAS's threads, and be slower.
@@ -112,13 +113,15 @@ def _against_the_recording(features: Floats, level: float, kind: str, chosen: ND
     in_threads(centre, blocks)
 
 
-def _frames(epochs: NDArray, start: int, stop: int, scale: float) -> tuple[Floats, Floats]:
+def _frames(
+    epochs: NDArray, start: int, stop: int, scale: float, offset: float
+) -> tuple[Floats, Floats]:
     """Return some epochs as frames: (seconds, 200), and summed down to 20 Hz, (40, seconds)."""
     margin = RATE // 2
     before = epochs[start - 1, -margin:] if start else epochs[0, margin:0:-1]
     after = epochs[stop, :margin] if stop < len(epochs) else epochs[-1, -2 : -margin - 2 : -1]
     signal = np.concatenate([before, epochs[start:stop].ravel(), after]) * scale
-    signal -= signal[::RATE].mean()  # A large offset would cost the sums their precision.
+    signal -= offset
     signal = signal.astype(np.float32, copy=False)
     fast = signal.reshape(-1, RATE)
     slow = sum((signal[first::5] for first in range(1, 5)), signal[::5]).reshape(-1, 20).T.copy()

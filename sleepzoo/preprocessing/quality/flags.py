@@ -61,6 +61,7 @@ def assess(signal: Floats, sampling_rate: float, epochs: int) -> Quality:
     starts = _second_starts(epochs * EPOCH_SECONDS, sampling_rate).clip(max=len(seconds) - 1)
     starts = starts.reshape(epochs, EPOCH_SECONDS)
     size = length * EPOCH_SECONDS
+    # A second's products with these are its sum, and then its hum.
     waves = np.vstack([np.ones(length, np.float32), _mains_tones(length, sampling_rate)])
     count = max(1, THREAD_CHUNK // size)
     firsts = range(0, epochs, count)
@@ -117,7 +118,7 @@ def _mains_tones(length: int, sampling_rate: float) -> Floats:
 
 
 def _sums(seconds: Floats, waves: Floats) -> tuple[NDArray, ...]:
-    """From (epochs, 30, samples), give clipping, gaps, and each second's energy and waves."""
+    """From (epochs, 30, samples), give clipping, gaps, and each second's energy and products."""
     epochs = seconds.reshape(len(seconds), -1)
     low, high = epochs.min(axis=1), epochs.max(axis=1)
     missing = np.zeros(len(seconds))

@@ -27,6 +27,13 @@ def test_an_offset_changes_nothing(noise):
     np.testing.assert_allclose(features(noise + 300), features(noise), atol=2e-3)
 
 
+def test_a_huge_artefact_harms_no_other_epoch(noise):
+    usable, spoilt = np.arange(40) >= 5, noise.astype(np.float32)
+    spoilt[:4] += 1e8
+    ours, clean = (features(each, usable=usable)[5:] for each in (spoilt, noise))
+    np.testing.assert_allclose(ours, clean, atol=1e-3)
+
+
 def test_the_slowest_band_follows_scipys_spectrogram(noise):
     drifting = noise + 0.1 * noise.cumsum().reshape(noise.shape)
     *_, power = spectrogram(drifting.ravel()[50:], 100, "hann", 200, 100, detrend="constant")
