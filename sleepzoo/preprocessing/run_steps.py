@@ -45,8 +45,8 @@ def write_features(
         "usable": checked.used | checked.good,
     }
     early = 1 + [step.type.resamples for step in steps].index(True)
-    if [step.name for step in steps[:2]] == [RESAMPLE, "band_features"]:
-        recording, _ = with_stored_numbers(recording, channel)  # They ignore gain and offset.
+    if steps[0].name == RESAMPLE and len(steps) > 1 and steps[1].type.ignores_scale:
+        recording, _ = with_stored_numbers(recording, channel)
     try:
         signal = run_early_steps(recording, channel, quality.spread, steps[:early], facts)
         for step in (each for each in steps[early:] if not each.type.on_epochs):
@@ -62,12 +62,13 @@ def write_features(
         signal = np.pad(signal, (0, length - len(signal)), mode="edge")
     epochs = signal.reshape(recording.epochs, -1)
     del signal  # Its memory can serve `out` as soon as the features are made.
-    if not all(step.type.is_local for step in steps if step.type.on_epochs):
-        epochs, steps = features_of_epochs(epochs, steps, facts), []  # Only the copy is left.
+    is_local = all(step.type.is_local for step in steps if step.type.on_epochs)
+    if not is_local:
+        epochs = features_of_epochs(epochs, steps, facts)
 
     def write(first: int) -> None:
         part = slice(first, first + _EPOCHS_AT_ONCE)
-        out[part] = features_of_epochs(epochs[part], steps, facts)
+        out[part] = features_of_epochs(epochs[part], steps, facts) if is_local else epochs[part]
 
     in_threads(write, range(0, len(epochs), _EPOCHS_AT_ONCE))
 

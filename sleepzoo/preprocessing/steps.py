@@ -32,6 +32,7 @@ class StepType(NamedTuple):
 
     Two fields spare a long recording a copy of the channel. ``in_place`` is a twin of the function
     that overwrites its input, and ``is_local`` says that no epoch's result depends on another.
+    ``ignores_scale`` says that gain, sign and offset all drop out, so samples need no scaling.
     """
 
     function: Callable[..., Floats]
@@ -39,6 +40,7 @@ class StepType(NamedTuple):
     removes_gain: bool = False
     in_place: Callable[..., Floats] | None = None
     is_local: bool = False
+    ignores_scale: bool = False
 
     @property
     def needs(self) -> list[str]:
@@ -92,7 +94,7 @@ STEPS = {
     "standardize_to_template": StepType(
         shhs_scaling.standardize_to_template, on_epochs=True, removes_gain=True
     ),
-    "band_features": StepType(band_features, on_epochs=True, removes_gain=True),
+    "band_features": StepType(band_features, on_epochs=True, removes_gain=True, ignores_scale=True),
     FITTED: StepType(_wait_for_other_channels, on_epochs=True, is_local=True),
 }
 
