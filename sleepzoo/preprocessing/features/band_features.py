@@ -87,12 +87,11 @@ def band_features(
 def _against_the_recording(features: Floats, level: float, kind: str, chosen: NDArray) -> None:
     """Turn powers into logarithms around the ``chosen`` epochs' spectrum, and mark the kind."""
     blocks = np.array_split(features, features.size // THREAD_CHUNK + 1)
-
     # Whole rows are much faster than slices of them, so what is no power is put back afterwards.
+    skew = features[..., _POWERS].copy()
+
     def take_logarithm(block: Floats) -> Floats:
-        skew = block[..., _POWERS].copy()
         np.log(np.add(block, _FLOOR * level, out=block), out=block)
-        block[..., _POWERS] = skew
         return np.einsum("esf->ef", block) / EPOCH_SECONDS
 
     shape = _TYPICAL_SHAPE * (kind != "emg")
@@ -104,13 +103,12 @@ def _against_the_recording(features: Floats, level: float, kind: str, chosen: ND
     centres = np.tile(typical + 0.5 * peculiar, (EPOCH_SECONDS, 1)).astype(np.float32)
 
     def centre(block: Floats) -> None:
-        skew = block[..., _POWERS].copy()
         block -= centres
         block *= 0.5
-        block[..., _POWERS] = skew
         block[..., _POWERS + 1 :] = [kind == each for each in ("eeg", "eog", "emg")]
 
     in_threads(centre, blocks)
+    features[..., _POWERS] = skew
 
 
 def _frames(
