@@ -41,6 +41,7 @@ def in_forks(tasks: Iterable[Callable[[], Result]], workers: int) -> Iterator[It
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
+    gc.freeze()  # To search what both sides share for garbage would copy its memory.
     lifeline = os.pipe()
     with ProcessPoolExecutor(workers, get_context("fork"), _start, lifeline) as pool:
         try:
@@ -62,7 +63,6 @@ def _start(own_end: int, callers_end: int) -> None:
         time.sleep(_SECONDS_TO_UNWIND)
         os._exit(1)
 
-    gc.freeze()  # To search the caller's objects for garbage would copy their memory.
     os.close(callers_end)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to report.
     signal.signal(signal.SIGTERM, unwind)

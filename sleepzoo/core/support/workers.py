@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,12 @@ class Caller:
 def in_task() -> bool:
     """Tell whether this thread is running a task."""
     return getattr(_task, "running", False)
+
+
+@cache
+def reuse_freed_memory() -> None:
+    """Have glibc keep one task's memory for the next, as it does once it has freed so much."""
+    bytes(30 * 2**20)
 
 
 def run_task(caller: Caller, function: bytes, item: bytes) -> Outcome:

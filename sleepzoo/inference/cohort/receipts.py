@@ -10,13 +10,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sleepzoo.core.clock import Moment
 from sleepzoo.core.errors import SleepzooError, SleepzooWarning
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import UNSCORED
 from sleepzoo.core.support.files import atomic_write
+from sleepzoo.core.support.workers import reuse_freed_memory
 from sleepzoo.datasets.night import Night
 from sleepzoo.inference.cohort.index import attention
 from sleepzoo.inference.predict import BaseStager
@@ -70,8 +69,7 @@ class Job:
                 f"A worker cannot see {self.folder}. Choose an output folder that every worker "
                 "sees under the same path."
             )
-        # Once glibc has freed a block this large, it keeps a night's memory for the next night.
-        np.empty(30 * 2**20, np.uint8)
+        reuse_freed_memory()
         try:
             with keeping_files_mapped():  # from the checksum to the features
                 status, numbers = self._stage(name, source)
