@@ -134,13 +134,14 @@ def warm(folder: Path, model: str, rounds: int) -> None:
 def read(file: Path, names: tuple[str, ...]) -> None:
     from sleepzoo.core.channels.montage import ANY_CHANNELS
     from sleepzoo.core.channels.selection import select_channels
+    from sleepzoo.io.edf.samples import with_stored_numbers
     from sleepzoo.preprocessing.quality.good_channels import QualityChecks
 
     checks = QualityChecks(sz.read_recording(file))
     channels = list(filter(None, select_channels(checks.recording, ANY_CHANNELS, names)))
     checks.read_ahead(channels)
     for channel in channels:
-        channel.read(checks.recording)
+        channel.read(with_stored_numbers(checks.recording, channel)[0])
 
 
 def monte_carlo(night: Path, name: str, stager: Any, repeats: int) -> None:
