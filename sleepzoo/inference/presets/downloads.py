@@ -1,23 +1,18 @@
 """The cache of published checkpoints, filled by download or from local files."""
 
 import hashlib
+import io
 import os
-import time
 from collections.abc import Iterable
 from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.files import atomic_write, home
-from sleepzoo.core.support.progress import progress_bar
 from sleepzoo.core.support.validation import PathLike, existing_file, is_folder
 from sleepzoo.inference.published import PUBLISHED
 
 # Every checkpoint is under 2 MB. The limit spares hashing recordings, and ends an endless reply.
 _MOST_BYTES = 16 << 20
-_BLOCK_BYTES = 1 << 16
-_TIMEOUT_SECONDS = 30
-_RETRY_SECONDS = (1, 2, 4, 8)
-_LONGEST_WAIT_SECONDS = 120
 
 
 def add_weights(path: PathLike) -> list[str]:
@@ -98,57 +93,17 @@ def fetch_all(names: Iterable[str]) -> None:
 
 
 def _download(name: str) -> bytes:
-    from http.client import HTTPException
+    from sleepzoo.core.support.download import download
 
-    backoff = iter(_RETRY_SECONDS)
-    while True:
-        try:
-            return _request(name)
-        except (OSError, HTTPException) as error:
-            cause = error if hasattr(error, "code") else getattr(error, "reason", error)
-            wait, asked = next(backoff, None), _retry_after(error)
-            if wait is None or asked > _LONGEST_WAIT_SECONDS or not _may_pass(cause):
-                later = f"; the server asks to wait {asked:.0f} s" if asked else ""
-                raise _unavailable(name, f"could not be downloaded ({cause}{later})") from None
-            time.sleep(max(wait, asked))
-
-
-def _request(name: str) -> bytes:
-    import urllib.request
-
-    content = bytearray()
-    with (
-        urllib.request.urlopen(PUBLISHED[name].url, timeout=_TIMEOUT_SECONDS) as reply,
-        progress_bar(f"Downloading {name}", reply.length) as advance,
-    ):
-        while len(content) <= _MOST_BYTES and (block := reply.read(_BLOCK_BYTES)):
-            content += block
-            advance(len(block))
-        if reply.length and len(content) <= _MOST_BYTES:
-            raise ConnectionResetError("it was cut short")
-    return bytes(content)
-
-
-def _may_pass(cause: object) -> bool:
-    """Tell a busy server or a cut connection from a wrong address, or no network at all."""
-    import ssl
-    from http.client import IncompleteRead
-
-    status = getattr(cause, "code", 0)
-    cut = ConnectionResetError | ConnectionAbortedError | IncompleteRead | ssl.SSLEOFError
-    return status == 429 or status >= 500 or isinstance(cause, cut)
-
-
-def _retry_after(error: Exception) -> float:
-    """Return the seconds that a reply's Retry-After asks for, as a number or as a date."""
-    from email.utils import mktime_tz, parsedate_tz
-
-    text = (getattr(error, "headers", None) or {}).get("Retry-After", "").strip()
+    content = io.BytesIO()
     try:
-        date = parsedate_tz(text)
-        return max(mktime_tz(date) - time.time() if date else float(int(text)), 0)
-    except (ValueError, OverflowError):
-        return 0
+        download(PUBLISHED[name].url, content, f"Downloading {name}", _MOST_BYTES)
+    except SleepzooError as error:
+        raise SleepzooError(
+            f"The weights of {name} are not in the cache. {error} Get that file on any computer, "
+            "then run: sleepzoo weights add FILE"
+        ) from None
+    return content.getvalue()
 
 
 def _unavailable(name: str, cause: str) -> SleepzooError:

@@ -62,7 +62,10 @@ def test_cached_features_act_as_an_array():
     night = make_night("a")
     features = pickle.loads(pickle.dumps(prepare([night])[0].features))
     direct = RECIPE.prepare(night.recording()).features
-    for index in (2, slice(1, 4), np.array([[0, 0, 1], [4, 5, 5]]), (..., slice(5)), (1, 0, 7)):
+    windows = np.array([[0, 0, 1], [4, 5, 5]])
+    rows = (2, -1, slice(1, 4), slice(None, None, -2), slice(0), [], [3, 2], windows, windows[0])
+    mixed = ((..., slice(5)), (1, 0, 7), (1, slice(None), [2, 3]), (slice(2), 0, [1, 2]), None, ())
+    for index in (*rows, *mixed, np.arange(6) > 3):
         np.testing.assert_array_equal(features[index], direct[index], strict=True)
     features[:2][:] = 0
     np.testing.assert_array_equal(features * 2, direct * 2)
@@ -121,7 +124,11 @@ def test_an_unchanged_file_is_hashed_once(tmp_path, monkeypatch):
         lambda data: data[: len(data) // 2],
         lambda data: data[:-1],
         lambda data: bytes(len(data)),
-        lambda data: data.replace(b'"format": 2', b'"format": 3'),
+        lambda data: data.replace(b'"format": 3', b'"format": 4'),
+        lambda data: data.replace(b'"format": 3', b'"format": 2'),
+        lambda data: data.replace(b"C4-M1", b"C3-M1"),
+        lambda data: data[:4096] + bytes(512) + data[4608:],
+        lambda data: data[:-5] + b"\0" + data[-4:],
     ],
 )
 def test_a_damaged_or_newer_entry_is_prepared_again(damage):
@@ -133,6 +140,16 @@ def test_a_damaged_or_newer_entry_is_prepared_again(damage):
     assert path.read_bytes() != whole
     prepare([night])
     assert path.read_bytes() == whole
+
+
+def test_an_entry_that_is_cut_while_in_use_is_an_error_and_no_crash():
+    (cached,) = prepare([make_night("a")])
+    held, whole = np.asarray(cached.features), cached.features[:]
+    os.truncate(*entries(), 200)
+    np.testing.assert_array_equal(held, whole)
+    for index in (5, slice(None), np.arange(3), (..., 0)):
+        with pytest.raises(SleepzooError, match="cut short"):
+            cached.features[index]
 
 
 def test_racing_writers_never_show_half_an_entry(tmp_path):
@@ -237,8 +254,9 @@ def test_an_entry_of_format_1_is_read():
     assert notices == ("a notice.",)
 
 
-def test_an_entry_of_format_2_is_read_with_flags_above_one_byte():
-    prepared, _ = storage.read_entry(Path(__file__).with_name("format_2.night"))
+@pytest.mark.parametrize("name", ["format_2.night", "format_3.night"])
+def test_later_entries_are_read_with_flags_above_one_byte(name):
+    prepared, _ = storage.read_entry(Path(__file__).with_name(name))
     assert prepared.features[:].tolist() == [[[0, 1, 2], [3, 4, 5]], [[6, 7, 8], [9, 10, 11]]]
     assert (prepared.flags.tolist(), prepared.usable.tolist()) == ([0, 257], [True, False])
 

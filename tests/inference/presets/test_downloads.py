@@ -10,7 +10,6 @@ import pytest
 from sleepzoo import SleepzooError, SleepzooWarning, load_pretrained
 from sleepzoo.cli.main import main
 from sleepzoo.inference import add_weights
-from sleepzoo.inference.presets import downloads
 from sleepzoo.inference.presets.catalog import ENSEMBLES
 from sleepzoo.inference.presets.downloads import cache_path, fetch, is_cached
 from sleepzoo.inference.published import PUBLISHED
@@ -22,11 +21,16 @@ CONTENT = bytes(range(256)) * 1000
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests += 1
+        self.server.asked = self.path, self.headers["Proxy-Authorization"]
         reply = {**vars(self.server), **(self.server.first.pop(0) if self.server.first else {})}
         if reply["status"] is None:
             return
         self.send_response(reply["status"])
-        for header, key in {"Content-Length": "length", "Retry-After": "after"}.items():
+        for header, key in {
+            "Content-Length": "length",
+            "Retry-After": "after",
+            "Location": "to",
+        }.items():
             if reply.get(key):
                 self.send_header(header, reply[key])
         self.end_headers()
@@ -45,7 +49,9 @@ def home(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def waits(monkeypatch):
     waited = []
-    monkeypatch.setattr(downloads, "time", SimpleNamespace(sleep=waited.append, time=lambda: 0))
+    monkeypatch.setattr(
+        "urllib3.util.retry.time", SimpleNamespace(sleep=waited.append, time=lambda: 0)
+    )
     return waited
 
 
@@ -118,9 +124,9 @@ def failing(status, after=None):
 @pytest.mark.parametrize(
     ("first", "seconds"),
     [
-        ([failing(429), failing(503), failing(500, "soon")], [1, 2, 4]),
+        ([failing(429), failing(503), failing(500, "soon")], [2, 4]),
         ([failing(429, "7"), failing(503, "Thu, 01 Jan 1970 00:00:30 GMT")], [7, 30]),
-        ([{"body": CONTENT[:1000]}, failing(None)], [1, 2]),
+        ([{"body": CONTENT[:1000]}, failing(None)], [2]),
     ],
 )
 def test_a_busy_server_or_a_cut_connection_is_tried_again(server, waits, first, seconds):
@@ -136,6 +142,27 @@ def test_the_tries_end(server, reply, requests, cause):
     vars(server).update(reply)
     assert_refused(cause)
     assert server.requests == requests
+
+
+def test_a_redirect_is_followed(server):
+    server.first = [{**failing(302), "to": "/moved"}]
+    assert (fetch(NAME), server.asked[0]) == (CONTENT, "/moved")
+
+
+def test_an_endless_reply_is_given_up(server):
+    server.body, server.length = bytes(2**24 + 1), None
+    assert_refused("larger than")
+
+
+def test_the_environments_proxy_is_used_with_its_login(server, monkeypatch):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        move_to(deaf.getsockname()[1], monkeypatch)
+        monkeypatch.setenv("http_proxy", f"me:p%40ss@127.0.0.1:{server.server_port}")
+        assert_refused("could not be downloaded")  # no_proxy names the host
+        monkeypatch.setenv("no_proxy", "")
+        assert fetch(NAME) == CONTENT
+    assert server.asked == (PUBLISHED[NAME].url, "Basic bWU6cEBzcw==")
 
 
 def test_the_command_downloads_all_that_is_missing(server, shared):
