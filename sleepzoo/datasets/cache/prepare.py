@@ -15,12 +15,13 @@ from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.parallel import parallel_map
 from sleepzoo.core.version import VERSION
 from sleepzoo.datasets.cache.file_hashes import NOTE_SUFFIX, cache_folder, hash_ahead
-from sleepzoo.datasets.cache.storage import FORMAT_VERSION, CacheEntry, read_entry, write_entry
+from sleepzoo.datasets.cache.storage import CacheEntry, read_entry, write_entry
 from sleepzoo.datasets.night import Night
 from sleepzoo.datasets.problems import describe, grouped, held_notices, nameless, settle, silenced
 from sleepzoo.preprocessing.recipe import Prepared, Recipe
 
 _SUFFIX = ".night"
+_KEY_VERSION = 2  # Raise it when the entries that exist must no longer be used.
 
 
 class CachedNight(NamedTuple):
@@ -141,7 +142,7 @@ def _key(night: Night, recipe_key: str, channels: ChannelChoice) -> str:
         # The same signals give other channels under other aliases, types and bad marks.
         found = sorted((c.name, repr(c.trace)) for c in stored_channels(recording))
         hints = [found, float(recording.mains or 0)]
-    parts = [FORMAT_VERSION, VERSION, night.content_hash(), hints, recipe_key, choice]
+    parts = [_KEY_VERSION, VERSION, night.content_hash(), hints, recipe_key, choice]
     parts += [] if night.first_epoch is None else [night.first_epoch, night.epochs]
     return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()[:40]
 
