@@ -3,10 +3,12 @@
 import sys
 import traceback
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 
-# A helper thread keeps its notices here, for the user's own thread to give.
-held_notices: ContextVar[list[str] | None] = ContextVar("held_notices", default=None)
+# Python's warning filters are shared by all threads. This is each thread's own.
+_receiver: ContextVar[Callable[[str], None] | None] = ContextVar("receiver", default=None)
 
 
 class SleepzooError(Exception):
@@ -34,13 +36,46 @@ class SleepzooWarning(UserWarning):
 
 
 def notify(message: str) -> None:
-    """Tell the user something. It is a warning, so it can be filtered or made an error."""
-    if (held := held_notices.get()) is not None:
-        held.append(message)
+    """Tell the user something. It is a warning, so it can be filtered or made an error.
+
+    Where code must recognise a condition, the message is of a subclass of ``str``.
+    """
+    _give(message, _receiver.get())
+
+
+@contextmanager
+def collect_warnings(kind: type[str] = str) -> Iterator[list[str]]:
+    """Keep the block's warnings of one kind in a list, to be given later or not at all."""
+    collected: list[str] = []
+    outer = _receiver.get()
+
+    def receive(message: str) -> None:
+        if isinstance(message, kind):
+            collected.append(message)
+        else:
+            _give(message, outer)
+
+    with send_warnings_to(receive):
+        yield collected
+
+
+@contextmanager
+def send_warnings_to(receiver: Callable[[str], None]) -> Iterator[None]:
+    """Hand over each warning of the block as it is given. Other threads are not affected."""
+    token = _receiver.set(receiver)
+    try:
+        yield
+    finally:
+        _receiver.reset(token)
+
+
+def _give(message: str, receiver: Callable[[str], None] | None) -> None:
+    if receiver:
+        receiver(message)
         return
     # Python prints a line of code beside a warning: let it be the user's call, not our insides.
     level = 2
     for depth, (frame, _) in enumerate(traceback.walk_stack(sys._getframe()), 1):
         if str(frame.f_globals.get("__name__")).startswith("sleepzoo."):
             level = depth + 1
-    warnings.warn(message, SleepzooWarning, stacklevel=level)
+    warnings.warn(str(message), SleepzooWarning, stacklevel=level)

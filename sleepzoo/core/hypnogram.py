@@ -17,7 +17,7 @@ from sleepzoo.core.clock import (
     start_text,
 )
 from sleepzoo.core.errors import SleepzooError, notify
-from sleepzoo.core.sleep_statistics import doubt_about_lights, statistics_of
+from sleepzoo.core.sleep_statistics import LightsDoubt, doubt_about_lights, statistics_of
 from sleepzoo.core.stages import (
     EPOCH_SECONDS,
     STAGE_NAMES,
@@ -117,10 +117,8 @@ class Hypnogram:
         """
         lights = self.lights_off, self.lights_on
         if doubt := doubt_about_lights(self.stages, lights):
-            notify(
-                f"{doubt} Say when the night was, with crop('23:05', '06:50') or with "
-                "--lights-off and --lights-on."
-            )
+            ways = "with crop('23:05', '06:50') or with --lights-off and --lights-on"
+            notify(LightsDoubt(f"{doubt} Say when the night was, {ways}."))
         return statistics_of(self.stages, self.classes, lights)
 
     def crop(self, start: Moment = None, end: Moment = None) -> "Hypnogram":

@@ -67,11 +67,17 @@ def time_in_bed(stages: Stages, lights: Span) -> slice:
     return epochs_within(span, len(stages))
 
 
-def doubt_about_lights(stages: Stages, lights: Span) -> str | None:
+class LightsDoubt(str):
+    """A message that the lights marks are missing, or do not fit the night."""
+
+
+def doubt_about_lights(stages: Stages, lights: Span) -> LightsDoubt | None:
     """Say why the statistics probably do not describe the night, if there is a reason."""
     night, sleep = stages[time_in_bed(stages, lights)], np.sum(stages > W)
     if np.sum(night > W) < sleep / 2:
-        return "Most of the sleep lies outside the lights marks, and the statistics leave it out."
+        return LightsDoubt(
+            "Most of the sleep lies outside the lights marks, and the statistics leave it out."
+        )
     ends = {"begins": (lights[0], night), "ends": (lights[1], night[::-1])}
     wake = {verb: _leading_wake(side) for verb, (mark, side) in ends.items() if mark is None}
     long = [
@@ -80,7 +86,7 @@ def doubt_about_lights(stages: Stages, lights: Span) -> str | None:
         if epochs >= _LONG_WAKE
     ]
     if long and sleep:
-        return (
+        return LightsDoubt(
             f"The night {' and '.join(long)} of wake that no lights mark sets apart, so the "
             "statistics count it as time in bed."
         )

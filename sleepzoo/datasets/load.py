@@ -11,7 +11,7 @@ import numpy as np
 
 from sleepzoo.core.channels.montage import Montage
 from sleepzoo.core.channels.selection import ChannelChoice, select_channels
-from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.support.progress import track
@@ -24,7 +24,7 @@ from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, b
 from sleepzoo.datasets.discovery.subjects import below, report_doubtful_subjects, subject_finder
 from sleepzoo.datasets.layout import Layout
 from sleepzoo.datasets.night import UNNAMED_SCORER, Night
-from sleepzoo.datasets.problems import describe, settle, silenced
+from sleepzoo.datasets.problems import describe, settle
 from sleepzoo.io.arrays import is_npz
 from sleepzoo.io.hypnograms.stage_codes import Scheme
 from sleepzoo.io.recordings import is_recording, is_text, read_recording
@@ -205,7 +205,7 @@ class NightReader:
         hypnograms, problems = self._hypnograms(entry, recording)
         try:
             if self.montage:
-                with silenced():
+                with collect_warnings():
                     select_channels(recording, self.montage, self.channels)
         except SleepzooError as error:
             problems.append(describe(entry.recording.name, error))

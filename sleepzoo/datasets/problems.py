@@ -1,41 +1,14 @@
 """Reporting everything that is wrong with a dataset in one go."""
 
-import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Iterable, Sequence
 
-from sleepzoo.core.errors import SleepzooError, SleepzooWarning, notify
+from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.core.support.display import printable
 
 _NAMES_SHOWN = 3
 
-
-@contextmanager
-def silenced() -> Iterator[None]:
-    """Drop warnings while a file is only being looked at. Its real reading gives them."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SleepzooWarning)
-        yield
-
-
-@contextmanager
-def held_notices() -> Iterator[list[str]]:
-    """Keep warnings back in a list, to be given later or not at all."""
-    held: list[str] = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", SleepzooWarning)
-        show = warnings.showwarning
-
-        def hold(message: Warning | str, *where: Any, **more: Any) -> None:
-            if isinstance(message, SleepzooWarning):
-                held.append(str(message))
-            else:
-                show(message, *where, **more)
-
-        warnings.showwarning = hold
-        yield held
+silenced = held_notices = collect_warnings
 
 
 def some_of(names: Sequence[object]) -> str:

@@ -10,12 +10,12 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import NotFittedError
 
 from sleepzoo.core.channels.selection import ChannelChoice
-from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.core.stages import STAGE_NAMES, UNSCORED, merge_stages
 from sleepzoo.core.support.validation import check_choice
 from sleepzoo.datasets.arrays import stages_of_array
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.datasets.problems import grouped, held_notices
+from sleepzoo.datasets.problems import grouped
 from sleepzoo.inference.load import as_stager
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.catalog import ALIASES, list_pretrained
@@ -140,7 +140,7 @@ class SleepClassifier(ClassifierMixin, BaseEstimator):
         nights = self._nights(x, np.zeros(x.shape[:1], np.int8), groups)
         staged, said = [], []
         for night in nights:
-            with held_notices() as notices:
+            with collect_warnings() as notices:
                 staged.append(self.stager_.stage(night.recording()).probabilities)
             said.append((night.name, notices))
         for notice in grouped(said):

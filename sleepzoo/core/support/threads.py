@@ -3,16 +3,17 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
-from sleepzoo.core.errors import held_notices, notify
+from sleepzoo.core.errors import collect_warnings, notify
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Each thread holds a piece of the night, and they take turns at the Python between NumPy's calls.
 _MOST_THREADS = 4
+_nested = ContextVar("nested", default=False)
 
 
 def thread_count() -> int:
@@ -30,7 +31,7 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
     """
     work = list(items)
     count = min(thread_count(), len(work))
-    if count < 2 or held_notices.get() is not None:
+    if count < 2 or _nested.get():
         return [function(item) for item in work]
 
     waiting = iter(range(len(work)))
@@ -39,10 +40,11 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
     errors: dict[int, BaseException] = {}
 
     def take_items() -> None:
+        _nested.set(True)
         for index in waiting:
-            held_notices.set(notices[index])
             try:
-                results[index] = function(work[index])
+                with collect_warnings() as notices[index]:
+                    results[index] = function(work[index])
             except BaseException as error:
                 errors[index] = error
             if errors:

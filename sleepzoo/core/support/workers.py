@@ -7,7 +7,6 @@ import pickle
 import sys
 import threading
 import uuid
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
@@ -15,14 +14,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from sleepzoo.core.errors import SleepzooError, SleepzooWarning
+from sleepzoo.core.errors import SleepzooError, collect_warnings
 from sleepzoo.core.version import VERSION
 
 Outcome = tuple[Any, list[str]]
 
 _SETTINGS = ("SLEEPZOO_HOME", "SLEEPZOO_OFFLINE")
 _IMPORT = uuid.uuid4().hex
-# Keras's seeds and Python's warning filters are global, so a worker runs one task at a time.
+# Keras's seeds are global, so a worker runs one task at a time.
 _ONE_TASK = threading.Lock()
 _task = threading.local()
 
@@ -68,14 +67,12 @@ def run_task(caller: Caller, function: bytes, item: bytes) -> Outcome:
     Both come pickled: unpickling may start TensorFlow, which must wait for its thread limits and
     has no business on a cluster's scheduler.
     """
-    if caller.process == (_IMPORT, os.getpid()):  # A thread: its warnings need no carrying.
-        with _ONE_TASK if caller.threads is None else nullcontext(), _running():
-            return unpickled(function)(unpickled(item)), []
-    with _ONE_TASK, _running(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SleepzooWarning)
-        _follow(caller)
-        result = unpickled(function)(unpickled(item))
-    return result, [str(w.message) for w in caught if issubclass(w.category, SleepzooWarning)]
+    is_thread = caller.process == (_IMPORT, os.getpid())
+    turn = nullcontext() if is_thread and caller.threads is not None else _ONE_TASK
+    with turn, _running(), collect_warnings() as notices:
+        if not is_thread:
+            _follow(caller)
+        return unpickled(function)(unpickled(item)), notices
 
 
 def _follow(caller: Caller) -> None:

@@ -7,12 +7,11 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, collect_warnings
 from sleepzoo.core.support.files import atomic_write, home
 from sleepzoo.core.support.parallel import parallel_map
 from sleepzoo.core.support.validation import existing_file
 from sleepzoo.core.version import VERSION
-from sleepzoo.datasets.problems import silenced
 from sleepzoo.io.mne_files import companions
 from sleepzoo.io.recordings import read_signals
 
@@ -32,7 +31,7 @@ def file_hash(path: Path) -> str:
     note = _note_for(path)
     if known := _recall(note):
         return known
-    with silenced():
+    with collect_warnings():
         fingerprint = read_signals(existing_file(path)).fingerprint()
     if note:
         with suppress(SleepzooError), atomic_write(note) as temporary:  # It only saves time.

@@ -7,14 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGE_NAMES, UNSCORED
 from sleepzoo.datasets.arrays import stages_of_array
 from sleepzoo.datasets.discovery.dod import is_hdf5, line_up, read_own_stages
 from sleepzoo.datasets.discovery.night_files import HypnogramFile
-from sleepzoo.datasets.problems import held_notices, silenced
 from sleepzoo.io.arrays import is_npz, npz_array
 from sleepzoo.io.hypnograms import is_hypnogram, read_hypnogram
 from sleepzoo.io.mne_files import has_mne_stages, is_for_mne, read_mne_stages
@@ -42,7 +41,7 @@ def lined_up(scorings: Sequence[HypnogramFile], recording: Recording) -> dict[in
     if path is None or not is_hdf5(path):
         return {}
     lists = {}
-    with silenced():
+    with collect_warnings():
         try:
             own = read_scoring(HypnogramFile(path), recording, any_length=False)
         except SleepzooError:
@@ -73,14 +72,14 @@ def read_scoring(scoring: HypnogramFile, recording: Recording, any_length: bool)
         return read_mne_stages(scoring.path, scoring.scheme, recording)
 
     read = _reader(scoring)
-    with held_notices() as notices:  # They would mislead if the file is then refused.
+    with collect_warnings() as notices:  # They would mislead if the file is then refused.
         hypnogram = read(start=recording.start, epochs=recording.epochs)
     if hypnogram.classes != len(STAGE_NAMES):
         raise SleepzooError(
             f"{scoring.path} has {hypnogram.classes} classes, and a dataset needs W, N1, N2, N3 "
             "and REM. To train on fewer, map its labels with scheme= and pass classes= to train."
         )
-    with silenced():
+    with collect_warnings():
         try:
             whole = read(start=recording.start)
         except SleepzooError:  # Its runs hint at a shorter step, which its length has ruled out.
@@ -89,7 +88,7 @@ def read_scoring(scoring: HypnogramFile, recording: Recording, any_length: bool)
 
     def is_trusted() -> bool:
         """Where both files state their date and time, the stages are surely in place."""
-        with silenced():
+        with collect_warnings():
             return any_length or bool(recording.start and read().start)
 
     _check_length(whole, scoring.path, recording, is_trusted)

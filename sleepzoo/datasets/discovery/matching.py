@@ -7,12 +7,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, collect_warnings
 from sleepzoo.core.support.validation import check_choice
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles
 from sleepzoo.datasets.discovery.pairing import nearest, unpaired
 from sleepzoo.datasets.layout import Layout, match_path
-from sleepzoo.datasets.problems import describe, silenced
+from sleepzoo.datasets.problems import describe
 from sleepzoo.io.recordings import read_recording
 
 _MARKER_BYTES = 4096
@@ -118,7 +118,7 @@ def _has_marker(layout: Layout, entry: NightFiles) -> bool:
     if not layout.marker:
         return True
     texts = [entry.recording.as_posix()]
-    with suppress(OSError, SleepzooError), silenced():
+    with suppress(OSError, SleepzooError), collect_warnings():
         for scoring in entry.scorings[:1]:
             with scoring.path.open("rb") as file:
                 head = file.read(_MARKER_BYTES).replace(b"\0", b"").decode("latin-1")

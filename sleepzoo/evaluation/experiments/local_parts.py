@@ -7,12 +7,11 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, collect_warnings
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.stages import UNSCORED
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.night import Night
-from sleepzoo.datasets.problems import silenced
 from sleepzoo.evaluation.contenders import make_plan
 from sleepzoo.evaluation.experiments.cross_database_results import Parts
 from sleepzoo.evaluation.folds.entrant import Entrant
@@ -86,7 +85,7 @@ def _parted(run: Run, nights: Dataset, outcomes: list[Outcome]) -> dict[str, lis
         for night in run.training
     ]
     options = run.plan.options
-    with silenced():  # The run has said it all.
+    with collect_warnings():  # The run has said it all.
         sides = hold_out(examples, options.get("validation", _VALIDATION), options["seed"])
     parts = {
         part: [staged[each.night.content_hash()].only(each.counted) for each in side]

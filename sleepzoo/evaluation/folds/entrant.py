@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from sleepzoo.core.channels.montage import ANY_CHANNELS
+from sleepzoo.core.errors import collect_warnings
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.datasets.problems import silenced
 from sleepzoo.evaluation.folds.outsiders import Outsider, fit_estimator, is_estimator, wrap_function
 from sleepzoo.evaluation.reports.predictions import Needs
 from sleepzoo.inference.ensemble.channels import needed_montages
@@ -85,7 +85,7 @@ class Entrant:
             return model
         if self.mode == AS_IT_IS:
             code = fingerprint(model)  # Before it runs, and perhaps fills a cache of its own.
-            with silenced():
+            with collect_warnings():
                 return [code, wrap_function(model, self.classes).predict(nights[0])]
         if isinstance(model, ModelSpec):
             spec = get_spec(model, **(self.options.get("options") or {}))

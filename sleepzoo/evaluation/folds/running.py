@@ -5,7 +5,6 @@ import itertools
 import math
 import os
 import time
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepzoo.core.errors import SleepzooError, SleepzooWarning, notify
+from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.files import atomic_write, home
 from sleepzoo.core.support.parallel import parallel_map
@@ -168,12 +167,9 @@ def _with_model(run: Run, stored: RunResult | None, file: Path | None) -> RunRes
 
 def _do(job: tuple[Run, Path | None, bool]) -> RunResult:
     run, file, keep_model = job
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SleepzooWarning)
+    with collect_warnings() as said:
         result = _attempt(run)
-    notices = dict.fromkeys(str(w.message) for w in caught if w.category is SleepzooWarning)
-    for other in (w for w in caught if w.category is not SleepzooWarning):
-        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    notices = dict.fromkeys(said)
     model = run.plan.model if run.plan.mode == AS_IT_IS else result.model
     result = dataclasses.replace(result, notices=list(notices), model=model if keep_model else None)
     if file is None or result.error:

@@ -10,10 +10,10 @@ import keras
 import numpy as np
 import pandas as pd
 
+from sleepzoo.core.errors import collect_warnings
 from sleepzoo.core.stages import STAGE_NAMES, UNSCORED
 from sleepzoo.core.support.progress import track
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.datasets.problems import silenced
 from sleepzoo.evaluation.contenders import Contender
 from sleepzoo.evaluation.papers.study import Later, Study, Training
 from sleepzoo.inference.storage.fingerprints import fingerprint
@@ -59,6 +59,6 @@ def _seconds_per_step(model: Contender, nights: Dataset) -> float:
     )
     few = model.options["settings"].replace(epochs=1, steps_per_pass=_STEPS, validations_per_pass=1)
     options: dict[str, Any] = {**model.options, "settings": few, "validation": None}
-    with silenced():  # Of one night's missing stages, say.
+    with collect_warnings():  # Of one night's missing stages, say.
         train(model.model, nights[:1], callbacks=[clock], progress=False, **options)
     return float(np.median(np.diff(ends)))

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.core.support.parallel import check_jobs
 from sleepzoo.core.support.validation import PathLike, check_choice, check_count
-from sleepzoo.datasets.problems import held_notices
 from sleepzoo.evaluation.papers import (
     alvarez_2020,
     alvarez_2021,
@@ -185,7 +184,7 @@ def _noting(found: Reproduction, where: str = "") -> Iterator[None]:
     """Keep the block's warnings for the page, and give each new one."""
     said: list[str] = []
     try:
-        with held_notices() as said:
+        with collect_warnings() as said:
             yield
     finally:
         for note in (where + each for each in said):

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.channels.montage import Montage
 from sleepzoo.core.channels.selection import ChannelChoice, select_channels
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, collect_warnings
 from sleepzoo.core.stages import UNSCORED, merge_stages
 from sleepzoo.core.support.display import printable
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import as_dataset
 from sleepzoo.datasets.night import Night
-from sleepzoo.datasets.problems import describe, held_notices, nameless, settle
+from sleepzoo.datasets.problems import describe, nameless, settle
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.metrics.agreement import confusion_matrix
 from sleepzoo.metrics.pairs import merge_probabilities, most_likely
@@ -212,7 +212,7 @@ def predict_night(stager: BaseStager, night: Night, classes: int, **options: Any
 @contextmanager
 def notices_of(night: Night) -> Iterator[list[str]]:
     """Keep back what is said of a night, in a form that can be grouped with other nights'."""
-    with held_notices() as notices:
+    with collect_warnings() as notices:
         yield notices
     name = printable(night.source) if isinstance(night.source, Path) else "The recording"
     notices[:] = nameless(notices, name)

@@ -1,7 +1,6 @@
 """What a stage rests on, by occlusion: hide a part of the signal, and ask the model again."""
 
 import copy
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.channels.derivations import Channel
-from sleepzoo.core.errors import SleepzooError, SleepzooWarning
+from sleepzoo.core.errors import SleepzooError, collect_warnings
 from sleepzoo.core.signals import Samples, Signal
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, class_names
 from sleepzoo.core.support.progress import track
@@ -118,8 +117,7 @@ class _EditableNight:
         assert source.stager
         for channel, epoch in self.occlusions.items():
             self._stretch(channel)[:] = part.hidden(channel.name, epoch) if part else epoch.recorded
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SleepzooWarning)  # Staging gave them already.
+        with collect_warnings():  # Staging gave them already.
             nights = [
                 _around(recipe.prepare(selection), self._epoch, recipe.context)
                 for (recipe, _), selection in zip(source.inputs, self._selections, strict=True)

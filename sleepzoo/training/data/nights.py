@@ -11,13 +11,12 @@ from sleepzoo.core.channels.derivations import find_channels, stored_channels
 from sleepzoo.core.channels.labels import KINDS
 from sleepzoo.core.channels.montage import ANY_CHANNELS, Montage, Slot
 from sleepzoo.core.channels.selection import ChannelChoice, select_channels
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, collect_warnings
 from sleepzoo.core.recording import Recording
 from sleepzoo.datasets.cache.prepare import CachedNight, prepare_nights
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import Nights, as_dataset
 from sleepzoo.datasets.night import Night
-from sleepzoo.datasets.problems import silenced
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.preprocessing.steps import FITTED, Step
 from sleepzoo.training.data.augmentation import degraded_copies
@@ -108,7 +107,9 @@ class Source:
 
     def _degraded(self, examples: list[Example], recipe: Recipe, seed: int) -> list[Example]:
         copies = degraded_copies([example.night for example in examples], seed)
-        with silenced():  # Their faults are no news. A copy that the recipe refuses is left out.
+        with (
+            collect_warnings()
+        ):  # Their faults are no news. A copy that the recipe refuses is left out.
             found = dict(self._prepared(itertools.chain(*copies), recipe, skip_bad=True))
         return [
             dataclasses.replace(example, degraded=tuple(found[n] for n in own if n in found))
