@@ -27,7 +27,8 @@ from sleepzoo.inference.storage.archive import open_archive
 if TYPE_CHECKING:
     from sleepzoo.inference.ensemble.ensemble import Ensemble
 
-ModelChoice = PathLike | BaseStager
+AnyStager = BaseStager
+ModelChoice = PathLike | AnyStager
 
 
 def load_stager(path: PathLike) -> "Stager | Ensemble":
