@@ -5,27 +5,28 @@ import io
 import math
 import re
 import unicodedata
-import warnings
 import zipfile
 from collections import Counter
+from collections.abc import Iterator
 from datetime import date, time
-from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
+from xml.etree.ElementTree import Element
 
-from defusedxml import DefusedXmlException
+from defusedxml import DefusedXmlException, ElementTree
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.extras import import_extra
 from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.limits import MAX_TEXT_BYTES
 from sleepzoo.core.support.validation import PathLike, existing_file
-from sleepzoo.io.text import MAX_CELLS, check_size, read_text
+from sleepzoo.io.text import MAX_CELLS, MAX_ROWS, check_size, read_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Rows = list[list[str]]
+_Sheet = Iterator[tuple[int, list[dict[str, Any]]]]
 
 # In order of preference, since a table with tabs or semicolons may also hold decimal commas.
 _DELIMITERS = "\t;,|"
@@ -33,7 +34,6 @@ _DECLARED_DELIMITER = re.compile(r'\s*"?sep=(.)"?[ ,;]*\n', re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _ZIP_MAGIC = b"PK\x03\x04"
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
-_SHEET_ROWS = 1_048_576
 _MAX_SHEETS = 10
 # Apostrophes of the text's own are guarded too, so that reading can always take one off.
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
@@ -62,7 +62,7 @@ def split_rows(text: str, file: Path) -> Rows:
     if declared := _DECLARED_DELIMITER.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
-        delimiter = _find_delimiter(text)
+        delimiter = ranked_delimiters(text.rstrip().rsplit("\n", 500)[-500:])[0]
     # Strict, or an unclosed quotation mark would swallow every row after it.
     text = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
     try:
@@ -85,31 +85,28 @@ def as_number(cell: str) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def _find_delimiter(text: str) -> str:
-    """Choose the delimiter that gives the most lines one and the same number of cells."""
-    last_lines = text.rstrip().rsplit("\n", 500)[-500:]
-    lines = [re.sub(r'"[^"]*"', '""', line) for line in last_lines]
+def ranked_delimiters(lines: list[str]) -> list[str]:
+    """Return the delimiters, first the one that gives the most lines the same number of cells."""
+    lines = [re.sub(r'"[^"]*"', '""', line) for line in lines]
 
     def agreeing_lines(delimiter: str) -> int:
         counts = Counter(line.count(delimiter) for line in lines if delimiter in line.strip())
         return max(counts.values(), default=0)
 
-    return max(_DELIMITERS, key=agreeing_lines)
+    return sorted(_DELIMITERS, key=agreeing_lines, reverse=True)
 
 
 def read_workbook(file: Path) -> Rows:
     """Read the first sheet with a table. Each stretch of blank rows is kept as one."""
     check_size(file)
-    openpyxl = import_extra("openpyxl", extra="excel", purpose=f"Reading {file}")
+    import_extra("openpyxl", extra="excel", purpose=f"Reading {file}")
     try:
         with zipfile.ZipFile(file) as archive:
             if sum(member.file_size for member in archive.infolist()) > 4 * MAX_TEXT_BYTES:
                 raise SleepzooError(f"{file} unpacks to more than a table can hold. Save as CSV.")
-        with file.open("rb") as stream, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
-            workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+        with file.open("rb") as stream:
             first: Rows = []
-            for sheet in workbook.worksheets[:_MAX_SHEETS]:
+            for sheet in _sheets(stream):
                 rows = _sheet_rows(sheet, file)
                 if sum(map(any, rows)) >= 20 or sum(sum(map(bool, row)) > 1 for row in rows) > 1:
                     return rows
@@ -128,17 +125,61 @@ def read_workbook(file: Path) -> Rows:
         ) from None
 
 
-def _sheet_rows(sheet: Any, file: Path) -> Rows:
-    sheet.reset_dimensions()  # The size that a sheet claims may be false.
+def _sheets(stream: IO[bytes]) -> Iterator[_Sheet]:
+    """Yield each sheet's rows, as their numbers and their cells.
+
+    ``load_workbook`` would also parse named styles, print settings and Excel's extensions, and
+    warn about them in sound files. These are its steps that lead to the cells.
+    """
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.styles.stylesheet import Stylesheet
+    from openpyxl.worksheet._reader import ROW_TAG, WorkSheetParser
+    from openpyxl.xml.constants import ARC_STYLE
+
+    book = ExcelReader(stream, read_only=True, data_only=True, keep_links=False)
+    book.read_manifest()
+    book.read_strings()
+    book.read_workbook()
+    styles = Stylesheet()  # They tell dates and times from other numbers.
+    if ARC_STYLE in book.valid_files:
+        styles = Stylesheet.from_tree(ElementTree.fromstring(book.archive.read(ARC_STYLE)))
+    parts = [part for _, part in book.parser.find_sheets() if "chartsheet" not in part.Type]
+    for part in parts[:_MAX_SHEETS]:
+        with book.archive.open(part.target) as source:
+            parser = WorkSheetParser(
+                source,
+                book.shared_strings,
+                data_only=True,
+                epoch=book.wb.epoch,
+                date_formats=styles.date_formats,
+                timedelta_formats=styles.timedelta_formats,
+            )
+            yield (parser.parse_row(row) for row in _elements(source, ROW_TAG))
+
+
+def _elements(source: IO[bytes], tag: str) -> Iterator[Element]:
+    for _, element in ElementTree.iterparse(source):
+        if element.tag == tag:
+            yield element
+            element.clear()
+
+
+def _sheet_rows(sheet: _Sheet, file: Path) -> Rows:
     rows: Rows = []
-    cells = 0
-    for values in islice(sheet.values, _SHEET_ROWS):
-        if (cells := cells + len(values)) > MAX_CELLS:
-            raise SleepzooError(f"{file} is past the limit of {MAX_CELLS:,} cells. Save it as CSV.")
-        if any(row := [_cell_text(value) for value in values]):
-            rows.append(row)
-        elif rows and rows[-1]:
-            rows.append([])
+    size = last_filled = 0
+    for number, cells in sheet:
+        texts = {cell["column"]: _cell_text(cell["value"]) for cell in cells}
+        width = max(texts, default=0)
+        if (size := size + width) > MAX_CELLS or len(rows) > MAX_ROWS:
+            raise SleepzooError(
+                f"{file} is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. "
+                "Check that it is the right file."
+            )
+        if any(texts.values()):
+            if rows and number > last_filled + 1:
+                rows.append([])
+            rows.append([texts.get(column, "") for column in range(1, width + 1)])
+            last_filled = number
     # A table need not begin in the first column.
     margin = min((next(i for i, c in enumerate(row) if c) for row in rows if row), default=0)
     return [row[margin:] for row in rows]

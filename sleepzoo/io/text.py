@@ -1,23 +1,23 @@
-"""Text files in whatever encoding an editor or a spreadsheet saved them."""
+"""Bytes as text, in the encodings that editors, spreadsheets and recorders write."""
 
-import codecs
+import math
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.limits import MAX_TEXT_BYTES
 
+if TYPE_CHECKING:
+    from charset_normalizer import CharsetMatch
+
 MAX_ROWS = 1_000_000  # A week in rows of 1 s has 604,800.
 MAX_CELLS = 10_000_000
 
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+# Any bytes are valid Latin-1, so there is always a reading.
+_LABEL_ENCODINGS = ["utf_8", "cp1252", "latin_1"]
+_FILE_ENCODINGS = [*_LABEL_ENCODINGS, "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_CUT_CHARACTER = re.compile(rb"([\xc2-\xdf]|[\xe0-\xef][\x80-\xbf]?|[\xf0-\xf4][\x80-\xbf]{,2})\Z")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
@@ -26,15 +26,11 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 def read_text(file: Path) -> str:
     """Return a file's text, with every line ending as a newline."""
     check_size(file)
-    data = file.read_bytes()
-    try:
-        text = decode(data).rstrip("\x1a\x00")
-    except UnicodeError as error:
-        raise SleepzooError(
-            f"{file} is not text, or is damaged: {error}. Save it again as UTF-8."
-        ) from None
+    text = decode(file.read_bytes()).rstrip("\x1a\x00")
     if _CONTROL_CHARACTERS.search(text):
-        raise SleepzooError(f"{file} is not a text file. Export it as CSV, text or xlsx.")
+        raise SleepzooError(
+            f"{file} is not a text file, or is damaged. Export it as CSV, text or xlsx."
+        )
     text = (
         _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     )
@@ -57,16 +53,33 @@ def check_size(file: Path, limit: int = MAX_TEXT_BYTES) -> None:
 
 
 def decode(data: bytes) -> str:
-    """Return bytes as text, in whichever of the usual encodings they are."""
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return data.decode(encoding)
-    # Without a mark, UTF-16 shows in the zero byte that every Latin letter has.
-    head = data[:1024]
-    for half, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if half.count(0) > len(half) / 2:
-            return data.decode(encoding)
-    text = data.decode("utf-8", errors="replace")
-    # One stray byte does not make a file of good UTF-8 a Windows one.
-    faults, beyond_ascii = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
-    return text if 3 * faults <= beyond_ascii else data.decode("cp1252", errors="replace")
+    """Return the bytes of a file as text."""
+    return str(_reading(data, _FILE_ENCODINGS))
+
+
+def encoding_of(data: bytes) -> str:
+    """Return the name of the encoding in which ``decode`` reads a file, such as "utf_8"."""
+    return _reading(data, _FILE_ENCODINGS).encoding
+
+
+def decode_label(data: bytes) -> str:
+    """Return a label, a unit or an annotation as text."""
+    # Most are ASCII, and staging an EDF file then saves the library's import.
+    return data.decode("ascii") if data.isascii() else str(_reading(data, _LABEL_ENCODINGS))
+
+
+def whole_characters(data: bytes) -> bytes:
+    """Drop the half of a UTF-8 character that is left where bytes were cut at a fixed length."""
+    return _CUT_CHARACTER.sub(b"", data)
+
+
+def _reading(data: bytes, encodings: list[str]) -> "CharsetMatch":
+    from charset_normalizer import from_bytes
+
+    # Tables and units are not prose. Judged as prose, "°C" is refused, or becomes "Â°C".
+    found = from_bytes(data, cp_isolation=encodings, threshold=math.inf, preemptive_behaviour=False)
+    return max(found, key=lambda each: (_ascii_share(str(each)), each.multi_byte_usage))
+
+
+def _ascii_share(text: str) -> float:
+    return (len(text.encode("ascii", "ignore")) - text.count("\0")) / max(len(text), 1)

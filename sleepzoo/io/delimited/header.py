@@ -5,13 +5,14 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from sleepzoo.core.channels.labels import parse_label
 from sleepzoo.core.stage_names import simplified
 from sleepzoo.core.units import is_other_quantity, microvolts_per
-from sleepzoo.io.tables import as_number
-from sleepzoo.io.text import decode
+from sleepzoo.io.tables import as_number, ranked_delimiters
+from sleepzoo.io.text import decode, encoding_of, whole_characters
 
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 SECONDS_IN = {
@@ -24,8 +25,7 @@ SECONDS_IN = {
 
 _HEAD_BYTES = 2**17
 _ROWS_JUDGED = 200
-# In order of preference, since a table with tabs or semicolons may also hold decimal commas.
-_DELIMITERS = "\t;,| "
+_LONGEST_LABEL = 200
 _TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "t", "zeit", "temps"}
 _VALUE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[-+\d.,:/ TZeE]*(?:[AP]M)?")
 _UNIT_AT_END = re.compile(r"(.+?)(?: *[(\[]([^()\[\]]+)[)\]]|[ _/]+([^ _/]+))")
@@ -40,16 +40,21 @@ _LIST_OF_EPOCHS = {"epoch", "onset", "duration"}
 
 @dataclass(frozen=True)
 class TextHeader:
-    """A table's form. ``rows`` are its first rows of data, which follow ``skipped`` lines."""
+    """A table's form. ``rows`` are its first rows of data, which follow ``skipped`` lines.
 
+    ``width`` is the most cells that one of those rows can have, with empty ones at its end.
+    """
+
+    encoding: str
     delimiter: str
     skipped: int
+    width: int
     labels: list[str]
     units: list[str]
     rows: list[list[str]]
     rate: float | None
 
-    @property
+    @cached_property
     def time_column(self) -> int | None:
         """The position of the column of times, if there is one."""
         words = [[] if parse_label(label) else simplified(label).split() for label in self.labels]
@@ -58,7 +63,7 @@ class TextHeader:
         named += [at for at, cell in enumerate(self.rows[0]) if re.search(r"\d:\d\d:\d\d", cell)]
         return named[0] if named else None
 
-    @property
+    @cached_property
     def signal_columns(self) -> list[int]:
         """The positions of the columns of numbers. One without a name is a table's index."""
         return [
@@ -95,18 +100,18 @@ def read_text_header(path: Path) -> TextHeader | None:
     """Read the start of a file. Return None if it is no table of numbers."""
     with path.open("rb") as stream:
         head = stream.read(_HEAD_BYTES)
-    try:
-        lines = re.split(r"\r\n|\r|\n", decode(head))
-    except UnicodeError:
-        return None
-    lines = lines[:-1] if len(head) == _HEAD_BYTES else lines
-    last = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines if line.strip()][
-        -_ROWS_JUDGED:
-    ]
+    is_cut = len(head) == _HEAD_BYTES
+    head = whole_characters(head) if is_cut else head
+    lines = re.split(r"\r\n|\r|\n", decode(head))
+    lines = lines[:-1] if is_cut else lines
+    last = [line.strip(" ") for line in lines if line.strip()][-_ROWS_JUDGED:]
+    # Spaces come last, since they also stand between a date and its time.
+    delimiters = [*ranked_delimiters(last), " "]
+    usual = [each for each in delimiters if 2 * sum(each in line for line in last) > len(last)]
     # A single column has no delimiter, though it may have decimal commas.
-    for delimiter in [*(d for d in _DELIMITERS if 2 * sum(d in x for x in last) > len(last)), "\t"]:
+    for delimiter in [*usual, "\t"]:
         try:
-            header = _header(lines, delimiter)
+            header = _header(lines, delimiter, encoding_of(head))
         except csv.Error:
             continue
         if header:
@@ -114,7 +119,7 @@ def read_text_header(path: Path) -> TextHeader | None:
     return None
 
 
-def _header(lines: list[str], delimiter: str) -> TextHeader | None:
+def _header(lines: list[str], delimiter: str, encoding: str) -> TextHeader | None:
     rows = [_cells(line, delimiter) for line in lines]
     widths = Counter(len(row) for row in rows[-_ROWS_JUDGED:] if row).most_common(1)
     width = widths[0][0] if widths else 0
@@ -141,8 +146,10 @@ def _header(lines: list[str], delimiter: str) -> TextHeader | None:
     units = [unit.strip("()[]- ") for unit in units] + [""] * len(names)
     stated = _RATE.search("\n".join(lines[:first]))
     return TextHeader(
+        encoding,
         delimiter,
         first,
+        max(len(line.split(delimiter.strip(" ") or None)) for line in lines[first:]),
         list(labels),
         [own or below for own, below in zip(found, units, strict=False)],
         data,
@@ -176,7 +183,7 @@ def _is_unit(text: str) -> bool:
 def _label_and_unit(name: str) -> tuple[str, str]:
     """Split "C4-M1 (uV)" and "C4_mV", but not "EEG(sec)" or "EOG V"."""
     name = unicodedata.normalize("NFKC", name).lstrip("#% ")
-    found = _UNIT_AT_END.fullmatch(name)
+    found = _UNIT_AT_END.fullmatch(name) if len(name) <= _LONGEST_LABEL else None
     if found and (unit := found[2] or found[3]).strip("- ") and _is_unit(unit):
         is_bracketed_volt = found[2] and microvolts_per(unit)
         if is_bracketed_volt or parse_label(name) is None:

@@ -1,7 +1,5 @@
 """Recordings from a table with a column for each channel, and times or a known rate."""
 
-import io
-import warnings
 from collections.abc import Iterator
 from datetime import datetime
 from functools import lru_cache
@@ -15,18 +13,19 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.signals import Signal, held, to_samples
 from sleepzoo.core.stage_names import simplified
+from sleepzoo.core.support.limits import MAX_CHANNELS
 from sleepzoo.core.units import standard_unit
 from sleepzoo.io.arrays import channel_labels
 from sleepzoo.io.delimited import times
 from sleepzoo.io.delimited.header import MISSING, SECONDS_IN, TextHeader, read_text_header
 from sleepzoo.io.edf.header import file_stamp
 from sleepzoo.io.tables import as_number
-from sleepzoo.io.text import decode
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _ROWS_AT_ONCE = 2**17
+_CELLS_AT_ONCE = 2**23
 _LEAST_ROWS = 20
 # A table whose times step by this many seconds describes epochs or events.
 _EPOCH_STEPS = (20, 30, 60)
@@ -46,6 +45,11 @@ def holds_text_signals(path: Path) -> bool:
 
 def read_delimited(path: Path, header: TextHeader, rate: float | None) -> Recording:
     """Read a table of signals whole. ``rate`` is the user's, which outranks the file's own."""
+    if len(header.signal_columns) > MAX_CHANNELS or header.width > 2 * MAX_CHANNELS:
+        raise SleepzooError(
+            f"{path} is past the limit of {MAX_CHANNELS:,} signals. Export it with a column for "
+            "each channel and a row for each sample."
+        )
     columns, seconds = _columns(path.absolute(), file_stamp(path))
     rate, start, places = rate or header.rate, None, None
     if seconds is not None and len(seconds) > 1:
@@ -119,17 +123,17 @@ def _chunks(path: Path, header: TextHeader) -> Iterator["pd.DataFrame"]:
 
     width = len(header.labels)
     has_commas = any("," in row[at] for row in header.rows for at in range(len(row)))
-    with path.open("rb") as stream:
-        is_wide = b"\0" in stream.read(1024)  # UTF-16.
-    source = io.BytesIO(decode(path.read_bytes()).encode()) if is_wide else path
+    # With a spare column, pandas has no cause to drop cells of the first row and warn of it.
+    columns = max(width + 1, header.width)
     options: dict[str, Any] = {
         "sep": r"\s+" if header.delimiter == " " else header.delimiter,
         "decimal": "," if has_commas and header.delimiter != "," else ".",
-        "names": range(width + 1),
+        "names": range(columns),
         "skiprows": header.skipped,
+        "encoding": header.encoding,
         "encoding_errors": "replace",
         "compression": None,
-        "chunksize": _ROWS_AT_ONCE,
+        "chunksize": min(_ROWS_AT_ONCE, _CELLS_AT_ONCE // columns),
         # Without times, a row of empty cells is a missing sample, and a blank line is nothing.
         "skip_blank_lines": header.time_column is None and width > 1,
         "skipinitialspace": True,
@@ -137,14 +141,13 @@ def _chunks(path: Path, header: TextHeader) -> Iterator["pd.DataFrame"]:
         "low_memory": False,
     }
     try:
-        strict = warnings.catch_warnings(action="error", category=pd.errors.ParserWarning)
-        with strict, pd.read_csv(source, **options) as tables:
+        with pd.read_csv(path, **options) as tables:
             for table in tables:
                 table.index += header.skipped + 1
-                if (beyond := table[width].first_valid_index()) is not None:
+                if (beyond := table.iloc[:, width:].first_valid_index()) is not None:
                     raise ValueError(f"line {beyond} has more cells than the header")
                 yield table
-    except (OSError, ValueError, pd.errors.ParserWarning) as error:
+    except (OSError, ValueError) as error:
         raise SleepzooError(
             f"{path} cannot be read as a table of signals: {str(error).strip()}. Export it again."
         ) from None

@@ -1,9 +1,9 @@
 """From a column of time stamps, which may be rounded or come in bursts, to a rate and gaps."""
 
 import re
-import warnings
 from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -49,8 +49,10 @@ def start_of_text(cell: str, seconds: float) -> datetime | None:
     day, written = UNKNOWN_DATE, _CLOCK.split(cell)[0]
     if re.search(r"\d{4}", written):
         orders = [False] if written[:4].isdigit() else [True] if "." in written else [True, False]
-        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-            (day,) = {pd.to_datetime(written.strip("T, "), dayfirst=each).date() for each in orders}
+        # "mixed" keeps pandas from inferring a format, and from warning where it differs.
+        parse = partial(pd.to_datetime, written.strip("T, "), format="mixed")
+        with suppress(ValueError):
+            (day,) = {parse(dayfirst=each).date() for each in orders}
     start = datetime.combine(day, time()) + timedelta(seconds=seconds % _DAY)
     return start if seconds or day != UNKNOWN_DATE else None  # Or it is just the time elapsed.
 

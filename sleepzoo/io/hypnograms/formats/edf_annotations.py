@@ -19,6 +19,7 @@ from sleepzoo.io.edf.read import annotation_bytes, holds_signals
 from sleepzoo.io.hypnograms.events import stage_events
 from sleepzoo.io.hypnograms.notes import lights_of, notes_of, runs_of, with_notes
 from sleepzoo.io.hypnograms.scoring import Credit, Entry, Request, Scoring
+from sleepzoo.io.text import decode_label
 
 # A time-stamped annotation list: onset, optional duration, and texts that each end in 0x14.
 _TAL = re.compile(rb"([+-]\d{1,20}(?:[.,]\d*)?)(?:\x15(\d*(?:[.,]\d*)?))?\x14([^\x00]*)")
@@ -47,7 +48,7 @@ def read_edf_annotations(header: EdfHeader, request: Request) -> Scoring:
         origin=edf_origin(header, delay, request),
         classes=int(classes[1]) if classes else None,
         events=events,
-        credits=[Credit(model[1].decode(), False, 0, end)] if model else [],
+        credits=[Credit(decode_label(model[1]), False, 0, end)] if model else [],
     )
     notes = filter(None, (_NOTE.fullmatch(event.label) for event in events))
     return with_notes(scoring, [(note[1], note[2]) for note in notes])
@@ -126,26 +127,28 @@ def signal_bytes(header: EdfHeader, signals: list[SignalHeader]) -> Iterator[byt
 
 def _annotations(header: EdfHeader, request: Request) -> Iterator[Entry]:
     """Yield every annotation, after the first record's time as an entry without a label."""
-    is_first, size = True, 0
-    for data in annotation_bytes(header):
+    is_first, size, unreadable = True, 0, 0
+    for record in annotation_bytes(header):
         # Some writers leave out the zero byte after a record's time.
-        for onset, duration, texts in _TAL.findall(_TIME_KEEPING.sub(b"\\1\0", data)):
+        data = _TIME_KEEPING.sub(b"\\1\0", record)
+        unreadable += sum(b"\x14" in rest for rest in _TAL.sub(b"", data).split(b"\0"))
+        for onset, duration, texts in _TAL.findall(data):
             *labels, unfinished = texts.split(b"\x14")
             if unfinished.lower().startswith(b"sleep"):
                 raise damaged(request.file, "the annotation of a stage is cut off")
+            # The mark of a duration among the texts shows that two lists have run together.
+            unreadable += bool(unfinished.strip()) or b"\x15" in texts
             for label in labels:
                 if (size := size + len(label)) > MAX_TEXT_BYTES:
                     raise damaged(request.file, f"it has over {MAX_TEXT_BYTES:,} bytes of text")
                 if label or is_first:
-                    yield Entry(_text(label), _seconds(onset), _seconds(duration))
+                    yield Entry(decode_label(label).strip(), _seconds(onset), _seconds(duration))
                 is_first = False
-
-
-def _text(label: bytes) -> str:
-    try:
-        return label.decode().strip()
-    except UnicodeDecodeError:
-        return label.decode("latin-1").strip()
+    if unreadable:
+        notify(
+            f"{request.file} is damaged: {unreadable} of its annotations cannot be read, so stages "
+            "or lights marks may be missing. Copy or export it again."
+        )
 
 
 def _seconds(field: bytes) -> float:
