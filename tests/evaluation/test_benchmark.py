@@ -93,6 +93,20 @@ def test_a_newer_or_damaged_file_is_refused(tmp_path):
             load_benchmark(tmp_path / name)
 
 
+def test_cut_or_altered_results_are_refused_or_unharmed(tmp_path):
+    whole, file, refused = VERSION_1.read_bytes(), tmp_path / "bad.npz", 0
+    expected = load_benchmark(VERSION_1).leaderboard()
+    encrypted = whole.index(b"PK\1\2") + 8
+    for at in [*np.random.default_rng(0).integers(len(whole), size=30), encrypted]:
+        for bad in (whole[:at], whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]):
+            file.write_bytes(bad)
+            try:
+                pd.testing.assert_frame_equal(load_benchmark(file).leaderboard(), expected)
+            except sz.SleepzooError as error:
+                refused += "bad.npz is damaged" in str(error)
+    assert refused > 40
+
+
 def test_a_stopped_run_resumes_and_a_new_model_costs_only_its_own_folds(dry, tmp_path):
     def run(models):
         return sz.benchmark(models, toy_nights(6), folds=3, store=tmp_path, **QUIET)

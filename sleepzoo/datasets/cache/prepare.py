@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 from sleepzoo.core.channels.derivations import stored_channels
 from sleepzoo.core.channels.selection import ChannelChoice, select_channels
-from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.core.support.parallel import parallel_map
 from sleepzoo.core.version import VERSION
 from sleepzoo.datasets.cache.file_hashes import NOTE_SUFFIX, cache_folder, hash_ahead
 from sleepzoo.datasets.cache.storage import CacheEntry, read_entry, write_entry
 from sleepzoo.datasets.night import Night
-from sleepzoo.datasets.problems import describe, grouped, held_notices, nameless, settle, silenced
+from sleepzoo.datasets.problems import describe, grouped, nameless, settle
 from sleepzoo.preprocessing.recipe import Prepared, Recipe
 
 _SUFFIX = ".night"
@@ -76,7 +76,7 @@ def prepare_nights(
             if entry := read_entry(paths[night]):
                 found[night] = entry
             elif isinstance(night.source, Path):  # Its header tells now what would fail later.
-                with silenced():
+                with collect_warnings():
                     select_channels(night.recording(), recipe.montage, channels)
         except SleepzooError as error:
             problems[night] = describe(night.name, error)
@@ -137,7 +137,7 @@ def _key(night: Night, recipe_key: str, channels: ChannelChoice) -> str:
     choice = list(channels.items()) if isinstance(channels, Mapping) else channels
     hints: list[object] = [sorted(night.aliases.items()), float(night.mains or 0)]
     if not (callable(night.source) and night.fingerprint):  # A simulated night is slow to open.
-        with silenced():
+        with collect_warnings():
             recording = night.recording()
         # The same signals give other channels under other aliases, types and bad marks.
         found = sorted((c.name, repr(c.trace)) for c in stored_channels(recording))
@@ -153,9 +153,9 @@ def _fill(job: tuple[Night, Path], recipe: Recipe, channels: ChannelChoice) -> s
     if read_entry(path):  # A copy of this night, or another run, got there first.
         return None
     try:
-        with silenced():  # Loading the dataset gave the file's own warnings.
+        with collect_warnings():  # Loading the dataset gave the file's own warnings.
             recording = night.recording()
-        with held_notices() as notices:
+        with collect_warnings() as notices:
             prepared = recipe.prepare(recording, channels)
     except SleepzooError as error:
         return describe(night.name, error)

@@ -1,8 +1,6 @@
 """The file behind stored folds and saved results: NumPy arrays and a JSON header, no pickle."""
 
 import json
-import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -12,13 +10,9 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.files import atomic_write
+from sleepzoo.core.support.npz import DAMAGE, open_npz
 from sleepzoo.core.support.validation import PathLike, existing_file
 from sleepzoo.evaluation.reports.tables import FORMAT_VERSION, plain
-
-_DAMAGE = (
-    *(ValueError, TypeError, LookupError, AttributeError, EOFError, OSError, MemoryError),
-    *(NotImplementedError, zipfile.BadZipFile, zlib.error),
-)
 
 
 def write_arrays(
@@ -36,7 +30,7 @@ def open_arrays(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], Any
     """Yield a file's header and arrays. What the block finds missing is reported as damage."""
     file = existing_file(path)
     try:
-        with file.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+        with open_npz(file) as arrays:
             header = json.loads(arrays["header"].tobytes())
             if header["kind"] != kind:
                 raise ValueError(header["kind"])
@@ -46,7 +40,7 @@ def open_arrays(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], Any
                     f"{FORMAT_VERSION}. Upgrade sleepzoo."
                 )
             yield header, arrays
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise SleepzooError(
             f"{file} is damaged, or is not a saved {kind}. Save it again, as an .npz file."
         ) from error

@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import json
 import os
-import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,12 +13,12 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.files import atomic_write
+from sleepzoo.core.support.npz import DAMAGE, open_npz
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.models.settings import TrainingSettings
 
 FORMAT_VERSION = 1
 Arrays = list[NDArray[Any]]
-_DAMAGE = (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile)
 
 
 @dataclasses.dataclass
@@ -56,9 +55,9 @@ class Checkpoint:
     def predates(self, setting: str) -> bool:
         """Tell whether the saved run began before a setting existed. It then goes on without it."""
         try:
-            with self.path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
+            with open_npz(self.path) as stored:
                 is_older = setting not in json.loads(str(stored["header"]))["run"]
-        except _DAMAGE:  # There is none yet, or `load` will say what is wrong with it.
+        except DAMAGE:  # There is none yet, or `load` will say what is wrong with it.
             return False
         if is_older:
             del self._identity[setting]
@@ -80,7 +79,7 @@ class Checkpoint:
         if not self.path.exists():
             return None
         try:
-            with self.path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
+            with open_npz(self.path) as stored:
                 header = json.loads(str(stored["header"]))
                 self._check(header)
                 now, best = (
@@ -93,7 +92,7 @@ class Checkpoint:
                         "another version of Keras. Resume it there, or delete it to start again."
                     )
                 return RunState(**header["state"], best_weights=best), now
-        except _DAMAGE as error:
+        except DAMAGE as error:
             raise SleepzooError(
                 f"{self.path} is damaged, or is not a sleepzoo checkpoint. Delete it to start "
                 "again, or choose another checkpoint folder."

@@ -93,6 +93,25 @@ def test_a_damaged_or_newer_checkpoint_is_refused(finished, tmp_path):
         train(NIGHTS, checkpoint_dir=tmp_path)
 
 
+def test_a_cut_or_altered_checkpoint_is_refused_or_unharmed(tmp_path):
+    checkpoint, weights = Checkpoint(tmp_path, {}), [np.arange(2000.0), np.ones(3)]
+    checkpoint.save(RunState(step=3, best_record=0, best_weights=weights), weights)
+    whole, refused = checkpoint.path.read_bytes(), 0
+    directory = range(whole.index(b"PK\1\2"), len(whole))
+    for at in [*np.random.default_rng(0).integers(len(whole), size=50), *directory]:
+        for bad in (whole[:at], whole[:at] + bytes([whole[at] ^ 0x41]) + whole[at + 1 :]):
+            checkpoint.path.write_bytes(bad)
+            try:
+                state, variables = checkpoint.load([(2000,), (3,)])
+            except sz.SleepzooError as error:
+                refused += "checkpoint.npz" in str(error)
+            else:
+                np.testing.assert_equal(
+                    (state.step, state.best_weights, variables), (3, weights, weights)
+                )
+    assert refused > len(directory)
+
+
 def test_a_failed_save_leaves_the_previous_checkpoint_whole(finished, tmp_path, monkeypatch):
     def fill_the_disk(stream, **arrays):
         stream.write(b"PK half a file")
