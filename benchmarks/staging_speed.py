@@ -101,7 +101,7 @@ def cold(folder: Path, model: str, rounds: int) -> None:
     ours, theirs, ratio = in_turns(partial(stage, "night.edf"), yasa, rounds)
     report("cold `sleepzoo stage` (s)", ours)
     report("cold YASA (s)", theirs)
-    report("cold start / YASA's", ratio, at_most=0.12)
+    report("cold start / YASA's", ratio, at_most=0.08)
 
     yasa = partial(cold_run, YASA_COMMAND, *(folder / "cohort").glob("*.edf"))
     # YASA's long run averages over changes in the machine's load, so ours is a mean too.
@@ -113,7 +113,7 @@ def cold(folder: Path, model: str, rounds: int) -> None:
 
 
 def warm(folder: Path, model: str, rounds: int) -> None:
-    for name, target in (("night", 0.1), ("full", 0.25)):
+    for name, target in (("night", 0.12), ("full", 0.25)):
         file = folder / f"{name}.edf"
         stage, yasa = partial(sz.stage, file, model), partial(yasa_stage, file)
         used = stage().channels
@@ -134,14 +134,13 @@ def warm(folder: Path, model: str, rounds: int) -> None:
 def read(file: Path, names: tuple[str, ...]) -> None:
     from sleepzoo.core.channels.montage import ANY_CHANNELS
     from sleepzoo.core.channels.selection import select_channels
-    from sleepzoo.io.edf.samples import with_stored_numbers
     from sleepzoo.preprocessing.quality.good_channels import QualityChecks
 
     checks = QualityChecks(sz.read_recording(file))
     channels = list(filter(None, select_channels(checks.recording, ANY_CHANNELS, names)))
     checks.read_ahead(channels)
     for channel in channels:
-        channel.read(with_stored_numbers(checks.recording, channel)[0])
+        channel.read(checks.recording)
 
 
 def monte_carlo(night: Path, name: str, stager: Any, repeats: int) -> None:

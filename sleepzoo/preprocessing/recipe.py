@@ -19,12 +19,15 @@ from sleepzoo.core.support.display import html_table
 from sleepzoo.core.support.validation import PathLike, check_choice, check_count, check_range
 from sleepzoo.io.recordings import as_recording
 from sleepzoo.preprocessing import windows
-from sleepzoo.preprocessing.pieces import for_each_channel
+from sleepzoo.preprocessing.prepare_channel import (
+    features_of_epochs,
+    heartbeats_for,
+    prepare_channel,
+)
 from sleepzoo.preprocessing.quality.channel_checks import deciding_kinds
 from sleepzoo.preprocessing.quality.good_channels import QualityChecks
 from sleepzoo.preprocessing.quality.selection import Selection, select_checked
 from sleepzoo.preprocessing.quality.summary import night_flags, warn_of_faults
-from sleepzoo.preprocessing.run_steps import features_of_epochs, heartbeats_for, write_features
 from sleepzoo.preprocessing.signal.gaps import Floats
 from sleepzoo.preprocessing.signal.scaling import training_set_statistics
 from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
@@ -197,13 +200,17 @@ class Recipe:
             "heartbeats": heartbeats_for(self.steps, recording, channels),
         }
         features = np.empty((recording.epochs, len(rows), *self.feature_shape), np.float32)
-
-        def fill(index: int) -> None:
-            if row := rows[index]:
-                write_features(features[:, index], checks, row, self.steps, facts)
-            features[~row.used if row else slice(None), index] = self.absent_value
-
-        for_each_channel(fill, recording, channels)
+        for index, row in enumerate(rows):
+            out = features[:, index]
+            if row is None:
+                out[:] = self.absent_value
+                continue
+            quality, own_facts = (
+                checks.quality(row.channel),
+                {**facts, "usable": row.used | row.good},
+            )
+            prepare_channel(out, recording, row.channel, quality, self.steps, own_facts)
+            out[~row.used] = self.absent_value
         usable, deciding = np.zeros(recording.epochs, bool), deciding_kinds(channels)
         for row in filter(None, rows):
             usable |= row.used & (row.channel.kind in deciding)

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import json
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -32,7 +33,10 @@ class StepType(NamedTuple):
 
     Two fields spare a long recording a copy of the channel. ``in_place`` is a twin of the function
     that overwrites its input, and ``is_local`` says that no epoch's result depends on another.
-    ``ignores_scale`` says that gain, sign and offset all drop out, so samples need no scaling.
+
+    Two more let a channel be worked on in pieces. ``reach`` gives, from the options, the seconds
+    after which a sample no longer shows in the result. ``bridges_gaps`` says that the function
+    fills gaps while it runs, which for a piece has to be done beforehand.
     """
 
     function: Callable[..., Floats]
@@ -40,7 +44,9 @@ class StepType(NamedTuple):
     removes_gain: bool = False
     in_place: Callable[..., Floats] | None = None
     is_local: bool = False
-    ignores_scale: bool = False
+    needs_waveforms: bool = False
+    reach: Callable[[Mapping[str, Any]], float] = lambda options: math.inf
+    bridges_gaps: bool = False
 
     @property
     def needs(self) -> list[str]:
@@ -65,17 +71,28 @@ def _wait_for_other_channels(features: Floats, *, mean: Any = None, sd: Any = No
     return features
 
 
+def _butterworth_reach(options: Mapping[str, Any]) -> float:
+    low, high = options.get("low") or math.inf, options.get("high") or math.inf
+    return 10 * options.get("order", 2) / min(low, high, abs(high - low))
+
+
+def _spectrogram(function: Callable[..., Floats]) -> StepType:
+    return StepType(function, on_epochs=True, is_local=True, needs_waveforms=True)
+
+
 STEPS = {
     "notch": StepType(_notch),
     "emg_high_pass": StepType(filters.emg_high_pass),
     "remove_ecg_artefact": StepType(ecg.subtract_heartbeats),
-    "butterworth_band_pass": StepType(filters.butterworth_band_pass),
+    "butterworth_band_pass": StepType(
+        filters.butterworth_band_pass, reach=_butterworth_reach, bridges_gaps=True
+    ),
     "chebyshev_band_pass": StepType(filters.chebyshev_band_pass),
     "fir_band_pass": StepType(window_filters.fir_band_pass),
     "median_filter": StepType(window_filters.median_filter),
-    RESAMPLE: StepType(resampling.resample),
+    RESAMPLE: StepType(resampling.resample, reach=lambda options: 10, bridges_gaps=True),
     "simple_sleep_filter": StepType(simple_sleep_filter),
-    "clip": StepType(scaling.clip, in_place=scaling.clip_in_place),
+    "clip": StepType(scaling.clip, in_place=scaling.clip_in_place, reach=lambda options: 10),
     "standardize_recording": StepType(scaling.standardize_recording, removes_gain=True),
     "standardize_iqr": StepType(
         scaling.standardize_iqr, removes_gain=True, in_place=scaling.iqr_in_place
@@ -83,18 +100,18 @@ STEPS = {
     "standardize_pattern": StepType(
         scaling.standardize_pattern, on_epochs=True, removes_gain=True, is_local=True
     ),
-    "hann_spectrogram": StepType(spectrograms.hann_spectrogram, on_epochs=True, is_local=True),
-    "tukey_spectrogram": StepType(spectrograms.tukey_spectrogram, on_epochs=True, is_local=True),
-    "hamming_spectrogram": StepType(
-        spectrograms.hamming_spectrogram, on_epochs=True, is_local=True
-    ),
+    "hann_spectrogram": _spectrogram(spectrograms.hann_spectrogram),
+    "tukey_spectrogram": _spectrogram(spectrograms.tukey_spectrogram),
+    "hamming_spectrogram": _spectrogram(spectrograms.hamming_spectrogram),
     "expect_rate": StepType(shhs_scaling.expect_rate),
     "subtract_mean": StepType(shhs_scaling.subtract_mean),
     "scale_microvolts": StepType(shhs_scaling.scale_microvolts),
     "standardize_to_template": StepType(
         shhs_scaling.standardize_to_template, on_epochs=True, removes_gain=True
     ),
-    "band_features": StepType(band_features, on_epochs=True, removes_gain=True, ignores_scale=True),
+    "band_features": StepType(
+        band_features, on_epochs=True, removes_gain=True, needs_waveforms=True
+    ),
     FITTED: StepType(_wait_for_other_channels, on_epochs=True, is_local=True),
 }
 

@@ -156,12 +156,7 @@ def test_a_slow_channel_gets_a_notice():
 
 
 @pytest.mark.parametrize("name", ["any_montage_net", "robust_sleep_net"])
-@pytest.mark.parametrize("reason", ["one thread", "long channels"])
-def test_only_one_channel_at_a_time_is_in_memory(name, reason, monkeypatch, three_threads):
-    if reason == "one thread":
-        monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    else:
-        monkeypatch.setattr("sleepzoo.preprocessing.pieces._MOST_SAMPLES_SIDE_BY_SIDE", 2**20)
+def test_only_one_channel_at_a_time_is_in_memory(name, three_threads):
     signal = restless(256, 2 * 3600).astype(np.float32)
     night = recording(256, **dict.fromkeys(["C4_M1", "C3_M2", "E1_M2", "E2_M1", "EMG"], signal))
     recipe = recipe_for(name)
@@ -180,8 +175,8 @@ def test_pieces_give_what_the_whole_recording_does(name, flat, monkeypatch):
     signal[60_000 : 60_000 + 9000 * flat] = 0
     night, recipe = recording(125, C4_M1=signal), one_eeg(name)
     whole = recipe.prepare(night)
-    monkeypatch.setattr("sleepzoo.preprocessing.pieces.PIECE_EPOCHS", 13)
-    monkeypatch.setattr("sleepzoo.preprocessing.run_steps._EPOCHS_AT_ONCE", 7)
+    monkeypatch.setattr("sleepzoo.preprocessing.prepare_channel.PIECE_EPOCHS", 13)
+    monkeypatch.setattr("sleepzoo.preprocessing.prepare_channel._EPOCHS_AT_ONCE", 7)
     pieces = recipe.prepare(night)
     np.testing.assert_array_equal(pieces.flags, whole.flags)
     assert np.abs(pieces.features - whole.features).mean() < 1e-4 * whole.features.std()
@@ -191,7 +186,7 @@ def test_pieces_give_what_the_whole_recording_does(name, flat, monkeypatch):
 @pytest.mark.parametrize("fault", ["flat", "mains"])
 @pytest.mark.parametrize("labels", [["C4_M1"], ["C4_M1", "C3_M2", "E1_M2"]])
 def test_threads_give_exactly_what_one_does(name, fault, labels, monkeypatch, three_threads):
-    monkeypatch.setattr("sleepzoo.preprocessing.pieces.PIECE_EPOCHS", 13)
+    monkeypatch.setattr("sleepzoo.preprocessing.prepare_channel.PIECE_EPOCHS", 13)
     signals = spoilt(restless(RATE, 450 * 30), fault).reshape(3, -1)
     night = recording(RATE, mains=60, **dict(zip(labels, signals, strict=False)))
     montage = Montage([Slot("eeg"), Slot("eeg"), Slot("eog")], flexible=True)
@@ -203,7 +198,7 @@ def test_threads_give_exactly_what_one_does(name, fault, labels, monkeypatch, th
     np.testing.assert_array_equal(spread.features, alone.features)
 
 
-def test_a_channel_that_is_left_over_from_the_threads_rounds_is_prepared(three_threads):
+def test_each_channel_lands_in_its_own_row():
     signals = restless(RATE, 40 * 30).reshape(4, -1)
     night = recording(RATE, **dict(zip(["C4_M1", "C3_M2", "F4_M1", "F3_M2"], signals, strict=True)))
     prepared = Recipe(Montage([Slot("eeg")] * 4), sampling_rate=RATE).prepare(night)
@@ -256,7 +251,7 @@ def test_a_channel_that_cannot_be_cut_is_whole_in_memory_only_once(monkeypatch):
 @pytest.mark.parametrize("name", ["any_montage_net", "robust_sleep_net"])
 @pytest.mark.parametrize("fault", ["mains", "flat", "missing"])
 def test_a_long_channel_is_never_whole_in_memory(name, fault, monkeypatch):
-    monkeypatch.setattr("sleepzoo.preprocessing.pieces.PIECE_EPOCHS", 20)
+    monkeypatch.setattr("sleepzoo.preprocessing.prepare_channel.PIECE_EPOCHS", 20)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")  # Each further thread holds one more piece.
     signal, recipe = spoilt(restless(512, 2 * 3600), fault).astype(np.float32), one_eeg(name)
     night = recording(512, C4_M1=signal)
@@ -272,7 +267,7 @@ def test_a_long_channel_is_never_whole_in_memory(name, fault, monkeypatch):
 def test_a_long_channel_is_scaled_and_transformed_without_a_copy(
     threads, monkeypatch, three_threads
 ):
-    monkeypatch.setattr("sleepzoo.preprocessing.pieces.PIECE_EPOCHS", 20)
+    monkeypatch.setattr("sleepzoo.preprocessing.prepare_channel.PIECE_EPOCHS", 20)
     monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
     recipe = one_eeg("robust_sleep_net")
     night = recording(RATE, C4_M1=np.tile(restless(RATE, 3600), 24))

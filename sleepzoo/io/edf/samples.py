@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_128
 
-from sleepzoo.core.channels.derivations import Channel
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.signals import Pieces, Samples
@@ -37,7 +36,6 @@ class Column:
     runs: tuple[Run, ...]
     rate: float
     held: Bytes | None = None
-    scaled: bool = True
 
     @property
     def width(self) -> int:
@@ -69,7 +67,7 @@ class Column:
                 target = values[max(position, 0) : position + len(digital)]
                 numbers = digital[max(-position, 0) :][: len(target)]
                 with np.errstate(over="ignore"):
-                    target[:] = _scaled(numbers, zero, gain) if self.scaled else numbers
+                    target[:] = _scaled(numbers, zero, gain)
                 position += len(digital)
         return values
 
@@ -110,21 +108,6 @@ def with_signals_held(recording: Recording, labels: Collection[str]) -> Recordin
 
     in_threads(fill, range(0, header.records, step))
     return _with_columns(recording, {key: replace(columns[key], held=held[key]) for key in held})
-
-
-def with_stored_numbers(recording: Recording, channel: Channel) -> tuple[Recording, float]:
-    """Return a copy that reads a channel without its gain and offset, and the size of its step.
-
-    That is much quicker. Only one signal of an EDF is read so: others stay, with a step of 1.
-    """
-    (label, _), *others = channel.terms
-    column = None if others else _columns_of_one_file(recording).get(label)
-    if column and column.header.sample_bytes == 2:
-        zero, gain = column.scaling()
-        # Past these bounds, scaling loses steps or overflows, so the two would differ.
-        if abs(zero) < 2**20 and 1e-9 < abs(gain) < 1e9:
-            return _with_columns(recording, {label: replace(column, scaled=False)}), abs(gain)
-    return recording, 1.0
 
 
 def _with_columns(recording: Recording, columns: Mapping[str, Column]) -> Recording:

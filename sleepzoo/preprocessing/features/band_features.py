@@ -9,7 +9,7 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.threads import in_threads
 from sleepzoo.core.support.validation import check_choice
-from sleepzoo.preprocessing.signal.gaps import THREAD_CHUNK, Floats
+from sleepzoo.preprocessing.signal.gaps import Floats
 
 RATE = 100
 # Narrow where slow waves, alpha and spindles lie, and wide above them. In Hz.
@@ -86,28 +86,19 @@ def band_features(
 
 def _against_the_recording(features: Floats, level: float, kind: str, chosen: NDArray) -> None:
     """Turn powers into logarithms around the ``chosen`` epochs' spectrum, and mark the kind."""
-    blocks = np.array_split(features, features.size // THREAD_CHUNK + 1)
     # Whole rows are much faster than slices of them, so what is no power is put back afterwards.
     skew = features[..., _POWERS].copy()
-
-    def take_logarithm(block: Floats) -> Floats:
-        np.log(np.add(block, _FLOOR * level, out=block), out=block)
-        return np.einsum("esf->ef", block) / EPOCH_SECONDS
-
+    features += _FLOOR * level
+    np.log(features, out=features)
     shape = _TYPICAL_SHAPE * (kind != "emg")
     typical = np.log(level) + np.pad(shape, (0, FEATURE_SHAPE[1] - _POWERS))
     # Half of what is peculiar to this head and amplifier goes. All of it would also take the
     # stage out of a recording that has only one.
-    means = np.concatenate(in_threads(take_logarithm, blocks))[chosen] - typical
+    means = np.einsum("esf->ef", features)[chosen] / EPOCH_SECONDS - typical
     peculiar = np.quantile(means, (0.15, 0.85), axis=0).mean(axis=0)
-    centres = np.tile(typical + 0.5 * peculiar, (EPOCH_SECONDS, 1)).astype(np.float32)
-
-    def centre(block: Floats) -> None:
-        block -= centres
-        block *= 0.5
-        block[..., _POWERS + 1 :] = [kind == each for each in ("eeg", "eog", "emg")]
-
-    in_threads(centre, blocks)
+    features -= np.tile(typical + 0.5 * peculiar, (EPOCH_SECONDS, 1)).astype(np.float32)
+    features *= 0.5
+    features[..., _POWERS + 1 :] = [kind == each for each in ("eeg", "eog", "emg")]
     features[..., _POWERS] = skew
 
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from sleepzoo.core.channels.derivations import Channel, derive, find_channels, stored_channels
 from sleepzoo.core.channels.labels import MASTOIDS, Trace
 from sleepzoo.core.recording import Recording
-from sleepzoo.io.edf.samples import with_signals_held, with_stored_numbers
-from sleepzoo.preprocessing.pieces import cut_into_pieces, map_pieces
+from sleepzoo.io.edf.samples import with_signals_held
+from sleepzoo.preprocessing.prepare_channel import cut_into_pieces, map_pieces
 from sleepzoo.preprocessing.quality.flags import FAULTS, Flag, Flags, Quality, assess
 from sleepzoo.preprocessing.quality.spectrum import Measured, compare_sides, find_faults, measure
 from sleepzoo.preprocessing.signal.gaps import Floats
@@ -56,9 +56,7 @@ class QualityChecks:
         return self._judged[channel][0]
 
     def _judge(self, channel: Channel) -> tuple[Quality, Flags, Floats]:
-        rate = channel.sampling_rate
-        # Only the spread and the power depend on the scale.
-        recording, step = with_stored_numbers(self.recording, channel)
+        recording, rate = self.recording, channel.sampling_rate
 
         def look(epochs: range, _: int, signal: Floats) -> tuple[Quality, Measured | None]:
             with np.errstate(all="ignore"):
@@ -69,10 +67,10 @@ class QualityChecks:
         pieces = cut_into_pieces(recording, channel)
         parts, spectra = zip(*map_pieces(look, recording, channel, pieces), strict=True)
         flags, usable, spread = map(np.concatenate, zip(*parts, strict=True))
-        measured = [(power * step**2, spikes) for power, spikes in filter(None, spectra)]
+        measured = [each for each in spectra if each]
         with np.errstate(all="ignore"):
             faults, bands = find_faults(measured, channel.kind, usable)
-        return Quality(flags, usable, spread * step), faults, bands
+        return Quality(flags, usable, spread), faults, bands
 
     def check(self, channels: Sequence[Channel]) -> list[CheckedChannel]:
         """Flag each channel's epochs. All that have a signal are used."""

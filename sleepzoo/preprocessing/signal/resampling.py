@@ -9,7 +9,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from sleepzoo.core.support.threads import in_threads
 from sleepzoo.preprocessing.options import check_options
 from sleepzoo.preprocessing.signal.gaps import (
     THREAD_CHUNK,
@@ -79,8 +78,7 @@ def _polyphase(signal: Floats, step: float, length: int) -> Floats:
     onsets = np.round(np.arange(0, result.size, block) * step).astype(int)
     onsets = onsets.reshape(result.shape[:-1]) - margin
     rows = max(1, THREAD_CHUNK // (width * blocks))
-
-    def convert(row: int) -> None:
+    for row in range(0, len(result), rows):
         starts, out = onsets[row : row + rows], result[row : row + rows]
         first, stop = starts.flat[0], starts.flat[-1] + width
         piece = signal[max(first, 0) : stop]
@@ -89,8 +87,6 @@ def _polyphase(signal: Floats, step: float, length: int) -> Floats:
         every = sliding_window_view(piece, width)
         windows = every[::hop].reshape(*starts.shape, -1) if is_regular else every[starts - first]
         np.matmul(windows.swapaxes(1, 2), taps, out=out.swapaxes(1, 2))
-
-    in_threads(convert, range(0, len(result), rows))
     return result.ravel()[:length]
 
 

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from sleepzoo import Recording, SleepzooError, read_recording
-from sleepzoo.core.channels.derivations import find_channels
-from sleepzoo.io.edf.samples import checksum, with_signals_held, with_stored_numbers
-from tests.io.edf_bytes import digital, edf, patched, saved
+from sleepzoo.io.edf.samples import checksum, with_signals_held
+from tests.io.edf_bytes import edf, saved
 
 WIDE = [("A", 100), ("B", 33), *((f"X{number}", 100) for number in range(6)), ("Fast", 400)]
 
@@ -45,26 +44,6 @@ def test_what_is_held_has_a_limit_over_all_calls(tmp_path, monkeypatch):
     file = saved(tmp_path, edf(WIDE, records=10))
     held = with_signals_held(with_signals_held(read_recording(file), {"X3"}), {"X0", "X1", "X3"})
     assert held_labels(held, file) == ["X0", "X3"]
-
-
-@pytest.mark.parametrize(
-    ("fields", "step"),
-    [
-        ({}, 0.1),
-        ({"low": 3276.7, "high": -3276.8}, 0.1),
-        ({"low": 0, "high": 6.5535, "unit": "mV"}, 0.1),
-        ({"low": 1000000, "high": 1000001}, 1),
-        ({"low": "-1e19", "high": "1e19"}, 1),
-    ],
-)
-def test_stored_numbers_are_read_only_where_scaling_keeps_every_step(tmp_path, fields, step):
-    recording = read_recording(saved(tmp_path, patched(edf(), 0, **fields)))
-    channel = find_channels(recording)[0]
-    scaled = channel.read(recording)
-    stored, found = with_stored_numbers(recording, channel)
-    assert found == pytest.approx(step)
-    np.testing.assert_array_equal(channel.read(stored), scaled if step == 1 else digital(0, 6000))
-    np.testing.assert_array_equal(channel.read(recording), scaled)
 
 
 def test_signals_of_two_files_are_not_mixed_up(tmp_path):

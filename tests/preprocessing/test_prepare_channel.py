@@ -28,7 +28,7 @@ def broken_signal(generator, rate):
 @pytest.mark.parametrize("early", [[], [BAND], [BAND, Step("clip", limit=30)]])
 @pytest.mark.parametrize("rate", [100, 125, 256])
 def test_pieces_bridge_gaps_as_the_steps_do_on_the_whole_channel(early, rate, monkeypatch):
-    monkeypatch.setattr("sleepzoo.preprocessing.pieces.PIECE_EPOCHS", 4)
+    monkeypatch.setattr("sleepzoo.preprocessing.prepare_channel.PIECE_EPOCHS", 4)
     recipe = Recipe(sampling_rate=100, steps=[*early, Step("resample")])
     for seed in range(15):
         signal, expected = broken_signal(np.random.default_rng(seed), rate)
