@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.signals import OTHER_KIND, Pieces, Samples, Signal, to_samples
 from sleepzoo.core.units import standard_unit
 
@@ -87,8 +88,14 @@ def _at_rate(raw: Any, index: int, factor: float, samples: int) -> Samples:
 
 
 def _read(raw: Any, index: int, factor: float, start: int, stop: int) -> Samples:
-    with _ONE_READER:
-        stored = raw.get_data([index], start, stop, verbose="error")[0]
+    try:
+        with _ONE_READER, np.errstate(over="ignore", invalid="ignore"):
+            stored = raw.get_data([index], start, stop, verbose="error")[0]
+    except Exception as error:  # A damaged file can fail anywhere in MNE.
+        raise SleepzooError(
+            f"MNE cannot read the samples of {raw.filenames[0]} ({type(error).__name__}: {error}). "
+            "The file may be damaged or cut short. Copy or export it again."
+        ) from error
     values = to_samples(stored, factor)
     for note in raw.annotations:
         if note["description"].upper() == "BAD_ACQ_SKIP":  # MNE fills a gap with made-up values.

@@ -95,14 +95,12 @@ def _signal(path: Path, name: str, dataset: Any, inherited: dict[str, Any]) -> S
     spelled = attributes.get("unit", "")
     spelled = spelled.decode(errors="replace") if isinstance(spelled, bytes) else str(spelled)
     unit, factor = standard_unit(spelled)
-    load = partial(_load, path.absolute(), dataset.name, int(dataset.size), factor)
+    load = partial(_load, path.absolute(), dataset.name, factor)
     return Signal(name, float(np.ravel(attributes["fs"])[0]), unit, int(dataset.size), load)
 
 
-def _load(path: Path, location: str, samples: int, factor: float) -> Samples:
+def _load(path: Path, location: str, factor: float) -> Samples:
     with _opened(path) as file, np.errstate(over="ignore", invalid="ignore"):
-        if file[location].size != samples:
-            raise SleepzooError(f"{path} was changed after it was opened. Open it again.")
         values = file[location].astype(np.float32)[()].ravel()
         values *= factor
     values[np.isinf(values)] = np.nan

@@ -1,10 +1,11 @@
 """Recordings in the formats that only MNE opens: FIF, BrainVision and EEGLAB."""
 
 import re
+import struct
 from pathlib import Path
 from typing import Any
 
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.mne_signals import annotations_of
 from sleepzoo.core.recording import Recording
@@ -56,8 +57,16 @@ def open_raw(path: Path) -> Any:
 
 def read_with_mne(path: Path) -> Recording:
     """Open a .fif, .vhdr or .set file."""
-    recording = Recording.from_mne(open_raw(path))
+    raw = open_raw(path)
+    try:
+        recording = Recording.from_mne(raw)
+    except (ArithmeticError, LookupError, SleepzooError, ValueError) as error:
+        raise SleepzooError(
+            f"{path} has a header that cannot be used ({error}). Copy or export it again."
+        ) from error
     recording.path = path
+    if path.suffix.lower() == ".fif" and not _reaches_last_tag(Path(raw.filenames[-1])):
+        notify(f"{path} is cut short or damaged. Its first {recording.duration:.0f} s are read.")
     return recording
 
 
@@ -77,6 +86,17 @@ def read_mne_stages(path: Path, scheme: Scheme | None, recording: Recording) -> 
     events = [Entry(text, at, span * (span > instant)) for text, at, span in annotations_of(raw)]
     scoring = Scoring(stage_events(events, request), events=events)
     return to_hypnogram(scoring, request, recording.epochs)
+
+
+def _reaches_last_tag(path: Path) -> bool:
+    """Follow a FIF's chain of tags to the one that ends it. MNE reads a part of the chain, too."""
+    with path.open("rb") as stream:
+        while len(tag := stream.read(16)) == 16:
+            size, following = struct.unpack(">8xIi", tag)
+            if following == -1 or 0 < following < stream.tell():  # Edited files may point back.
+                return True
+            stream.seek(following if following > 0 else stream.tell() + size)
+    return False
 
 
 def _continues(path: Path, first: str) -> bool:

@@ -1,4 +1,4 @@
-"""Atomic writes, and the folder for downloads and caches."""
+"""Atomic writes, noticing that a file has changed, and the folder for downloads and caches."""
 
 import os
 import time
@@ -12,6 +12,8 @@ import platformdirs
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import PathLike
 
+Stamp = tuple[int, int, int]
+
 _PAUSES_SECONDS = (0.01, 0.05, 0.2, 0.5, 0)
 
 
@@ -19,6 +21,23 @@ def home() -> Path:
     """Return ``SLEEPZOO_HOME``, or else the platform's cache folder for sleepzoo."""
     chosen = os.environ.get("SLEEPZOO_HOME")
     return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("sleepzoo")
+
+
+def file_stamp(path: Path) -> Stamp:
+    """Return a file's size and two times of its last change. Tools put back only the first."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def check_unchanged(path: Path, stamp: Stamp) -> None:
+    """Refuse a file that no longer has this stamp. Call it after reading, to cover the read."""
+    with suppress(OSError):
+        if file_stamp(path) == stamp:
+            return
+    raise SleepzooError(
+        f"{path} was changed or moved after it was opened. Wait until nothing writes to it, "
+        "and open it again."
+    )
 
 
 @contextmanager

@@ -20,8 +20,6 @@ from sleepzoo.datasets.night import Night
 from sleepzoo.inference.cohort.index import attention
 from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.staging.staging import Staging, with_lights
-from sleepzoo.io.edf.records import keeping_files_mapped
-from sleepzoo.io.edf.samples import checksum
 from sleepzoo.io.recordings import as_recording
 
 # What follows a night's name, for each format. A hypnogram must never take a recording's name.
@@ -39,7 +37,6 @@ ENDINGS = {
 }
 RECEIPTS = ".sleepzoo"
 _RECEIPT_VERSION = 1
-_FINGERPRINT_LENGTH = 64  # An EDF's checksum is shorter.
 
 Row = dict[str, Any]
 
@@ -71,8 +68,7 @@ class Job:
             )
         reuse_freed_memory()
         try:
-            with keeping_files_mapped():  # from the checksum to the features
-                status, numbers = self._stage(name, source)
+            status, numbers = self._stage(name, source)
             return {"night": name, "status": status, **numbers, "error": ""}
         except _ModelError as error:
             raise error.args[0] from None
@@ -92,10 +88,8 @@ class Job:
             signals = receipt["signals"]
         elif isinstance(source, Night) and source.fingerprint:
             signals = source.fingerprint
-        elif len(str(receipt.get("signals"))) == _FINGERPRINT_LENGTH:  # Compare like with like.
-            signals = recording.fingerprint()
         else:
-            signals = checksum(recording)
+            signals = recording.fingerprint()
         key = self._night_key(recording, signals, getattr(source, "first_epoch", None))
         ours = set(receipt["formats"])
         current = ours if receipt.get("key") == key and not self.overwrite else set()

@@ -5,7 +5,6 @@ a BDF file whole. So the header is parsed here, and both libraries check this re
 """
 
 import math
-import os
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, time
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import UNKNOWN_DATE
+from sleepzoo.core.support.files import Stamp, file_stamp
 from sleepzoo.core.support.limits import MAX_CHANNELS
 
 BLOCK_BYTES = 256
@@ -41,7 +41,7 @@ class EdfHeader:
     """What a file claims, and how much it holds. ``start`` is to the whole second."""
 
     path: Path
-    stamp: tuple[int, int]
+    stamp: Stamp
     sample_bytes: int
     start: datetime | None
     date_known: bool
@@ -78,14 +78,9 @@ def is_edf(head: bytes) -> bool:
     return head[:8] == b"\xffBIOSEMI" or (len(head) >= 8 and head[:8].strip(b" \0") == b"0")
 
 
-def file_stamp(path: Path) -> tuple[int, int]:
-    """Return a file's size and the time of its last change."""
-    status = os.stat(path)  # noqa: PTH116
-    return status.st_size, status.st_mtime_ns
-
-
 def read_header(path: Path) -> EdfHeader:
     """Read the header of a file that :func:`is_edf`."""
+    stamp = file_stamp(path)
     with path.open("rb") as stream:
         head = stream.read(BLOCK_BYTES)
         if len(head) < BLOCK_BYTES:
@@ -100,7 +95,7 @@ def read_header(path: Path) -> EdfHeader:
     day, clock = _date(head[168:176], _text(head[88:168])), _time(head[176:184])
     return EdfHeader(
         path=path.absolute(),
-        stamp=file_stamp(path),
+        stamp=stamp,
         sample_bytes=sample_bytes,
         start=None if clock is None else datetime.combine(day or UNKNOWN_DATE, clock),
         date_known=day is not None and _text(head[88:168]).split()[:2] != ["Startdate", "X"],

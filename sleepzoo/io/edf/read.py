@@ -1,12 +1,13 @@
 """Recordings from EDF, EDF+ and BDF files. A signal is read only when it is used."""
 
-import hashlib
 import math
+import os
 import re
 from collections.abc import Iterator
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +16,10 @@ from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.signals import Pieces, Signal
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS, MAX_GAP_SAMPLES
+from sleepzoo.core.support.validation import existing_file
 from sleepzoo.core.units import standard_unit
 from sleepzoo.io.edf.header import EdfHeader, SignalHeader, damaged, read_header
-from sleepzoo.io.edf.records import record_pieces
-from sleepzoo.io.edf.samples import Column, Run, digests, scaling_problem
+from sleepzoo.io.edf.samples import Column, Run, digests, integers, record_pieces, scaling_problem
 
 _ONSET = re.compile(rb"[+-]\d+(?:[.,]\d*)?(?=[\x14\x15])")
 _ONSET_BYTES = 40
@@ -42,8 +43,42 @@ def read_edf(path: Path) -> Recording:
         start=start,
         path=path,
         date_known=header.date_known,
-        digests=partial(digests, header, header.data_signals, runs, hashlib.sha256),
+        digests=partial(digests, header, runs),
     )
+
+
+def file_of_reader(reader: Any) -> Path:
+    """Return the file that a ``pyedflib.EdfReader`` has open.
+
+    We read that file ourselves, so the recording is the same as from its path, and outlives the
+    reader, which once closed would give zeros.
+    """
+    name = os.fsdecode(reader.file_name)
+    if reader.handle < 0:
+        raise SleepzooError(f"The EdfReader of {name} is closed. Pass an open one, or the path.")
+    file = existing_file(name)
+    if not _is_read_by(reader, read_header(file)):
+        raise SleepzooError(
+            f"{file} is no longer the file that the EdfReader opened: it was replaced, or the "
+            "working directory has changed. Pass the file's full path."
+        )
+    return file
+
+
+def _is_read_by(reader: Any, header: EdfHeader) -> bool:
+    """Compare the sizes, and the first signal in the middle record."""
+    if (header.records, len(header.data_signals)) != (
+        reader.datarecords_in_file,
+        reader.signals_in_file,
+    ):
+        return False
+    if not header.data_signals:
+        return True
+    entry, middle = header.data_signals[0], header.records // 2
+    (record,) = record_pieces(header, middle, middle + 1)
+    ours = integers(record[0, slice(*entry.columns)], header.sample_bytes)
+    theirs = reader.readSignal(0, middle * len(ours), len(ours), digital=True)
+    return np.array_equal(ours.clip(*entry.digital_range), theirs.clip(*entry.digital_range))
 
 
 def annotation_bytes(header: EdfHeader) -> Iterator[bytes]:

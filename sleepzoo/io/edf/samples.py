@@ -1,30 +1,45 @@
 """The samples in an EDF or BDF file, read a little at a time."""
 
 import copy
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+import hashlib
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from xxhash import xxh3_128
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
-from sleepzoo.core.signals import Pieces, Samples
-from sleepzoo.core.support.threads import in_threads
+from sleepzoo.core.signals import Pieces, Samples, Signal
+from sleepzoo.core.support.files import check_unchanged
 from sleepzoo.core.units import standard_unit
 from sleepzoo.io.edf.header import EdfHeader, SignalHeader
-from sleepzoo.io.edf.records import Bytes, record_pieces, records_at_once
 
+Bytes = NDArray[np.uint8]
 # A stretch without gaps: its first record, the record after its last, and its onset in seconds.
 Run = tuple[int, int, float]
 
-_SAMPLES_AT_ONCE = 2**17
-_HASHED_BYTES_AT_ONCE = 2**20
+_PIECE_BYTES = 2**20  # Small enough to stay in the processor's cache while it is taken apart.
 _MOST_HELD_BYTES = 256 * 2**20
 # For a larger share of the file, the memory to hold a signal costs more than a second pass.
 _LARGEST_HELD_SHARE = 0.2
+
+
+def record_pieces(header: EdfHeader, first: int, end: int) -> Iterator[Bytes]:
+    """Yield records ``first`` to ``end`` as bytes (records, record_bytes), a few at a time."""
+    step = max(_PIECE_BYTES // header.record_bytes, 1)
+    try:
+        with header.path.open("rb") as stream:
+            stream.seek(header.header_bytes + first * header.record_bytes)
+            for record in range(first, end, step):
+                piece = np.empty((min(step, end - record), header.record_bytes), np.uint8)
+                if stream.readinto(piece.data) < piece.size:
+                    raise OSError("it ends early")
+                check_unchanged(header.path, header.stamp)
+                yield piece
+    except OSError as error:
+        check_unchanged(header.path, header.stamp)
+        raise SleepzooError(f"{header.path} cannot be read: {error}. Open it again.") from error
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,19 +87,21 @@ class Column:
         return values
 
     def _digital(self, first: int, end: int) -> Iterator[NDArray[np.signedinteger]]:
-        """Yield the stored numbers, so few at a time that scaling them needs no fresh memory."""
-        step = max(_SAMPLES_AT_ONCE // self.entry.samples_per_record, 1)
-        own = slice(*self.entry.columns)
-        from_file = (piece[:, own] for piece in record_pieces(self.header, first, end))
-        for piece in from_file if self.held is None else [self.held[first:end]]:
-            for row in range(0, len(piece), step):
-                yield _integers(piece[row : row + step].ravel(), self.header.sample_bytes)
+        """Yield the stored numbers of these records, a few at a time."""
+        if self.held is None:
+            own = slice(*self.entry.columns)
+            pieces = (piece[:, own] for piece in record_pieces(self.header, first, end))
+        else:
+            rows, step = self.held[first:end], max(_PIECE_BYTES // self.width, 1)
+            pieces = (rows[row : row + step] for row in range(0, len(rows), step))
+        for piece in pieces:
+            yield integers(piece.ravel(), self.header.sample_bytes)
 
 
 def with_signals_held(recording: Recording, labels: Collection[str]) -> Recording:
     """Return a copy that has read these signals in one pass over their file, where that pays.
 
-    A file interleaves its signals, so to read any one of them is to page through it all.
+    A file interleaves its signals, so to read any one of them is to read it all.
     """
     if not (columns := _columns_of_one_file(recording)):
         return recording
@@ -99,52 +116,32 @@ def with_signals_held(recording: Recording, labels: Collection[str]) -> Recordin
             taken += column.width
     if not held:
         return recording
-    step = records_at_once(header)
-
-    def fill(first: int) -> None:
-        (piece,) = record_pieces(header, first, min(first + step, header.records))
+    first = 0
+    for piece in record_pieces(header, 0, header.records):
         for label, rows in held.items():
-            rows[first : first + step] = piece[:, slice(*columns[label].entry.columns)]
+            rows[first : first + len(piece)] = piece[:, slice(*columns[label].entry.columns)]
+        first += len(piece)
 
-    in_threads(fill, range(0, header.records, step))
-    return _with_columns(recording, {key: replace(columns[key], held=held[key]) for key in held})
+    def from_memory(signal: Signal) -> Signal:
+        column = replace(columns[signal.label], held=held[signal.label])
+        return replace(signal, load=Pieces(column, signal.samples))
 
-
-def _with_columns(recording: Recording, columns: Mapping[str, Column]) -> Recording:
     changed = copy.copy(recording)
-    changed.signals = tuple(
-        replace(s, load=Pieces(columns[s.label], s.samples)) if s.label in columns else s
-        for s in recording.signals
-    )
+    changed.signals = tuple(from_memory(s) if s.label in held else s for s in recording.signals)
     return changed
 
 
-def digests(
-    header: EdfHeader,
-    entries: Sequence[SignalHeader],
-    runs: tuple[Run, ...],
-    new_hash: Callable[[bytes], Any],
-) -> list[str]:
+def digests(header: EdfHeader, runs: tuple[Run, ...]) -> list[str]:
     """Return a hash of each signal's stored numbers, scale and gaps."""
+    entries = header.data_signals
     hashes = [
-        new_hash(repr((e.physical_range, e.digital_range, e.unit, runs)).encode()) for e in entries
+        hashlib.sha256(repr((e.physical_range, e.digital_range, e.unit, runs)).encode())
+        for e in entries
     ]
-    step = max(_HASHED_BYTES_AT_ONCE // header.record_bytes, 1)
     for piece in record_pieces(header, 0, header.records):
-        for row in range(0, len(piece), step):
-            for entry, digest in zip(entries, hashes, strict=True):
-                digest.update(piece[row : row + step, slice(*entry.columns)].ravel().data)
+        for entry, digest in zip(entries, hashes, strict=True):
+            digest.update(piece[:, slice(*entry.columns)].ravel().data)
     return [digest.hexdigest() for digest in hashes]
-
-
-def checksum(recording: Recording) -> str:
-    """Tell changed signals as `Recording.fingerprint` does, but quickly if they lie in an EDF."""
-    columns = list(_columns_of_one_file(recording).values())
-    if len(columns) < len(recording.signals):
-        return recording.fingerprint()
-    sums = digests(columns[0].header, [c.entry for c in columns], columns[0].runs, xxh3_128)
-    facts = ((s.label, s.sampling_rate, s.unit, s.problem, s.samples) for s in recording.signals)
-    return xxh3_128(ascii(sorted(zip(facts, sums, strict=True))).encode()).hexdigest()
 
 
 def _columns_of_one_file(recording: Recording) -> dict[str, Column]:
@@ -174,7 +171,8 @@ def _scaled(digital: NDArray[np.signedinteger], zero: float, gain: float) -> NDA
     return exact
 
 
-def _integers(stored: Bytes, sample_bytes: int) -> NDArray[np.signedinteger]:
+def integers(stored: Bytes, sample_bytes: int) -> NDArray[np.signedinteger]:
+    """Return the numbers in a row of bytes: 16-bit for EDF, and 24-bit for BDF."""
     if sample_bytes == 2:
         return stored.view("<i2")
     padded = np.zeros((len(stored) // 3, 4), np.uint8)

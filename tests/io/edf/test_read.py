@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from sleepzoo import SleepzooError, SleepzooWarning, read_recording
+from sleepzoo import SleepzooError, SleepzooWarning, read_recording, stage
 from sleepzoo.core.channels.derivations import find_channels
 from sleepzoo.core.channels.montage import Montage, Slot
 from sleepzoo.core.channels.selection import select_channels
 from sleepzoo.io import as_recording, is_recording
+from sleepzoo.io.edf.write import write_recording
 from tests.io.edf_bytes import GAIN, HEADER, SIGNAL, digital, edf, patched, saved
 
 pytestmark = pytest.mark.filterwarnings("error::sleepzoo.SleepzooWarning")
@@ -85,7 +86,7 @@ def test_gaps_keep_their_place_even_in_a_file_called_continuous(read, reserved):
 
 @pytest.mark.parametrize("onsets", [None, [0, 1, 4.75, 5.75, 9]])
 def test_a_piece_is_that_part_of_the_whole(read, onsets, monkeypatch):
-    monkeypatch.setattr("sleepzoo.io.edf.records._PIECE_BYTES", 1000)
+    monkeypatch.setattr("sleepzoo.io.edf.samples._PIECE_BYTES", 1000)
     recording = read(edf([("C4", 100), ("M1", 100)], records=10, onsets=onsets))
     (channel,) = find_channels(recording)
     whole = channel.read(recording)
@@ -214,6 +215,31 @@ def test_any_path_opens_twice_and_survives_pickling(tmp_path, monkeypatch, name)
     monkeypatch.chdir(tmp_path.parent)
     for recording in (first, pickle.loads(pickle.dumps(second))):
         assert_samples(recording.signals[0], FIRST)
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".bdf"])
+@pytest.mark.filterwarnings("ignore:.*broadband noise")
+def test_an_open_pyedflib_reader_stands_for_its_file(tmp_path, suffix):
+    pyedflib = pytest.importorskip("pyedflib")
+    path = write_recording(
+        read_recording(saved(tmp_path, edf(records=600))), tmp_path / f"a{suffix}"
+    )
+    with pyedflib.EdfReader(str(path)) as reader:
+        recording, staging, theirs = read_recording(reader), stage(reader), reader.readSignal(0)
+    np.testing.assert_allclose(recording.signals[0].load(), theirs, atol=1e-4)
+    np.testing.assert_array_equal(staging.probabilities, stage(path).probabilities)
+    with pytest.raises(SleepzooError, match="is closed"):
+        read_recording(reader)
+
+
+def test_a_reader_is_not_taken_for_another_file_of_its_name(tmp_path, monkeypatch):
+    pyedflib = pytest.importorskip("pyedflib")
+    content = edf()
+    monkeypatch.chdir(saved(tmp_path, content, "one/a.edf").parent)
+    with pyedflib.EdfReader("a.edf") as reader:
+        monkeypatch.chdir(saved(tmp_path, content[:768] + content[:767:-1], "two/a.edf").parent)
+        with pytest.raises(SleepzooError, match="no longer the file"):
+            read_recording(reader)
 
 
 def test_a_file_that_changes_after_opening_is_not_misread(read):

@@ -1,11 +1,9 @@
-import warnings
-from contextlib import suppress
 
 import numpy as np
 import pytest
 
 from sleepzoo import Recording, SleepzooError, read_recording
-from sleepzoo.io.edf.samples import checksum, with_signals_held
+from sleepzoo.io.edf.samples import with_signals_held
 from tests.io.edf_bytes import edf, saved
 
 WIDE = [("A", 100), ("B", 33), *((f"X{number}", 100) for number in range(6)), ("Fast", 400)]
@@ -25,8 +23,8 @@ def held_labels(recording, file):
 
 
 @pytest.mark.parametrize("onsets", [None, [0, 1, 4.75, 5.75, 9]])
-def test_held_signals_are_those_of_the_file(tmp_path, onsets, monkeypatch, three_threads):
-    monkeypatch.setattr("sleepzoo.io.edf.records._PIECE_BYTES", 7000)
+def test_held_signals_are_those_of_the_file(tmp_path, onsets, monkeypatch):
+    monkeypatch.setattr("sleepzoo.io.edf.samples._PIECE_BYTES", 7000)
     file = saved(tmp_path, edf(WIDE, records=10, onsets=onsets))
     recording = read_recording(file)
     expected = {label: recording.signal(label).load() for label in "AB"}
@@ -54,18 +52,3 @@ def test_signals_of_two_files_are_not_mixed_up(tmp_path):
     held = with_signals_held(Recording(signals), {"A", "A #2"})
     for ours, theirs in zip(held.signals, signals, strict=True):
         np.testing.assert_array_equal(ours.load(), theirs.load())
-
-
-@pytest.mark.parametrize("onsets", [None, [0, 1, 4.75, 5.75, 9]])
-def test_the_checksum_changes_exactly_when_the_fingerprint_does(tmp_path, onsets, monkeypatch):
-    monkeypatch.setattr("sleepzoo.io.edf.records._PIECE_BYTES", 2000)
-    monkeypatch.setattr("sleepzoo.io.edf.samples._HASHED_BYTES_AT_ONCE", 700)
-    content, seen = edf(WIDE[:2], records=10, onsets=onsets), set()
-    for place in [*range(0, 1024, 4), *range(1024, len(content), 37), len(content) - 1]:
-        changed = bytearray(content)
-        changed[place] ^= 1
-        with warnings.catch_warnings(action="ignore"), suppress(SleepzooError):
-            recording = read_recording(saved(tmp_path, bytes(changed)))
-            seen.add((recording.fingerprint(), checksum(recording)))
-    fingerprints, checksums = map(set, zip(*seen, strict=True))
-    assert len(fingerprints) == len(checksums) == len(seen) > 50
