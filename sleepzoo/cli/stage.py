@@ -74,7 +74,7 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--overwrite",
         action="store_true",
-        help="in an output folder, stage finished nights again and replace files of the same name",
+        help="in an output folder, stage finished nights again, and replace edited and other files",
     )
     options.add_jobs(parser)
     group = parser.add_argument_group("comparing one night with its human scoring")
@@ -147,7 +147,7 @@ def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
 
 
 def _targets(args: argparse.Namespace) -> list[Path]:
-    from sleepzoo.inference.cohort.receipts import ENDINGS
+    from sleepzoo.inference.cohort.folder import ENDINGS
     from sleepzoo.inference.staging.saving import check_target
     from sleepzoo.io.recordings import recording_stem
 
@@ -171,7 +171,7 @@ def _targets(args: argparse.Namespace) -> list[Path]:
 def _stage_many(args: argparse.Namespace, settings: dict[str, Any]) -> int:
     from sleepzoo.inference.cohort.stage_cohort import stage_cohort
 
-    formats = ["csv", *["edf"] * args.edf, *["html"] * args.html]
+    formats = ["csv", *(each for each in ("edf", "html") if getattr(args, each))]
     if args.figure is not None:
         check_choice("With an output folder, --figure", args.figure, _FIGURE_FORMATS)
         formats.append(args.figure)

@@ -2,15 +2,12 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
-from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.sleep_statistics import doubt_about_lights
 from sleepzoo.core.stages import UNSCORED
+from sleepzoo.inference.cohort.receipts import Row
 from sleepzoo.inference.staging.staging import Staging
 from sleepzoo.preprocessing.quality.good_channels import without_good_channel
-
-INDEX_NAME = "index"
 
 _MOST_BAD_SHARE = 0.1
 _LEAST_CONFIDENCE = 0.7
@@ -22,8 +19,6 @@ _COLUMNS = {
     "mean_confidence": ("Mean confidence", "{:.2f}"),
 }
 
-Row = dict[str, Any]
-
 
 def attention(staging: Staging) -> str:
     """Say why a person should look at a night before the others, if there is a reason."""
@@ -31,27 +26,21 @@ def attention(staging: Staging) -> str:
     bad = (~scored | without_good_channel(staging._checked)).mean()
     lights = doubt_about_lights(staging.stages, (staging.lights_off, staging.lights_on))
     unsure = scored.any() and staging.confidence[scored].mean() < _LEAST_CONFIDENCE
-    reasons = {
-        f"{bad:.0%} of the epochs have no good channel.": bad >= _MOST_BAD_SHARE,
-        "No sleep was found.": not (staging.stages > 0).any(),
-        "The model is unsure.": unsure,
-        f"The model ran without {', '.join(staging.missing)}.": staging.missing,
-        str(lights): lights,
-    }
-    return " ".join(reason for reason, holds in reasons.items() if holds)
+    reasons = []
+    if bad >= _MOST_BAD_SHARE:
+        reasons.append(f"{bad:.0%} of the epochs have no good channel.")
+    if not (staging.stages > 0).any():
+        reasons.append("No sleep was found.")
+    if unsure:
+        reasons.append("The model is unsure.")
+    if staging.missing:
+        reasons.append(f"The model ran without {', '.join(staging.missing)}.")
+    if lights:
+        reasons.append(lights)
+    return " ".join(reasons)
 
 
-def check_index(folder: Path) -> None:
-    """Refuse to replace someone else's index."""
-    file = folder / f"{INDEX_NAME}.html"
-    if file.is_file() and b"by sleepzoo" not in file.read_bytes():
-        raise SleepzooError(
-            f"{file} exists, and is not the result of an earlier run. Choose another output "
-            "folder, or allow it with overwrite=True or --overwrite."
-        )
-
-
-def write_index(rows: list[Row], folder: Path, outcome: str) -> None:
+def write_index(rows: list[Row], file: Path, outcome: str) -> None:
     """List the failed nights, then those with a reason for attention, each the least sure first."""
     from sleepzoo.inference.staging.page.render import render
 
@@ -69,7 +58,7 @@ def write_index(rows: list[Row], folder: Path, outcome: str) -> None:
     ]
     render(
         "index.html",
-        folder / f"{INDEX_NAME}.html",
+        file,
         title=f"{len(rows)} night{'s' * (len(rows) != 1)}",
         outcome=outcome,
         headings=[heading for heading, _ in _COLUMNS.values()],

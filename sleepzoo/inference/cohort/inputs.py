@@ -3,10 +3,8 @@
 import functools
 import hashlib
 import os
-import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from itertools import takewhile
 from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
@@ -16,16 +14,14 @@ from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.validation import is_folder
 from sleepzoo.core.support.workers import pickled, unpickled
 from sleepzoo.datasets.night import Night
-from sleepzoo.inference.load import ModelChoice, as_stager
-from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.cohort.folder import content_hash
+from sleepzoo.inference.load import AnyStager, ModelChoice, as_stager
 from sleepzoo.inference.presets.catalog import describe, model_file, preset_behind, weights_file
 from sleepzoo.inference.storage.fingerprints import fingerprint
 from sleepzoo.io.recordings import RECORDING_SUFFIXES, is_recording, recording_stem
 
-SUMMARY_NAME = "summary"
 
-
-def named_nights(recordings: Any, reserved: Iterable[str] = (SUMMARY_NAME,)) -> dict[str, Any]:
+def named_nights(recordings: Any, reserved: Iterable[str]) -> dict[str, Any]:
     """Return each night's source by a distinct name, which is a safe relative path."""
     if isinstance(recordings, Mapping):
         found = [(str(name), _absolute(source)) for name, source in recordings.items()]
@@ -56,38 +52,44 @@ def named_nights(recordings: Any, reserved: Iterable[str] = (SUMMARY_NAME,)) -> 
 
 def model_identity(model: ModelChoice) -> str:
     """Return a hash of all that decides a model's output. A name or file needs no TensorFlow."""
-    if isinstance(model, BaseStager):
+    if isinstance(model, AnyStager):
         return fingerprint(model, model.card)
     file = weights_file(model)
     if file is None:  # A published preset is pinned to its checksum.
         return f"{preset_behind(model)} {describe(model).recipe.key()}"
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+    return content_hash(file) or ""
 
 
-@contextmanager
 def model_loader(
-    model: ModelChoice, folder: Path, here: bool
-) -> Iterator[Callable[[], BaseStager]]:
-    """Yield a small picklable function that returns the model, and loads it once a process."""
-    if not isinstance(model, BaseStager):
-        file = model_file(model)
-        yield functools.partial(as_stager, file.absolute() if file else model)
-    elif here:
-        yield lambda: model
-    else:
-        content = pickled(model)  # Sent through a file, so not with every night.
-        file = folder / f"model-{uuid.uuid4().hex}.pickle"
-        try:
-            with atomic_write(file) as temporary:
-                temporary.write_bytes(content)
-            yield functools.partial(_model_in, file, hashlib.sha256(content).hexdigest())
-        finally:
-            file.unlink(missing_ok=True)
+    model: ModelChoice, identity: str, scratch: Path, here: bool
+) -> Callable[[], AnyStager]:
+    """Return a small picklable function that gives this very model, and loads it once a process."""
+    if not isinstance(model, AnyStager):
+        if file := model_file(model):
+            return functools.partial(_saved_model, file.absolute(), identity)
+        return functools.partial(as_stager, model)
+    if here:
+        return lambda: model
+    content = pickled(model)  # Sent through a file, so not with every night.
+    file = scratch / "model.pickle"
+    with atomic_write(file) as temporary:
+        temporary.write_bytes(content)
+    return functools.partial(_pickled_model, file, hashlib.sha256(content).hexdigest())
 
 
 @functools.lru_cache(maxsize=1)
-def _model_in(file: Path, checksum: str) -> BaseStager:
+def _saved_model(file: Path, checksum: str) -> AnyStager:
+    model = as_stager(file)
+    if content_hash(file) != checksum:
+        raise SleepzooError(
+            f"{file} has changed since the run began, and one model must stage all nights. Run "
+            "again once it is written, or on a copy of it."
+        )
+    return model
+
+
+@functools.lru_cache(maxsize=1)
+def _pickled_model(file: Path, checksum: str) -> AnyStager:
     content = file.read_bytes() if file.is_file() else b""
     # Others may be able to write to the folder, and a pickle runs code.
     if hashlib.sha256(content).hexdigest() != checksum:

@@ -1,187 +1,94 @@
-"""One night of a cohort: stage it, unless its receipt shows that the results are up to date."""
+"""A night's receipt: what it was staged from, its row of the summary, and a hash of each result.
+
+It is a JSON object with the fields of :class:`Receipt`, a ``version``, and a ``checksum`` of all
+the rest. Version 1 has no checksum, and lists the ``formats`` of the results without their hashes.
+"""
 
 import hashlib
 import json
-import os
-import warnings
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sleepzoo.core.clock import Moment
-from sleepzoo.core.errors import SleepzooError, SleepzooWarning
-from sleepzoo.core.recording import Recording
-from sleepzoo.core.stages import UNSCORED
 from sleepzoo.core.support.files import atomic_write
-from sleepzoo.core.support.workers import reuse_freed_memory
-from sleepzoo.datasets.night import Night
-from sleepzoo.inference.cohort.index import attention
-from sleepzoo.inference.predict import BaseStager
-from sleepzoo.inference.staging.staging import Staging, with_lights
-from sleepzoo.io.recordings import as_recording
+from sleepzoo.inference.cohort.folder import RECEIPTS, content_hash, result_file
 
-# What follows a night's name, for each format. A hypnogram must never take a recording's name.
-ENDINGS = {
-    "csv": ".csv",
-    "edf": "-hypnogram.edf",
-    "txt": ".txt",
-    "tsv": "_events.tsv",
-    "annot": ".annot",
-    "xml": ".xml",
-    "html": ".html",
-    "png": ".png",
-    "pdf": ".pdf",
-    "svg": ".svg",
-}
-RECEIPTS = ".sleepzoo"
-_RECEIPT_VERSION = 1
+_VERSION = 2
+# Some of these hold the time of drawing, so that drawing them again cannot show what they were.
+_DRAWINGS = ("html", "png", "pdf", "svg")
 
 Row = dict[str, Any]
 
 
-class _ModelError(Exception):
-    """Carries an error that every night would meet, so that it ends the run."""
-
-
 @dataclass(frozen=True)
-class Job:
-    """What all nights of a run share. ``key`` stands for the model and the options."""
+class Receipt:
+    """What an earlier run recorded of a night. The empty one vouches for nothing."""
 
-    load_model: Callable[[], BaseStager]
-    options: dict[str, Any]
-    key: str
-    folder: Path
-    formats: tuple[str, ...]
-    overwrite: bool
-    lights: tuple[Moment, Moment] = (None, None)
-    save_options: dict[str, bool] = field(default_factory=dict)
-
-    def __call__(self, night: tuple[str, Any]) -> Row:
-        """Return the night's row of the summary. A night that fails has its error there."""
-        name, source = night
-        if not (self.folder / RECEIPTS).is_dir():
-            raise SleepzooError(
-                f"A worker cannot see {self.folder}. Choose an output folder that every worker "
-                "sees under the same path."
-            )
-        reuse_freed_memory()
-        try:
-            status, numbers = self._stage(name, source)
-            return {"night": name, "status": status, **numbers, "error": ""}
-        except _ModelError as error:
-            raise error.args[0] from None
-        except SleepzooError as error:
-            message = str(error)
-        except Exception as error:  # Even our own fault must not cost the other nights.
-            message = f"{name}: unexpected {type(error).__name__}: {error}"
-        if any(os.path.lexists(self._file(name, each)) for each in self._receipt(name)["formats"]):
-            message += " The files of an earlier run are still in the output folder."
-        return {"night": name, "status": "failed", "error": message}
-
-    def _stage(self, name: str, source: Any) -> tuple[str, Row]:
-        recording = source.recording() if isinstance(source, Night) else as_recording(source)
-        receipt = self._receipt(name)
-        stamp = _stamp(source.source if isinstance(source, Night) else source)
-        if stamp and receipt.get("stamp") == stamp:
-            signals = receipt["signals"]
-        elif isinstance(source, Night) and source.fingerprint:
-            signals = source.fingerprint
-        else:
-            signals = recording.fingerprint()
-        key = self._night_key(recording, signals, getattr(source, "first_epoch", None))
-        ours = set(receipt["formats"])
-        current = ours if receipt.get("key") == key and not self.overwrite else set()
-        files = {each: self._file(name, each) for each in self.formats}
-        if all(each in current and _holds_something(file) for each, file in files.items()):
-            return "skipped", receipt["row"]
-
-        if receipt.get("newer") and not self.overwrite:
-            raise SleepzooError(
-                f"{self.folder} was written by a newer sleepzoo. Upgrade, choose another output "
-                "folder, or stage again with overwrite=True or --overwrite."
-            )
-        for each, file in files.items():
-            if os.path.lexists(file) and each not in ours and not self.overwrite:
-                raise SleepzooError(
-                    f"{file} exists, and is not the result of an earlier run. Choose another "
-                    "output folder, or allow it with overwrite=True or --overwrite."
-                )
-        try:
-            model = self.load_model()
-        except SleepzooError as error:
-            raise _ModelError(error) from error
-        staging = with_lights(model.stage(recording, **self.options), *self.lights)
-        staging = replace(staging, name=staging.name or Path(name).name)
-        # Claim the files first: if the run dies here, they are known as ours, and as unfinished.
-        self._write_receipt(name, formats=sorted({*ours, *files}))
-        for each in ours - current:
-            self._file(name, each).unlink(missing_ok=True)
-        with warnings.catch_warnings():
-            # The summary has this beside the night's name, and the run warns once for all.
-            warnings.filterwarnings("ignore", ".*--lights-off", SleepzooWarning)
-            for file in files.values():
-                staging.save(file, **self.save_options)
-            row, formats = _numbers(staging), sorted({*current, *files})
-        self._write_receipt(name, formats=formats, key=key, stamp=stamp, signals=signals, row=row)
-        return "staged", row
-
-    def _night_key(self, recording: Recording, signals: str, first_epoch: int | None) -> str:
-        facts = (self.key, signals, recording.start, recording.mains, recording.aliases)
-        declared = [(s.label, s.kind, s.problem) for s in recording.signals if s.kind or s.problem]
-        # A night that has none of these keeps the key of its earlier receipts.
-        later = (
-            recording.lights_off,
-            recording.lights_on,
-            *self.lights,
-            self.save_options or None,
-            None if first_epoch is None else (first_epoch, recording.epochs),
-            declared or None,
-        )
-        text = ascii(facts) + ascii(later) * any(each is not None for each in later)
-        return hashlib.sha256(text.encode()).hexdigest()
-
-    def _file(self, name: str, file_format: str) -> Path:
-        return self.folder / f"{name}{ENDINGS[file_format]}"
-
-    def _receipt(self, name: str) -> dict[str, Any]:
-        """Return what an earlier run recorded. A damaged or newer receipt vouches for no file."""
-        with suppress(OSError, KeyError, TypeError, ValueError):
-            receipt = json.loads((self.folder / RECEIPTS / f"{name}.json").read_bytes())
-            if receipt["version"] > _RECEIPT_VERSION:
-                return {"formats": [], "newer": True}
-            if receipt["version"] == _RECEIPT_VERSION and set(receipt["formats"]) <= set(ENDINGS):
-                return receipt
-        return {"formats": []}
-
-    def _write_receipt(self, name: str, **facts: Any) -> None:
-        with atomic_write(self.folder / RECEIPTS / f"{name}.json") as temporary:
-            temporary.write_text(json.dumps({"version": _RECEIPT_VERSION, **facts}))
+    files: dict[str, str] = field(default_factory=dict)  # The hash of each format's result.
+    key: str = ""  # Stands for the recording, the model and the options.
+    signals: str = ""  # The recording's fingerprint, which holds while its file has this stamp.
+    stamp: list[int] | None = None
+    row: Row = field(default_factory=dict)
+    doubtful_lights: bool = False
+    presumed: bool = False  # The hashes were not recorded, but taken from the files as they are.
 
 
-def _stamp(source: Any) -> list[int] | None:
-    """Return what changes whenever a file does, which saves hashing it on every run."""
-    # The samples of a .vhdr or a .set may lie in another file.
-    if not isinstance(source, Path) or source.suffix.lower() in (".vhdr", ".set"):
-        return None
-    status = source.stat()
-    return [status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+class NewerReceiptError(Exception):
+    """A receipt has a version that this release does not know."""
 
 
-def _holds_something(file: Path) -> bool:
-    return file.is_file() and file.stat().st_size > 0
+def read_receipt(folder: Path, name: str) -> Receipt:
+    """Return a night's receipt, or as much of it as can be trusted."""
+    file = _receipt_file(folder, name)
+    try:
+        facts = json.loads(file.read_bytes())
+        if facts["version"] == 1 and "checksum" not in facts:
+            return _from_version_1(facts, folder, name)
+        checksum = facts.pop("checksum", None)
+        if checksum not in (None, _checksum(facts)):
+            raise ValueError("The receipt has changed.")
+        if facts.pop("version") > _VERSION:
+            raise NewerReceiptError
+        if checksum is None:
+            raise ValueError("The receipt lacks its checksum.")
+        return Receipt(**facts)
+    except FileNotFoundError:
+        return Receipt()
+    except (OSError, LookupError, TypeError, ValueError, RecursionError):
+        return Receipt(_hashes(folder, name, _DRAWINGS), presumed=True)
 
 
-def _numbers(staging: Staging) -> Row:
-    scored = staging.stages != UNSCORED
-    return {
-        "model": staging.model,
-        "channels": ", ".join(staging.channels),
-        "epochs": len(staging),
-        "unscored_epochs": int((~scored).sum()),
-        "flagged_epochs": int((staging.flags != "").sum()),
-        "mean_confidence": float(staging.confidence[scored].mean() if scored.any() else "nan"),
-        **staging.statistics(),
-        "attention": attention(staging),
-    }
+def write_receipt(folder: Path, name: str, receipt: Receipt) -> None:
+    """Replace a night's receipt."""
+    facts = {"version": _VERSION, **asdict(receipt)}
+    del facts["presumed"]
+    with atomic_write(_receipt_file(folder, name)) as temporary:
+        temporary.write_text(json.dumps({**facts, "checksum": _checksum(facts)}))
+
+
+def _from_version_1(facts: dict[str, Any], folder: Path, name: str) -> Receipt:
+    """Vouch for the results that are no younger than the receipt, which was written last."""
+    files = _hashes(folder, name, facts["formats"])
+    if "key" not in facts:  # The run died while it wrote them.
+        return Receipt(files, presumed=True)
+    written = _receipt_file(folder, name).stat().st_mtime_ns
+    younger = [e for e in files if result_file(folder, name, e).stat().st_mtime_ns > written]
+    if younger:
+        files = {e: found for e, found in files.items() if e not in younger or e in _DRAWINGS}
+        return Receipt(files, presumed=True)
+    row = dict(facts["row"])
+    return Receipt(files, facts["key"], facts["signals"], facts["stamp"], row, presumed=True)
+
+
+def _hashes(folder: Path, name: str, formats: Iterable[str]) -> dict[str, str]:
+    hashes = {each: content_hash(result_file(folder, name, each)) for each in formats}
+    return {each: found for each, found in hashes.items() if found}
+
+
+def _receipt_file(folder: Path, name: str) -> Path:
+    return folder / RECEIPTS / f"{name}.json"
+
+
+def _checksum(facts: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()

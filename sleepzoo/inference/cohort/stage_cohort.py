@@ -14,16 +14,20 @@ from sleepzoo.core.support.display import html_table, printable
 from sleepzoo.core.support.parallel import check_jobs, parallel_map, runs_here
 from sleepzoo.core.support.validation import PathLike, check_choice, check_count
 from sleepzoo.core.version import VERSION
-from sleepzoo.inference.cohort.index import INDEX_NAME, check_index, write_index
-from sleepzoo.inference.cohort.inputs import (
-    SUMMARY_NAME,
-    model_identity,
-    model_loader,
-    named_nights,
+from sleepzoo.inference.cohort.folder import (
+    ENDINGS,
+    INDEX,
+    SCRATCH,
+    SUMMARY,
+    check_listing,
+    noting_hash,
+    taking_turn,
 )
-from sleepzoo.inference.cohort.receipts import ENDINGS, RECEIPTS, Job
-from sleepzoo.inference.load import ModelChoice
-from sleepzoo.inference.predict import BaseStager, effective_seed
+from sleepzoo.inference.cohort.index import write_index
+from sleepzoo.inference.cohort.inputs import model_identity, model_loader, named_nights
+from sleepzoo.inference.cohort.job import Job, NightResult
+from sleepzoo.inference.load import AnyStager, ModelChoice
+from sleepzoo.inference.predict import effective_seed
 from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
 from sleepzoo.io.tables import write_csv
 
@@ -102,6 +106,8 @@ def stage_cohort(
 
     A night that fails doesn't stop the others: a warning at the end lists them. Run again, it skips
     the nights that are finished, unless their recording, the model or an option has changed.
+    A result that has changed since a run wrote it is kept, and its night fails. A second run into
+    the same folder waits for the first.
 
     Parameters
     ----------
@@ -128,7 +134,7 @@ def stage_cohort(
     signals : bool
         False keeps the patients' signals out of the pages.
     overwrite : bool
-        Stage every night again, and replace files of the same name that no earlier run wrote.
+        Stage every night again, and replace files that were edited, or that no earlier run wrote.
     n_jobs : int
         Worker processes; -1 is one for each core.
     progress : bool
@@ -150,12 +156,12 @@ def stage_cohort(
     check_jobs(n_jobs)
     check_count("seed", seed, minimum=0)
     check_count("stride", 1 if stride is None else stride)
-    if not isinstance(model, BaseStager | str) and not hasattr(model, "__fspath__"):
+    if not isinstance(model, AnyStager | str) and not hasattr(model, "__fspath__"):
         raise SleepzooError(
             f"A model is a preset's name, a saved file, a Stager or an Ensemble, not a "
             f"{type(model).__name__}."
         )
-    card = model.card if isinstance(model, BaseStager) else describe(model).card
+    card = model.card if isinstance(model, AnyStager) else describe(model).card
     named: Mapping[str, str | None] | None = (
         None if channels is None else dict(named_kinds(channels))
     )
@@ -169,57 +175,49 @@ def stage_cohort(
     lights = lights_off, lights_on
     for mark in filter(None, lights):
         parsed_moment(mark)
-    has_index = "html" in formats
-    nights = named_nights(recordings, (SUMMARY_NAME, *[INDEX_NAME] * has_index))
-    folder = _output_folder(output, overwrite)
-    if has_index and not overwrite:
-        check_index(folder)
-    key = ascii((VERSION, model_identity(model), options))
+    listings = [SUMMARY, INDEX] if "html" in formats else [SUMMARY]
+    nights = named_nights(recordings, reserved=[Path(each).stem for each in listings])
+    folder = Path(output).expanduser().absolute()
+    identity = model_identity(model)
+    key = ascii((VERSION, identity, options))
 
-    with model_loader(model, folder / RECEIPTS, runs_here(n_jobs, len(nights))) as load_model:
+    with taking_turn(folder):
+        if not overwrite:
+            for each in listings:
+                check_listing(folder / each)
+        here = runs_here(n_jobs, len(nights))
+        load_model = model_loader(model, identity, folder / SCRATCH, here)
         saving = {} if signals else {"signals": False}
         job = Job(load_model, options, key, folder, formats, overwrite, lights, saving)
         staged = parallel_map(
             job, nights.items(), n_jobs=n_jobs, description="Staging", progress=progress
         )
-        rows = list(islice(staged, 1))
+        results = list(islice(staged, 1))
         importlib.import_module("pandas")  # For the summary: beside the workers, not after them.
-        rows += staged
+        results += staged
 
-    result = CohortResult(_summary(rows), folder, card.name, card.kind)
-    write_csv(result.summary, folder / f"{SUMMARY_NAME}.csv", float_format="%.6g")
-    if has_index:
-        write_index(rows, folder, str(result))
-    if unmarked := [row["night"] for row in rows if "lights mark" in row.get("attention", "")]:
+        rows = [each.row for each in results]
+        cohort = CohortResult(_summary(rows), folder, card.name, card.kind)
+        with noting_hash(folder / SUMMARY):
+            write_csv(cohort.summary, folder / SUMMARY, float_format="%.6g")
+        if INDEX in listings:
+            with noting_hash(folder / INDEX):
+                write_index(rows, folder / INDEX, str(cohort))
+    _warn(results, cohort.failures)
+    return cohort
+
+
+def _warn(results: list[NightResult], failures: dict[str, str]) -> None:
+    """Give one warning for all the nights that share a problem."""
+    if unmarked := [each.row["night"] for each in results if each.doubtful_lights]:
         notify(
-            f"The statistics of {len(unmarked)} of {len(rows)} nights, such as "
+            f"The statistics of {len(unmarked)} of {len(results)} nights, such as "
             f"{printable(unmarked[0])}, lack fitting lights marks; see the summary's column "
             "attention. Give lights_off= and lights_on= (--lights-off, --lights-on)."
         )
-    if failures := result.failures:
+    if failures:
         listed = "".join(f"\n  {printable(f'{name}: {why}')}" for name, why in failures.items())
-        notify(f"{len(failures)} of {len(rows)} nights could not be staged:{listed}")
-    return result
-
-
-def _output_folder(output: PathLike, overwrite: bool) -> Path:
-    folder = Path(output).expanduser().absolute()
-    summary = folder / f"{SUMMARY_NAME}.csv"
-    try:
-        if summary.exists() and not overwrite:
-            with summary.open("rb") as stream:
-                is_ours = b"night" in stream.read(16) and (folder / RECEIPTS).is_dir()
-            if not is_ours:
-                raise SleepzooError(
-                    f"{summary} exists, and is not the result of an earlier run. Choose another "
-                    "output folder, or allow it with overwrite=True or --overwrite."
-                )
-        (folder / RECEIPTS).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise SleepzooError(
-            f"{folder} cannot be the output folder: {error.strerror}. Choose another path."
-        ) from error
-    return folder
+        notify(f"{len(failures)} of {len(results)} nights could not be staged:{listed}")
 
 
 def _summary(rows: list[dict[str, Any]]) -> "pd.DataFrame":

@@ -1,6 +1,10 @@
 import json
 import os
+import random
 import shutil
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -8,12 +12,12 @@ import pandas as pd
 import pytest
 
 import sleepzoo as sz
-from sleepzoo.inference.cohort.inputs import _distinct_parts, model_identity, named_nights
-from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.cohort.inputs import _distinct_parts
 from sleepzoo.io import write_recording
 from tests.inference import tiny
 from tests.inference.staging.results import SpindleCounter
 
+HERE = Path(__file__).parent
 pytestmark = pytest.mark.filterwarnings("error::sleepzoo.SleepzooWarning")
 
 
@@ -81,16 +85,31 @@ def test_another_option_stages_again(run, change):
     assert run(**change) == "staged staged staged"
 
 
-def test_a_model_is_known_by_what_it_computes(model):
-    assert model_identity(tiny.stager()) == model_identity(model)
+def test_a_model_is_known_by_what_it_computes(run, model, lab):
     other = tiny.stager(seed=1)
-    choices = [
-        model,
-        other,
-        sz.Ensemble([model, other], "mean"),
-        sz.Ensemble([model, other], "vote"),
-    ]
-    assert len(set(map(model_identity, choices))) == len(choices)
+    ensembles = [sz.Ensemble([model, other], how) for how in ("mean", "vote")]
+    choices = [model, tiny.stager(), other, *ensembles]
+    statuses = [run(lab / "a.edf", model=each) for each in choices]
+    assert statuses == ["staged", "skipped", "staged", "staged", "staged"]
+
+
+def test_a_model_file_that_is_replaced_during_a_run_does_not_take_over(
+    run, model, out, tmp_path, monkeypatch
+):
+    file, save = tmp_path / "model.keras", sz.Staging.save
+    model.save(file)
+
+    def replacing(staging, path):
+        save(staging, path)
+        if path.name == "b.csv":
+            tiny.stager(seed=1).save(file)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sz.Staging, "save", replacing)
+        run(model=file)
+    last = (out / "site/a.csv").read_bytes()
+    run(overwrite=True)
+    assert last == (out / "site/a.csv").read_bytes()
 
 
 def test_another_model_leaves_no_result_of_the_first(run, out):
@@ -137,40 +156,107 @@ def test_files_that_no_run_wrote_are_kept(run, out):
     assert run(overwrite=True) == "staged staged staged"
 
 
-@pytest.mark.parametrize("receipt", ["", "[]", '{"version": 1}', '{"version": 1, "formats": 3}'])
-def test_a_damaged_receipt_vouches_for_nothing(run, out, receipt):
+@pytest.mark.parametrize("change", [lambda data: data[:300], lambda data: data.swapcase()])
+def test_a_result_that_has_changed_is_neither_done_nor_lost(run, out, change):
     run()
-    (out / ".sleepzoo/a.json").write_text(receipt)
+    whole = (out / "a.csv").read_bytes()
+    (out / "a.csv").write_bytes(change(whole))
+    for options in ({}, {"stride": 2}):
+        with pytest.warns(sz.SleepzooWarning, match=r"a\.csv exists, and has changed"):
+            assert run(**options).startswith("failed")
+    assert (out / "a.csv").read_bytes() == change(whole)
+    run(overwrite=True)
+    assert (out / "a.csv").read_bytes() == whole
+
+
+def test_an_edited_result_in_a_format_that_is_no_longer_wanted_is_kept(run, out):
+    run(formats=["csv", "txt"])
+    (out / "a.txt").write_text("N2\n" * 12)
+    with pytest.warns(sz.SleepzooWarning, match=r"a\.txt has changed"):
+        assert run(stride=2) == "staged staged staged"
+    assert [file.read_text() for file in out.rglob("*.txt")] == ["N2\n" * 12]
+
+
+def test_an_edited_summary_is_kept(run, out):
+    run()
+    with (out / "summary.csv").open("a") as summary:
+        summary.write("my note")
+    with pytest.raises(sz.SleepzooError, match=r"summary\.csv exists, and has changed"):
+        run()
+
+
+def test_a_damaged_receipt_costs_one_nights_staging(run, out):
+    run()
+    file, rng = out / ".sleepzoo/a.json", random.Random(0)
+    whole = file.read_bytes()
+    damaged = [b"", b"[]", b'{"version": 1}', b'{"version": 1, "formats": 3}']
+    damaged += [whole.replace(b'"version": 2', b'"version": %d' % n) for n in (1, 3)]
+    for at in rng.sample(range(len(whole)), 8):
+        damaged += [whole[:at], whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]]
+    for content in damaged:
+        file.write_bytes(content)
+        assert run() == "staged skipped skipped", content
+
+
+def test_a_damaged_receipt_does_not_give_up_an_edited_result(run, out):
+    run()
+    (out / ".sleepzoo/a.json").write_text("{")
+    (out / "a.csv").write_text("scored by hand")
     with pytest.warns(sz.SleepzooWarning, match="--overwrite"):
         assert run() == "failed skipped skipped"
+    assert (out / "a.csv").read_text() == "scored by hand"
 
 
-def test_a_receipt_with_a_fingerprint_still_vouches_for_a_copied_night(run, lab, monkeypatch):
-    with monkeypatch.context() as released:
-        released.setattr("sleepzoo.inference.cohort.receipts.checksum", sz.Recording.fingerprint)
-        run()
-    write_recording(tiny.recording(seed=9), lab / "a.edf")
-    os.utime(lab / "b.edf")
-    assert run() == "staged skipped skipped"
-
-
-def test_a_version_1_receipt_is_understood_and_a_newer_one_is_named(run, out):
+def test_results_under_version_1_receipts_are_renewed_and_none_is_lost(run, out):
     run()
-    receipt = json.loads((Path(__file__).parent / "cohort_receipt_v1.json").read_text())
-    (out / ".sleepzoo/a.json").write_text(json.dumps(receipt))
-    (out / ".sleepzoo/b.json").write_text(json.dumps({**receipt, "version": 2}))
+    for name in ("a", "b"):
+        shutil.copyfile(HERE / "cohort_receipt_v1.json", out / f".sleepzoo/{name}.json")
+        (out / f"{name}.csv").write_text(name)
+    os.utime(out / "a.csv", (1, 1))
+    os.utime(out / ".sleepzoo/b.json", (1, 1))  # So b.csv was edited after the run.
+    with pytest.warns(sz.SleepzooWarning, match=r"b\.csv exists"):
+        assert run() == "staged failed skipped"
+    assert (out / ".sleepzoo/.replaced/a.csv").read_text() + (out / "b.csv").read_text() == "ab"
+
+
+def test_a_version_2_receipt_is_understood_and_a_newer_one_is_named(run, out):
+    run()
+    shutil.copyfile(HERE / "cohort_receipt_v2.json", out / ".sleepzoo/a.json")
+    (out / "a.csv").write_text("an earlier result")
+    (out / ".sleepzoo/b.json").write_text(json.dumps({"version": 3}))
     with pytest.warns(sz.SleepzooWarning, match="b: .*newer sleepzoo"):
         assert run() == "staged failed skipped"
 
 
-def test_names_are_distinct_and_stay_in_the_folder(lab):
+def test_two_runs_into_one_folder_take_turns(run, monkeypatch):
+    staging, waiting, save = threading.Event(), threading.Event(), sz.Staging.save
+
+    def slow(*arguments):
+        staging.set()
+        assert waiting.wait(30)
+        save(*arguments)
+
+    monkeypatch.setattr(sz.Staging, "save", slow)
+    with ThreadPoolExecutor() as pool, warnings.catch_warnings(action="always"):
+        warnings.showwarning = lambda *_: waiting.set()
+        first = pool.submit(run)
+        assert staging.wait(30)
+        assert (run(), first.result()) == ("skipped skipped skipped", "staged staged staged")
+
+
+def test_names_are_distinct_and_stay_in_the_folder(model, lab, out):
+    def names(recordings):
+        result = sz.stage_cohort(recordings, out, model=model, overwrite=True)
+        assert all((out / f"{name}.csv").is_file() for name in result.summary["night"])
+        return list(result.summary["night"])
+
     shutil.copy(lab / "a.edf", lab / "summary.edf")
-    assert list(named_nights([lab, lab / "b.edf"])) == ["a", "b", "site/a", "summary.edf"]
-    assert list(named_nights([lab / "a.edf", lab / "site/a.edf"])) == ["a.edf", "site/a.edf"]
+    assert names([lab, lab / "b.edf"]) == ["a", "b", "site/a", "summary.edf"]
+    assert names([lab / "a.edf", lab / "site/a.edf"]) == ["a.edf", "site/a.edf"]
     shutil.copy(lab / "a.edf", lab / "site/a.rec")
-    assert list(named_nights(lab)) == ["a", "b", "site/a.edf", "site/a.rec", "summary.edf"]
-    assert list(named_nights([tiny.recording(), tiny.recording()])) == ["night", "night-2"]
-    assert list(named_nights({"../up": 1, "/root": 2, "c:d": 3})) == ["_/up", "root", "c_d"]
+    assert names(lab) == ["a", "b", "site/a.edf", "site/a.rec", "summary.edf"]
+    assert names([tiny.recording(), tiny.recording()]) == ["night", "night-2"]
+    assert names(dict.fromkeys(["../up", "/root", "c:d"], lab / "a.edf")) == ["_/up", "root", "c_d"]
 
 
 def test_a_dataset_is_staged_under_its_nights_names(run, lab, out):
@@ -212,32 +298,13 @@ def test_a_model_that_cannot_be_loaded_ends_the_run(run, tmp_path, monkeypatch):
         run(model="simple_sleep_net.dodh", channels="C4-M1")
 
 
-def test_each_worker_loads_the_model_once(run, out, tmp_path):
-    log = tmp_path / "loads.txt"
-
-    class Undecided(BaseStager):
-        """Needs no TensorFlow, which would take most of this test's time."""
-
-        card, classes, recipes = sz.inference.Card(name="undecided"), 5, (sz.Recipe(tiny.EEG, 20),)
-
-        def _draw(self, prepared, *options):
-            return np.full((1, len(prepared[0].flags), 5), 0.2, np.float32)
-
-        def __reduce__(self):
-            return load, (type(self),)
-
-    def load(model_type):
-        with log.open("a") as stream:
-            print(os.getpid(), file=stream)
-        return model_type()
-
-    nights = [tiny.recording(seed=seed) for seed in range(6)]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sleepzoo.inference.cohort.stage_cohort.model_identity", lambda model: "")
-        assert run(nights, model=Undecided(), n_jobs=2).split() == ["staged"] * 6
-    processes = log.read_text().split()
-    assert 1 <= len(processes) == len(set(processes)) <= 2
-    assert str(os.getpid()) not in processes
+def test_workers_stage_with_a_loaded_model_and_leave_no_copy_of_it(run, out):
+    model = sz.load_pretrained("default")
+    nights = [sz.simulate_night(hours=0.1, seed=seed).recording() for seed in range(3)]
+    with warnings.catch_warnings(action="ignore", category=sz.SleepzooWarning):
+        assert run(nights, model=model, n_jobs=2) == "staged staged staged"
+        alone = model.stage(nights[2])
+    np.testing.assert_array_equal(sz.read_hypnogram(out / "night-3.csv").stages, alone.stages)
     assert not list(out.rglob("*.pickle"))
 
 
