@@ -6,6 +6,7 @@ from typing import Any
 
 from sleepzoo.cli import options
 from sleepzoo.cli.evaluate import add_outputs
+from sleepzoo.cli.output import print_result
 from sleepzoo.cli.training_options import add_assignments, chosen_settings
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import existing_file
@@ -88,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
         )
     for path in args.output:
         results.save(path)
-    print(results)
+    print_result(results)
     return 1 if results.failures else 0
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sleepzoo.cli import options
+from sleepzoo.cli.output import print_result
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.display import printable
 
@@ -47,8 +48,10 @@ def run(args: argparse.Namespace) -> int:
     targets = [folder / f"{staging.name}{suffix}" for suffix in (".csv", ".png", ".html")]
     for target in targets:
         staging.save(target)
-    print(staging)
-    print("\nThis night is simulated, so it shows the output and says nothing about accuracy.")
+    print_result(staging)
+    print_result(
+        "\nThis night is simulated, so it shows the output and says nothing about accuracy."
+    )
     print(f"Wrote {', '.join(map(printable, targets))}", file=sys.stderr)
     print("To stage your own: sleepzoo stage night.edf -o night.csv", file=sys.stderr)
     return 0

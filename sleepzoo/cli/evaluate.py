@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from sleepzoo.cli import options
+from sleepzoo.cli.output import print_result
 
 
 def add_parser(subparsers: Any) -> None:
@@ -56,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
         )
     for path in args.output:
         report.save(path)
-    print(report)
+    print_result(report)
     if args.by:
-        print(f"\nSubgroups\n{as_text(report.by(args.by))}")
+        print_result(f"\nSubgroups\n{as_text(report.by(args.by))}")
     return 0

@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from sleepzoo.cli.output import print_result
 from sleepzoo.core.support.display import printable
 
 
@@ -23,5 +24,7 @@ def run(args: argparse.Namespace) -> int:
     from sleepzoo.inference.storage.onnx_export import export_onnx
 
     export_onnx(args.model, args.output)
-    print(f"Wrote {printable(args.output)}. ONNX Runtime reproduces the model's probabilities.")
+    print_result(
+        f"Wrote {printable(args.output)}. ONNX Runtime reproduces the model's probabilities."
+    )
     return 0

@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from sleepzoo.cli.options import cluster
+from sleepzoo.cli.output import print_result
 from sleepzoo.cli.training_options import add_training_options, training_arguments
 
 
@@ -37,5 +38,5 @@ def run(args: argparse.Namespace) -> int:
     with cluster(args):
         tuned = fine_tune(args.model, layers=args.layers, **arguments)
     tuned.save(args.output)
-    print(tuned.card)
+    print_result(tuned.card)
     return 0

@@ -4,6 +4,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from sleepzoo.cli import options
+from sleepzoo.cli.output import print_result
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.display import printable, text_table
 
@@ -36,14 +37,14 @@ def run(args: argparse.Namespace) -> int:
     from sleepzoo.io.recordings import read_recording
 
     recording = read_recording(args.file, sampling_rate=args.sampling_rate)
-    print(f"{recording.name}: {recording.describe()}\n")
+    print_result(f"{recording.name}: {recording.describe()}\n")
     rows = [
         (signal.label, signal.sampling_rate, signal.unit, _verdict(signal, trace))
         for signal, trace in zip(recording.signals, stored_traces(recording), strict=True)
     ]
-    print(text_table(("Signal", "Hz", "Unit", "Recognised as"), rows))
+    print_result(text_table(("Signal", "Hz", "Unit", "Recognised as"), rows))
     found = ", ".join(map(_spelled, find_channels(recording))) or "none"
-    print(f"\nChannels, best first: {found}", flush=True)
+    print_result(f"\nChannels, best first: {found}")
 
     description = describe(args.model or DEFAULT_MODEL)
     model = printable(f"{description.card.name} ({description.card.kind})")
@@ -57,12 +58,12 @@ def run(args: argparse.Namespace) -> int:
         if args.channels is not None:
             raise
         # That the model finds nothing is an answer to the question, not a failure.
-        print(f"{model} can't stage it. {printable(error)}")
+        print_result(f"{model} can't stage it. {printable(error)}")
         return 0
     used = dict.fromkeys(_spelled(channel) for channel in chosen if channel)
-    print(f"{model} would use: {', '.join(used)}")
+    print_result(f"{model} would use: {', '.join(used)}")
     if not recording.epochs:
-        print("The recording is shorter than one 30 s epoch, so it can't be staged.")
+        print_result("The recording is shorter than one 30 s epoch, so it can't be staged.")
     return 0
 
 

@@ -4,6 +4,7 @@ import argparse
 import textwrap
 from typing import Any
 
+from sleepzoo.cli.output import print_result
 from sleepzoo.core.support.display import text_table
 
 _HEADER = ("preset", "input", "parameters", "origin", "kappa", "measured on")
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     if args.model:
         card, inputs, size = facts(args.model)
         rows = [*card.rows(), ("input", inputs), ("parameters", size)]
-        print(text_table((), rows))
+        print_result(text_table((), rows))
         return 0
     table = []
     for name in list_pretrained():
@@ -55,6 +56,6 @@ def run(args: argparse.Namespace) -> int:
                 "not measured" if kappa is None else ", ".join(card.measurements["kappa"]),
             )
         )
-    print(text_table(_HEADER, table), _NOTE, sep="\n\n")
-    print(textwrap.fill(f"Architectures to train: {', '.join(citations())}.", 100))
+    print_result(f"{text_table(_HEADER, table)}\n\n{_NOTE}")
+    print_result(textwrap.fill(f"Architectures to train: {', '.join(citations())}.", 100))
     return 0

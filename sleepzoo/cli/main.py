@@ -6,12 +6,13 @@ import gc
 import importlib
 import os
 import sys
-import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any, NoReturn
 
-from sleepzoo.core.errors import SleepzooError, SleepzooWarning
-from sleepzoo.core.support.display import printable
+from sleepzoo.cli.output import OutputError, print_message, print_result
+from sleepzoo.core.errors import SleepzooError, send_warnings_to
 from sleepzoo.core.support.forks import allow_forks
 from sleepzoo.core.version import VERSION
 
@@ -39,41 +40,59 @@ class _Parser(argparse.ArgumentParser):
         """Report a wrong argument like any other error of the user's."""
         raise SleepzooError(f"{message}. See `{self.prog} --help`.")
 
+    def _print_message(self, message: str, file: Any = None) -> None:
+        """Print the help or the version. argparse would hide a failure to write them."""
+        print_result(message, end="")
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    if arguments is None:  # The process is ours.
-        atexit.register(gc.freeze)  # Collecting garbage on the way out takes tenths of a second.
-        if sys.argv[1:2] == ["stage"]:
-            allow_forks()
-    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    owns_process = arguments is None
+    if arguments is None:
+        arguments = sys.argv[1:]
+        _set_up_process(arguments)
+    print_once = cache(partial(print_message, "warning"))
+    try:
+        with send_warnings_to(lambda warning: print_once(str(warning))):
+            return _run(arguments)
+    except SleepzooError as error:
+        print_message("error", error)
+        return 1
+    except MemoryError:
+        print_message("error", "The memory ran out. Use fewer jobs, channels or nights.")
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return _INTERRUPTED
+    except OutputError as error:
+        if owns_process:  # Python would try the rest again on its way out, and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error.__cause__, BrokenPipeError):
+            with suppress(BrokenPipeError):  # Standard error may be the same pipe.
+                print_message("error", f"{error} The program that read it has ended.")
+            return _BROKEN_PIPE
+        print_message("error", f"{error} Make room, or send it elsewhere.")
+        return 1
+    except BrokenPipeError:  # Of standard error, so nothing more can be said.
+        return _BROKEN_PIPE
+
+
+def _set_up_process(arguments: Sequence[str]) -> None:
+    atexit.register(gc.freeze)  # Collecting garbage on the way out takes tenths of a second.
+    if arguments[:1] == ["stage"]:
+        allow_forks()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A label must not crash a terminal that lacks it.
             stream.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
-        _show_warnings_plainly()
-        try:
-            parser = build_parser([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)
-            args = parser.parse_args(arguments)
-            if "run" not in args:
-                parser.print_help()
-                return 0
-            status = int(args.run(args))
-            sys.stdout.flush()
-            return status
-        except SleepzooError as error:
-            print_message("error", error)
-            return 1
-        except MemoryError:
-            print_message("error", "The memory ran out. Use fewer jobs, channels or nights.")
-            return 1
-        except KeyboardInterrupt:
-            print("Interrupted.", file=sys.stderr)
-            return _INTERRUPTED
-        except BrokenPipeError:
-            # The reader has left, as `head` does; Python would complain again on its way out.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return _BROKEN_PIPE
+
+
+def _run(arguments: Sequence[str]) -> int:
+    parser = build_parser([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)
+    args = parser.parse_args(arguments)
+    if "run" not in args:
+        parser.print_help()
+        return 0
+    return int(args.run(args))
 
 
 def build_parser(commands: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
@@ -84,24 +103,3 @@ def build_parser(commands: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     for command in commands:
         importlib.import_module(f"sleepzoo.cli.{command.replace('-', '_')}").add_parser(subparsers)
     return parser
-
-
-def print_message(kind: str, message: object) -> None:
-    """Print an error or a warning on standard error, with no control character left to act."""
-    text = "\n".join(map(printable, str(message).split("\n")))
-    print(f"{kind}: {text}", file=sys.stderr)
-
-
-def _show_warnings_plainly() -> None:
-    show_other = warnings.showwarning
-    seen: set[str] = set()
-
-    def show(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
-        if not issubclass(category, SleepzooWarning):
-            show_other(message, category, *args, **kwargs)
-        elif str(message) not in seen:
-            seen.add(str(message))
-            print_message("warning", message)
-
-    warnings.simplefilter("always", SleepzooWarning)
-    warnings.showwarning = show

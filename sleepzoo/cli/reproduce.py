@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from sleepzoo.cli import options
+from sleepzoo.cli.output import print_result
 from sleepzoo.core.errors import SleepzooError
 
 
@@ -46,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
         found = reproduce(
             args.paper, folders, plan=args.plan or not folders, n_jobs=args.jobs, **chosen
         )
-    print(found)
+    print_result(found)
     return 1 if found.failures else 0
 
 

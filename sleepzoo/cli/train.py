@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from sleepzoo.cli.options import cluster
+from sleepzoo.cli.output import print_result
 from sleepzoo.cli.training_options import add_assignments, add_training_options, training_arguments
 
 
@@ -32,5 +33,5 @@ def run(args: argparse.Namespace) -> int:
     with cluster(args):
         stager = train(args.model, options=options, **arguments)
     stager.save(args.output)
-    print(stager.card)
+    print_result(stager.card)
     return 0

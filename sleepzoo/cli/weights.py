@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from sleepzoo.cli.output import print_message, print_result
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.display import printable, text_table
 
@@ -28,7 +29,6 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Carry out the action. One bad path does not stop the others."""
-    from sleepzoo.cli.main import print_message
     from sleepzoo.core.support.files import home
     from sleepzoo.core.support.validation import check_choice
     from sleepzoo.inference.presets.catalog import (
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
         status = 0
         for path in args.paths:
             try:
-                print("\n".join(f"Added {name}" for name in add_weights(path)))
+                print_result("\n".join(f"Added {name}" for name in add_weights(path)))
             except SleepzooError as error:
                 print_message("error", error)
                 status = 1
@@ -73,6 +73,6 @@ def run(args: argparse.Namespace) -> int:
         for name, entry in ENSEMBLES.items()
     ]
     shown = [(name, "yes" if cached else "no", url) for name, cached, url in sorted(rows)]
-    print(text_table(("preset", "cached", "address"), shown))
-    print(f"\nThe cache is in {printable(home() / 'weights')}.")
+    print_result(text_table(("preset", "cached", "address"), shown))
+    print_result(f"\nThe cache is in {printable(home() / 'weights')}.")
     return 0

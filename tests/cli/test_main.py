@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -84,6 +85,32 @@ def test_an_interrupt_or_lack_of_memory_is_one_line(fault, status, capsys, monke
     monkeypatch.setattr(inspect, "run", run)
     assert main(["inspect", "night.edf"]) == status
     assert capsys.readouterr().err.count("\n") == 1
+
+
+def command_into(output, arguments, folder):
+    code = "import sys; from sleepzoo.cli.main import main; sys.exit(main())"
+    command = [sys.executable, "-c", code, *arguments]
+    done = subprocess.run(command, cwd=folder, stdout=output, stderr=subprocess.PIPE, text=True)
+    return done.returncode, done.stderr.splitlines()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize("arguments", ["--version", "stage --help", "list", "inspect night.edf"])
+def test_a_full_disk_on_standard_output_is_one_line(arguments, tmp_path):
+    saved(tmp_path, edf())
+    with Path("/dev/full").open("w") as full:
+        status, (line,) = command_into(full, arguments.split(), tmp_path)
+    assert status == 1
+    assert line.startswith("error: The output cannot be written: No space left")
+
+
+def test_a_closed_pipe_is_one_line(tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as pipe:
+        status, (line,) = command_into(pipe, ["--help"], tmp_path)
+    assert status == 141
+    assert line.startswith("error: The output cannot be written")
 
 
 def test_channels_are_labels_with_optional_kinds():
