@@ -3,12 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.display import printable
 
 _NAMES_SHOWN = 3
-
-silenced = held_notices = collect_warnings
 
 
 def some_of(names: Sequence[object]) -> str:

@@ -11,11 +11,11 @@ from .agreement import (
 from .calibration import (
     apply_temperature as apply_temperature,
     calibration_gap as calibration_gap,
+    doubtful_epochs as doubtful_epochs,
     expected_calibration_error as expected_calibration_error,
     fit_temperature as fit_temperature,
     reliability as reliability,
 )
-from .doubt import doubtful_epochs as doubtful_epochs
 from .intervals import bootstrap_intervals as bootstrap_intervals, paired_tests as paired_tests
 from .night_summary import (
     sleep_statistics as sleep_statistics,

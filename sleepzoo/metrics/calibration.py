@@ -1,4 +1,4 @@
-"""Whether a model's confidence matches how often it is right.
+"""Whether a model's confidence matches how often it is right, and where it is in doubt.
 
 ``reference`` is (epochs,) stage codes and ``probabilities`` is (epochs, classes). Unscored epochs
 and rows of NaN are ignored.
@@ -89,3 +89,20 @@ def _tempered_logs(probabilities: NDArray[np.floating], temperature: float) -> N
     logs = np.log(np.maximum(probabilities.astype(np.float64), floor)) / temperature
     logs -= logs.max(axis=-1, keepdims=True)
     return logs - np.log(np.exp(logs).sum(axis=-1, keepdims=True))
+
+
+def doubtful_epochs(doubt: ArrayLike, fraction: float = 0.05) -> NDArray[np.intp]:
+    """Return the indices of a night's most doubtful epochs, the most doubtful first.
+
+    Parameters
+    ----------
+    doubt : array, shape (epochs,)
+        Higher is less sure: minus the confidence, or the variance of Monte Carlo dropout.
+        NaN marks an unscored epoch, which is neither counted nor chosen.
+    fraction : float
+        The share of epochs to choose, rounded up. Among equals the earlier ones go first.
+    """
+    check_range("fraction", fraction, 0, 1)
+    values = np.asarray(doubt, dtype=np.float64)
+    count = math.ceil(round(fraction * np.count_nonzero(~np.isnan(values)), 6))
+    return np.argsort(-values, kind="stable")[:count]

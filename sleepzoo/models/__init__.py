@@ -7,7 +7,6 @@ import importlib
 import os
 import pkgutil
 import sys
-import warnings
 
 import lazy_loader
 
@@ -20,9 +19,6 @@ if _backend != "tensorflow":
         f"Keras is set to the {_backend} backend, and sleepzoo needs TensorFlow. "
         "Set KERAS_BACKEND=tensorflow before Python starts."
     )
-
-# Keras 3.13.0 trips over this itself as it loads.
-warnings.filterwarnings("ignore", "In the future `np.object`", FutureWarning, "keras")
 
 for _layer in pkgutil.iter_modules([f"{__path__[0]}/layers"]):
     importlib.import_module(f"{__name__}.layers.{_layer.name}")

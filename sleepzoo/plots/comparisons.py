@@ -14,13 +14,11 @@ from sleepzoo.core.hypnogram import Hypnogram, align_pair, on_classes
 from sleepzoo.core.stages import UNSCORED
 from sleepzoo.plots import panels
 from sleepzoo.plots.inputs import as_hypnogram, as_probabilities
-from sleepzoo.plots.style import INK, VERMILION, new_figure, shortened, styled
-from sleepzoo.plots.time_axis import label_time
+from sleepzoo.plots.style import INK, VERMILION, name_panel, new_figure, shortened
 
 _REFERENCE = "#9ccbec"
 
 
-@styled
 def plot_hypnograms(
     hypnograms: Mapping[str, ArrayLike | Hypnogram],
     *,
@@ -61,7 +59,7 @@ def plot_hypnograms(
             legend += [line, _mark_differences(axes, reference, others[row])]
         panels.legend_above(axes, legend)
         axes.set_ylabel("Stage")
-    label_time(column[-1], len(reference), start or reference.start)
+    panels.label_time(column[-1], len(reference), start or reference.start)
     return figure
 
 
@@ -75,7 +73,6 @@ def _mark_differences(axes: Axes, reference: Hypnogram, other: Hypnogram) -> Pat
     return Patch(color=VERMILION, label=f"Differ in {differs.sum():,} of {scored.sum():,} epochs")
 
 
-@styled
 def plot_hypnodensities(
     probabilities: Mapping[str, ArrayLike],
     *,
@@ -103,10 +100,10 @@ def plot_hypnodensities(
         shares = as_probabilities(f"The probabilities of {name!r}", values, epochs, classes)
         unscored |= not np.nansum(shares, axis=1).all()
         panels.draw_hypnodensity(axes, shares)
-        axes.set_title(shortened(name, 60))
+        name_panel(axes, shortened(name, 60))
         axes.set_ylabel("Probability")
     panels.legend_above(column[0], panels.stage_legend(classes, unscored=unscored))
-    label_time(column[-1], epochs, start)
+    panels.label_time(column[-1], epochs, start)
     return figure
 
 

@@ -15,16 +15,15 @@ from sleepzoo.plots.style import (
     MUTED,
     VERMILION,
     metric_label,
+    name_panel,
     new_figure,
     shortened,
-    styled,
 )
 
 _PANELS_IN_A_ROW = 3
 _COUNTERS = ("pass", "epoch", "step")
 
 
-@styled
 def plot_history(
     history: Mapping[str, ArrayLike], *, best: int | None = None, title: str | None = None
 ) -> Figure:
@@ -63,13 +62,13 @@ def plot_history(
         if best is not None:
             axes.axvline(positions[best], color=MUTED, linestyle=":", label="Weights kept")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-        axes.set(xlabel=counted, title=metric_label(measure))
+        axes.set_xlabel(counted)
+        name_panel(axes, metric_label(measure))
         axes.grid(axis="y")
         axes.legend()
     return figure
 
 
-@styled
 def plot_learning_curve(
     sizes: ArrayLike,
     scores: ArrayLike,
@@ -112,7 +111,6 @@ def plot_learning_curve(
     return figure
 
 
-@styled
 def plot_reliability(
     reference: ArrayLike, probabilities: ArrayLike, *, bins: int = 20, title: str | None = None
 ) -> Figure:

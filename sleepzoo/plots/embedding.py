@@ -8,12 +8,11 @@ from numpy.typing import ArrayLike
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.stages import UNSCORED, class_names
 from sleepzoo.plots.inputs import as_floats, as_hypnogram
-from sleepzoo.plots.style import FAINT, INK, new_figure, stage_colours, styled
+from sleepzoo.plots.style import FAINT, INK, new_figure, stage_colours
 
 _MARKERS = "o^sDv"
 
 
-@styled
 def plot_embedding(
     points: ArrayLike, stages: ArrayLike | Hypnogram, *, classes: int = 5, title: str | None = None
 ) -> Figure:

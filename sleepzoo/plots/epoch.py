@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.plots.style import BLUE, INK, MUTED, ORANGE, name_ticks, new_figure, shortened, styled
+from sleepzoo.plots.style import BLUE, INK, MUTED, ORANGE, name_ticks, new_figure, shortened
 
 if TYPE_CHECKING:
     from sleepzoo.inference.staging.traces import Trace
@@ -17,7 +17,6 @@ _SLOW_WAVE_MICROVOLTS = 75
 _BAR = 0.5  # of a lane
 
 
-@styled
 def plot_epoch(
     traces: Sequence["Trace"],
     title: str,

@@ -7,10 +7,9 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from sleepzoo.plots.inputs import as_floats
-from sleepzoo.plots.style import BLUE, metric_label, name_ticks, new_figure, shortened, styled
+from sleepzoo.plots.style import BLUE, metric_label, name_ticks, new_figure, shortened
 
 
-@styled
 def plot_leaderboard(
     names: Sequence[str],
     scores: ArrayLike,

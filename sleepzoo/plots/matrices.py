@@ -19,14 +19,13 @@ from sleepzoo.plots.style import (
     metric_label,
     name_ticks,
     new_figure,
+    plain_numbers,
     shortened,
-    styled,
 )
 
 _UNDEFINED = "n/a"
 
 
-@styled
 def plot_confusion(counts: ArrayLike, *, title: str | None = None) -> Figure:
     """Plot a confusion matrix, coloured by each reference stage's share, with the counts.
 
@@ -54,7 +53,6 @@ def plot_confusion(counts: ArrayLike, *, title: str | None = None) -> Figure:
     return figure
 
 
-@styled
 def plot_database_matrix(
     scores: ArrayLike,
     trained_on: Sequence[str],
@@ -121,4 +119,5 @@ def _draw_matrix(
         axes.text(column, row, texts[row][column], ha="center", va="center", color=colour)
     axes.invert_yaxis()
     axes.spines[:].set_visible(False)
-    axes.figure.colorbar(mesh, ax=axes, label=label, aspect=28).ax.spines[:].set_visible(False)
+    scale = axes.figure.colorbar(mesh, ax=axes, label=label, aspect=28, format=plain_numbers())
+    scale.ax.spines[:].set_visible(False)

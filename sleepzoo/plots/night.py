@@ -15,13 +15,11 @@ from sleepzoo.core.stages import UNSCORED
 from sleepzoo.plots import panels
 from sleepzoo.plots.inputs import Floats, as_hypnogram, as_probabilities
 from sleepzoo.plots.spectrogram import draw_spectrogram
-from sleepzoo.plots.style import FAINT, INK, MUTED, name_ticks, new_figure, shortened, styled
-from sleepzoo.plots.time_axis import HOUR, epoch_edges, label_time
+from sleepzoo.plots.style import FAINT, INK, MUTED, name_ticks, new_figure, shortened
 
 _FLAG_ROWS = 6
 
 
-@styled
 def plot_night(
     stages: ArrayLike | Hypnogram,
     probabilities: ArrayLike | None = None,
@@ -98,7 +96,7 @@ def plot_night(
     for upper in column[:-1]:
         upper.tick_params(axis="x", length=0)
         upper.spines["bottom"].set_visible(False)
-    label_time(column[-1], epochs, start or hypnogram.start)
+    panels.label_time(column[-1], epochs, start or hypnogram.start)
     figure.align_ylabels(column)
     return figure
 
@@ -108,7 +106,7 @@ def _draw_lights(axes: Axes, hypnogram: Hypnogram) -> list[Artist]:
     marks = [at for at in (hypnogram.lights_off, hypnogram.lights_on) if at is not None]
     lines: list[Artist] = [
         axes.axvline(
-            at / HOUR, color=INK, linewidth=0.9, linestyle="dashed", label="Lights off, on"
+            at / panels.HOUR, color=INK, linewidth=0.9, linestyle="dashed", label="Lights off, on"
         )
         for at in marks
     ]
@@ -116,7 +114,7 @@ def _draw_lights(axes: Axes, hypnogram: Hypnogram) -> list[Artist]:
 
 
 def _draw_confidence(axes: Axes, confidence: Floats) -> None:
-    times = np.repeat(epoch_edges(len(confidence)), 2)[1:-1]
+    times = np.repeat(panels.epoch_edges(len(confidence)), 2)[1:-1]
     # The doubt is filled, so that the eye goes to the epochs that need a look.
     axes.fill_between(times, np.repeat(confidence, 2), 1, color=MUTED, linewidth=0)
     axes.plot(times, np.repeat(confidence, 2), color=INK, linewidth=0.5)

@@ -9,8 +9,8 @@ from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.limits import MAX_SAMPLING_RATE
 from sleepzoo.core.support.validation import check_range
 from sleepzoo.plots.inputs import Floats
-from sleepzoo.plots.style import FAINT
-from sleepzoo.plots.time_axis import epoch_edges
+from sleepzoo.plots.panels import epoch_edges
+from sleepzoo.plots.style import FAINT, StyledAxes, plain_numbers
 
 _LOWEST_HZ, _HIGHEST_HZ = 0.5, 25
 _WINDOW_SECONDS = 4
@@ -34,7 +34,8 @@ def draw_spectrogram(axes: Axes, signal: ArrayLike, sampling_rate: float, epochs
     )
     axes.set(facecolor=FAINT, ylim=extent[2:])
     if np.isfinite(decibels).any():
-        scale = axes.figure.colorbar(image, cax=axes.inset_axes((1.008, 0, 0.01, 1)))
+        strip = axes.inset_axes((1.008, 0, 0.01, 1), axes_class=StyledAxes)
+        scale = axes.figure.colorbar(image, cax=strip, format=plain_numbers())
         scale.ax.set_ylabel("Power (dB)")
         scale.ax.spines[:].set_visible(False)
 

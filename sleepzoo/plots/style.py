@@ -1,18 +1,17 @@
 """The one look of all figures. It is set on each figure, never in matplotlib's global state."""
 
 import io
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, ParamSpec
+from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.text import Text
+from matplotlib.ticker import ScalarFormatter
 
 from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.display import printable
-
-Parameters = ParamSpec("Parameters")
 
 INK = "#22262b"
 MUTED = "#6b7280"
@@ -31,35 +30,50 @@ _STAGE_COLOURS = {
     "NREM": "#3f8fcb",
     "Sleep": "#2a63a5",
 }
-_SETTINGS: dict[Any, Any] = {
-    "font.size": 9.5,
-    "text.color": INK,
-    "text.parse_math": False,
-    "text.usetex": False,
-    "figure.facecolor": "white",
-    "axes.facecolor": "white",
-    "axes.edgecolor": MUTED,
-    "axes.labelcolor": INK,
-    "axes.linewidth": 0.7,
-    "axes.axisbelow": True,
-    "axes.grid": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlesize": 10,
-    "axes.titlelocation": "left",
-    "axes.formatter.use_mathtext": False,
-    "grid.color": FAINT,
-    "grid.linewidth": 0.7,
-    "legend.frameon": False,
-    "xtick.color": MUTED,
-    "ytick.color": MUTED,
-    "xtick.labelcolor": INK,
-    "ytick.labelcolor": INK,
-}
+_FONT_SIZE = 9.5
+# A user's label is never a formula.
+_TEXT: dict[str, Any] = {"color": INK, "fontsize": _FONT_SIZE, "parse_math": False, "usetex": False}
+
+
+class StyledAxes(Axes):
+    """Axes that carry the look themselves, since matplotlib's settings belong to all threads."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.set(facecolor="white", axisbelow=True)
+        self.spines[:].set(edgecolor=MUTED, linewidth=0.7)
+        self.spines[["top", "right"]].set_visible(False)
+        self.grid(False)
+        self.tick_params(which="both", color=MUTED, labelcolor=INK, labelsize=_FONT_SIZE)
+        self.tick_params(which="both", grid_color=FAINT, grid_linewidth=0.7)
+        self.xaxis.set_major_formatter(plain_numbers())
+        self.yaxis.set_major_formatter(plain_numbers())
+        for text in self.findobj(Text):
+            text.set(**_TEXT)
+
+    def text(self, *args: Any, **kwargs: Any) -> Text:
+        """Write in the figure's type."""
+        return super().text(*args, **_TEXT | normalize_kwargs(kwargs, Text))
+
+    def legend(self, *args: Any, **kwargs: Any) -> Legend:
+        """Add a legend without a frame."""
+        defaults = {"frameon": False, "fontsize": _FONT_SIZE, "labelcolor": INK}
+        legend = super().legend(*args, **defaults | kwargs)
+        for text in legend.get_texts():
+            text.set(parse_math=False, usetex=False)
+        return legend
 
 
 class NotebookFigure(Figure):
     """A figure that pyplot does not hold, so that a notebook shows it once, as a cell's value."""
+
+    def add_subplot(self, *args: Any, **kwargs: Any) -> Any:
+        """Add a panel in the shared look."""
+        return super().add_subplot(*args, **_styled(kwargs))
+
+    def add_axes(self, *args: Any, **kwargs: Any) -> Any:
+        """Add axes, such as a colour bar's, in the shared look."""
+        return super().add_axes(*args, **_styled(kwargs))
 
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()
@@ -76,25 +90,32 @@ class NotebookFigure(Figure):
         pyplot.show()
 
 
-def styled(plot: Callable[Parameters, Figure]) -> Callable[Parameters, Figure]:
-    """Run a plotting function under the shared settings."""
-
-    @wraps(plot)
-    def plot_in_style(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Figure:
-        with matplotlib.rc_context(_SETTINGS):
-            return plot(*args, **kwargs)
-
-    return plot_in_style
+def _styled(options: dict[str, Any]) -> dict[str, Any]:
+    """Ask for our axes, unless the user adds another kind to the figure."""
+    is_other_kind = options.get("projection") or options.get("polar")
+    return options if is_other_kind else {"axes_class": StyledAxes, **options}
 
 
 def new_figure(width: float, height: float, title: str | None) -> Figure:
     """Return an empty figure of a size in inches."""
-    figure = NotebookFigure(figsize=(width, height), dpi=110)
+    figure = NotebookFigure(figsize=(width, height), dpi=110, facecolor="white")
     figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.06, hspace=0)
     if title:
         text = shortened(title, int(width * 10))
-        figure.suptitle(text, x=0.1 / width, ha="left", fontsize=12, fontweight="bold")
+        figure.suptitle(
+            text, x=0.1 / width, ha="left", fontweight="bold", **_TEXT | {"fontsize": 12}
+        )
     return figure
+
+
+def plain_numbers() -> ScalarFormatter:
+    """Return a format for ticks that writes no TeX, which our text would show as it is."""
+    return ScalarFormatter(useMathText=False, usetex=False)
+
+
+def name_panel(axes: Axes, title: str) -> None:
+    """Put a title over the left end of a panel."""
+    axes.set_title(title, loc="left", fontsize=10)
 
 
 def stage_colours(classes: int) -> list[str]:

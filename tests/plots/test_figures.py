@@ -191,6 +191,27 @@ def test_a_figure_shows_once_in_a_notebook_and_leaves_no_global_state():
     assert (dict(matplotlib.rcParams), pyplot.get_fignums()) == (settings, open_figures)
 
 
+def test_the_settings_are_not_even_changed_while_a_figure_is_made():
+    seen = []
+
+    class Counts:  # Sees what another thread would.
+        def __array__(self, dtype=None, copy=None):
+            seen.append(dict(matplotlib.rcParams))
+            return np.eye(2)
+
+    plots.plot_confusion(Counts())
+    assert seen[0] == dict(matplotlib.rcParams)
+
+
+def test_the_users_type_and_grid_do_not_change_a_figure():
+    def picture():
+        return plots.plot_database_matrix([[0.5]], [ODD], metric=ODD, title=ODD)._repr_png_()
+
+    usual = picture()
+    with matplotlib.rc_context({"font.size": 20, "axes.grid": True, "text.color": "red"}):
+        assert picture() == usual
+
+
 @pytest.mark.filterwarnings("ignore:.*non-interactive")
 def test_show_hands_the_figure_to_pyplot():
     figure = plots.plot_night([0])

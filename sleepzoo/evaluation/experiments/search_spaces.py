@@ -1,7 +1,9 @@
 """Search spaces, and the choice of what to try next in one."""
 
 import itertools
+import logging
 import math
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -77,19 +79,14 @@ def explore(
         score([dict(zip(space, row, strict=True)) for row in itertools.product(*space.values())])
     else:
         optuna = import_extra("optuna", extra="search", purpose="Sampling a search space")
-        verbosity = optuna.logging.get_verbosity()
-        optuna.logging.set_verbosity(optuna.logging.WARNING)
-        try:
-            _sample(optuna, space, score, trials, sampler, seed)
-        finally:
-            optuna.logging.set_verbosity(verbosity)
+        _sample(optuna, space, score, trials, sampler, seed)
 
 
 def _sample(
     optuna: Any, space: Mapping[str, Any], score: Scorer, trials: int, sampler: str, seed: int
 ) -> None:
     kind = optuna.samplers.TPESampler if sampler == "tpe" else optuna.samplers.RandomSampler
-    study = optuna.create_study(direction="maximize", sampler=kind(seed=seed))
+    study = _quiet_study(optuna, kind(seed=seed))
     # Optuna takes only numbers and text as choices, so it chooses a position.
     listed = {name: values for name, values in space.items() if isinstance(values, list)}
     positions = optuna.distributions.CategoricalDistribution
@@ -103,6 +100,21 @@ def _sample(
                 study.tell(trial, state=optuna.trial.TrialState.FAIL)
             else:
                 study.tell(trial, value)
+
+
+def _quiet_study(optuna: Any, sampler: Any) -> Any:
+    """Make a study without Optuna's line about it, and leave its log level to the user."""
+    storage = optuna.storages.InMemoryStorage()
+    logger, thread = logging.getLogger(type(storage).__module__), threading.get_ident()
+
+    def is_from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    logger.addFilter(is_from_elsewhere)
+    try:
+        return optuna.create_study(storage=storage, direction="maximize", sampler=sampler)
+    finally:
+        logger.removeFilter(is_from_elsewhere)
 
 
 def _dimension(name: str, values: Any) -> Any:

@@ -9,11 +9,10 @@ from matplotlib.figure import Figure
 from sleepzoo.core.channels.selection import select_channels
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGE_NAMES
 from sleepzoo.datasets.night import Night
-from sleepzoo.plots.style import BLUE, new_figure, styled
+from sleepzoo.plots.style import BLUE, new_figure
 from sleepzoo.preprocessing.recipe import Recipe
 
 
-@styled
 def plot_curves(curves: Mapping[str, pd.Series], across: str, up: str, title: str) -> Figure:
     """Draw each series against its index."""
     figure = new_figure(5.5, 3.6, title)
@@ -25,7 +24,6 @@ def plot_curves(curves: Mapping[str, pd.Series], across: str, up: str, title: st
     return figure
 
 
-@styled
 def plot_stage_examples(night: Night, recipe: Recipe) -> Figure:
     """Draw an epoch of each stage in the first channel, beside the recipe's spectrogram of it."""
     recording, stages = night.recording(), night.hypnogram.stages

@@ -12,8 +12,7 @@ from sleepzoo.core.stages import UNSCORED, class_names
 from sleepzoo.core.support.validation import check_choice
 from sleepzoo.evaluation.reports.predictions import Outcome
 from sleepzoo.metrics.agreement import Agreement
-from sleepzoo.metrics.calibration import expected_calibration_error
-from sleepzoo.metrics.doubt import doubtful_epochs
+from sleepzoo.metrics.calibration import doubtful_epochs, expected_calibration_error
 from sleepzoo.metrics.night_summary import sleep_statistics_errors
 from sleepzoo.metrics.pairs import ratio, scored_probabilities
 

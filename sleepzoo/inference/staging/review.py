@@ -11,7 +11,7 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.validation import check_choice
-from sleepzoo.metrics.doubt import doubtful_epochs
+from sleepzoo.metrics.calibration import doubtful_epochs
 from sleepzoo.preprocessing.quality.good_channels import without_good_channel
 
 if TYPE_CHECKING:

@@ -5,7 +5,6 @@ import pytest
 import sleepzoo as sz
 from sleepzoo import SleepzooWarning
 from sleepzoo.datasets.discovery.names import alike_subjects
-from sleepzoo.datasets.discovery.night_files import by_file_name
 from sleepzoo.datasets.discovery.pairing import nearest
 from tests.datasets.builders import STAGES, stages_of, write_edf, write_lines, write_night
 
@@ -25,9 +24,12 @@ from tests.datasets.builders import STAGES, stages_of, write_edf, write_lines, w
         "p1_screening p1_month06 p2_screening",
     ],
 )
-def test_two_visits_are_one_person(names):
-    nights = [by_file_name(Path(f"/data/{n}.npz"), Path("/data"), False) for n in names.split()]
-    first, second, other = ((night.database, night.subject) for night in nights)
+def test_two_visits_are_one_person(names, tmp_path):
+    for name in names.split():
+        write_night(tmp_path, name)
+    nights = sz.load_dataset(tmp_path, layout="folder")
+    people = {night.source.stem: (night.database, night.subject) for night in nights}
+    first, second, other = (people[Path(name).name] for name in names.split())
     assert first == second != other
 
 

@@ -1,3 +1,4 @@
+import logging
 import math
 
 import optuna
@@ -87,6 +88,18 @@ def test_the_papers_spaces_build_their_networks(space, model):
         settings = {k: values.pop(k) for k in list(values) if k in vars(sz.TrainingSettings())}
         sz.TrainingSettings(**settings)
         assert sz.build_model(model, channels=1, **values).outputs[0].shape == (None, 5)
+
+
+def test_sampling_is_quiet_and_leaves_optunas_log_level_alone(caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("optuna"), "propagate", True)
+    levels = {optuna.logging.get_verbosity()}
+
+    def score(batch):
+        levels.add(optuna.logging.get_verbosity())
+        return [0.5] * len(batch)
+
+    explore({"x": list(range(9))}, score, trials=3, sampler="random", seed=0)
+    assert (levels, caplog.messages) == ({logging.INFO}, [])
 
 
 def test_sampling_is_seeded_and_tpe_closes_in():

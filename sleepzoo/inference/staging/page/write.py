@@ -21,7 +21,7 @@ from sleepzoo.inference.staging.summary import (
 )
 from sleepzoo.inference.staging.table import time_columns
 from sleepzoo.inference.staging.traces import read_traces, spectrogram_signal
-from sleepzoo.metrics.doubt import doubtful_epochs
+from sleepzoo.metrics.calibration import doubtful_epochs
 from sleepzoo.plots.panels import top_to_bottom
 from sleepzoo.plots.style import stage_colours
 from sleepzoo.preprocessing.quality.flags import flag_names
