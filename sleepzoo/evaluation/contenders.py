@@ -15,8 +15,8 @@ from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.evaluation.folds.entrant import AS_IT_IS, BASELINE, FINE_TUNED, TRAINED, Entrant
 from sleepzoo.evaluation.folds.outsiders import is_estimator
 from sleepzoo.evaluation.reports.predictions import check_classes
-from sleepzoo.inference.load import ModelChoice, as_stager
-from sleepzoo.inference.predict import BaseStager, effective_seed
+from sleepzoo.inference.load import AnyStager, ModelChoice, as_stager
+from sleepzoo.inference.predict import effective_seed
 from sleepzoo.inference.presets.catalog import ALIASES, list_pretrained, model_file, preset_behind
 from sleepzoo.models.registry import ZOO, get_spec, list_models
 from sleepzoo.models.settings import TrainingSettings
@@ -161,7 +161,7 @@ def _identify(contender: Contender) -> tuple[str, str, Any]:
         check_choice("The model", model, [*list_models(), MARKOV, *ALIASES, *list_pretrained()])
     stager = as_stager(model)
     name = stager.card.name
-    if not isinstance(model, BaseStager):
+    if not isinstance(model, AnyStager):
         file = model_file(model)
         name, model = (file.stem, Path(file).resolve()) if file else (preset_behind(model),) * 2
     if contender.fine_tune:

@@ -28,8 +28,8 @@ from sleepzoo.evaluation.reports.predictions import (
 from sleepzoo.evaluation.reports.report import Report
 from sleepzoo.evaluation.reports.tables import counted
 from sleepzoo.inference.ensemble.channels import needed_montages
-from sleepzoo.inference.load import ModelChoice, as_stager
-from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.load import AnyStager, ModelChoice, as_stager
+from sleepzoo.inference.predict import effective_options
 from sleepzoo.inference.presets.catalog import model_file
 
 
@@ -93,7 +93,7 @@ def evaluate(
     stager = as_stager(model)
     classes = classes or stager.classes
     check_classes(stager.classes, classes)
-    stride, seed = stager._effective(stride, mc_passes, seed)  # Said once, not for each night.
+    stride, seed = effective_options(stager, stride, mc_passes, seed)  # Warns once, not each night.
     needs = Needs(needed_montages(stager.recipes), channels)
     nights = usable_nights(given, [needs], skip_bad=skip_bad, progress=progress)
 
@@ -118,9 +118,9 @@ def evaluate(
     return Report(outcomes, model=stager.card.name, kind=stager.card.kind, notes=notes)
 
 
-def _loader(model: ModelChoice, here: bool) -> Callable[[], BaseStager]:
+def _loader(model: ModelChoice, here: bool) -> Callable[[], AnyStager]:
     """Return a picklable function that gives the model, and builds it once in each process."""
-    if not isinstance(model, BaseStager):
+    if not isinstance(model, AnyStager):
         file = model_file(model)
         return functools.partial(as_stager, file.absolute() if file else model)
     if here:
@@ -129,12 +129,12 @@ def _loader(model: ModelChoice, here: bool) -> Callable[[], BaseStager]:
 
 
 @functools.lru_cache(maxsize=1)
-def _unpickled_once(model: bytes) -> BaseStager:
+def _unpickled_once(model: bytes) -> AnyStager:
     return unpickled(model)
 
 
 def _attempt(
-    load: Callable[[], BaseStager], classes: int, options: dict[str, Any], night: Night
+    load: Callable[[], AnyStager], classes: int, options: dict[str, Any], night: Night
 ) -> tuple[Prediction, list[str]] | str:
     stager = load()
     try:

@@ -4,12 +4,11 @@ import dataclasses
 import functools
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import PathLike, check_choice
+from sleepzoo.inference.ensemble.ensemble import Ensemble
 from sleepzoo.inference.load_network import load_network, read_stager
-from sleepzoo.inference.predict import BaseStager
 from sleepzoo.inference.presets.best import BEST, STRIDES
 from sleepzoo.inference.presets.catalog import (
     ALIASES,
@@ -21,17 +20,15 @@ from sleepzoo.inference.presets.catalog import (
     preset_behind,
 )
 from sleepzoo.inference.presets.downloads import fetch_all
+from sleepzoo.inference.runtime.onnx_runner import read_exported
 from sleepzoo.inference.stager import Stager
-from sleepzoo.inference.storage.archive import open_archive
+from sleepzoo.inference.storage.archive import blaming, open_archive
 
-if TYPE_CHECKING:
-    from sleepzoo.inference.ensemble.ensemble import Ensemble
-
-AnyStager = BaseStager
+AnyStager = Stager | Ensemble
 ModelChoice = PathLike | AnyStager
 
 
-def load_stager(path: PathLike) -> "Stager | Ensemble":
+def load_stager(path: PathLike) -> Stager | Ensemble:
     """Open a file that ``Stager.save`` or ``Ensemble.save`` wrote.
 
     No code from the file is run. A layer of your own must be registered first, with
@@ -58,8 +55,6 @@ def load_stager(path: PathLike) -> "Stager | Ensemble":
     with open_archive(path) as (manifest, archive):
         if manifest["type"] == "stager":
             return read_stager(manifest, archive)
-        from sleepzoo.inference.ensemble.ensemble import Ensemble
-
         members = [
             read_stager(member, archive, f"members/{index}/")
             for index, member in enumerate(manifest["members"])
@@ -67,7 +62,7 @@ def load_stager(path: PathLike) -> "Stager | Ensemble":
         return Ensemble._restore(members, manifest)
 
 
-def load_pretrained(name: str = DEFAULT_MODEL) -> "Stager | Ensemble":
+def load_pretrained(name: str = DEFAULT_MODEL) -> Stager | Ensemble:
     """Return a fresh copy of a preset. A published one is downloaded on first use.
 
     Parameters
@@ -97,20 +92,17 @@ def load_pretrained(name: str = DEFAULT_MODEL) -> "Stager | Ensemble":
         for member, recipe in zip(members, describe(name).recipes, strict=True):
             member.recipe = recipe
             member.decoding = dataclasses.replace(member.decoding, stride=STRIDES[member.card.name])
-
-    from sleepzoo.inference.ensemble.ensemble import Ensemble
-
     ensemble = Ensemble(members, "mean")
     ensemble.card = describe(name).card
     return ensemble
 
 
-def as_stager(model: ModelChoice) -> BaseStager:
+def as_stager(model: ModelChoice) -> AnyStager:
     """Return a model itself, or else the preset or file that it names.
 
     What is loaded here is shared by later calls: copy it before you change it or hand it out.
     """
-    if isinstance(model, BaseStager):
+    if isinstance(model, AnyStager):
         return model
     if not isinstance(model, str | os.PathLike):
         raise SleepzooError(
@@ -125,14 +117,14 @@ def as_stager(model: ModelChoice) -> BaseStager:
 
 
 @functools.lru_cache(maxsize=8)
-def _shared_preset(name: str) -> BaseStager:
+def _shared_preset(name: str) -> AnyStager:
     return load_pretrained(name)
 
 
 @functools.lru_cache(maxsize=8)
-def _shared_file(file: Path, version: tuple[int, ...]) -> BaseStager:
+def _shared_file(file: Path, version: tuple[int, ...]) -> AnyStager:
     if file.suffix.lower() == ".onnx":
-        from sleepzoo.inference.runtime.onnx_stager import OnnxStager
-
-        return OnnxStager(file)
+        network, manifest = read_exported(file)
+        with blaming(file):
+            return Stager._on_onnx(network, manifest)
     return load_stager(file)

@@ -8,7 +8,7 @@ from sleepzoo.inference.card import Card
 from sleepzoo.inference.presets.catalog import model_file, weights_file
 from sleepzoo.inference.presets.checkpoints import load_published
 from sleepzoo.inference.runtime.decoding import Decoding
-from sleepzoo.inference.runtime.twin import TwinnedStager, twin_files
+from sleepzoo.inference.runtime.onnx_runner import read_twin
 from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.storage.archive import open_archive, read_member
 from sleepzoo.preprocessing.recipe import Recipe
@@ -19,9 +19,10 @@ def load_network(model: PathLike) -> Stager:
     file = weights_file(model)
     if file is None:
         return load_published(str(model))
-    if model_file(model) is None and all(each.exists() for each in twin_files(file)):
-        return TwinnedStager(file.stem)
+    twin = None if model_file(model) else read_twin(file)
     with open_archive(file) as (manifest, archive):
+        if twin:
+            return Stager._on_onnx(twin, manifest, preset=file.stem)
         return read_stager(manifest, archive)
 
 

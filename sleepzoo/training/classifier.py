@@ -16,8 +16,7 @@ from sleepzoo.core.support.validation import check_choice
 from sleepzoo.datasets.arrays import stages_of_array
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.problems import grouped
-from sleepzoo.inference.load import as_stager
-from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.load import AnyStager, as_stager
 from sleepzoo.inference.presets.catalog import ALIASES, list_pretrained
 from sleepzoo.models.registry import list_models
 from sleepzoo.models.spec import ModelSpec
@@ -205,7 +204,7 @@ class SleepClassifier(ClassifierMixin, BaseEstimator):
             subjects="rows" if groups is None else groups,
         )
 
-    def _fitted(self, nights: Dataset) -> BaseStager:
+    def _fitted(self, nights: Dataset) -> AnyStager:
         model = self.model
         is_name = isinstance(model, str)
         if is_name and "." not in model and not os.path.lexists(model):

@@ -131,7 +131,7 @@ def fine_tune(
     source = Source(dataset, validation, channels, skip_bad, n_jobs, run.progress)
 
     def tune(start: object, folder: PathLike | None) -> Stager:
-        if not isinstance(start, Stager):
+        if not isinstance(start, Stager) or not start._has_keras():
             raise SleepzooError(f"{model} has no Keras network to train. Use its .keras file.")
         paper = _paper_settings(start.card.architecture)
         own_run = dataclasses.replace(run, checkpoint_dir=folder)

@@ -169,9 +169,9 @@ def _network(
         return dataclasses.replace(spec, recipe=recipe).build(classes=classes or 5), recipe
     if not callable(model):
         stager = as_stager(model)
-        if not isinstance(stager, Stager):
+        if not isinstance(stager, Stager) or not stager._has_keras():
             raise SleepzooError(f"{stager.card.name} is not one Keras network. Choose one that is.")
-        return stager.model, source.fit_montage(recipe or stager.recipe)
+        return stager._network(), source.fit_montage(recipe or stager.recipe)
     if not isinstance(model, keras.Model):
         model = build_own(model, seed=0, classes=classes, channels=source.channels, recipe=recipe)
     return model, infer_recipe(model, source) if recipe is None else source.fit_montage(recipe)

@@ -15,8 +15,7 @@ from sleepzoo.evaluation.reports.report import Report
 from sleepzoo.evaluation.reports.tables import Sheet
 from sleepzoo.inference.ensemble.combiners import RULES, combine_members
 from sleepzoo.inference.ensemble.ensemble import Ensemble
-from sleepzoo.inference.load import ModelChoice, as_stager
-from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.load import AnyStager, ModelChoice, as_stager
 from sleepzoo.metrics.agreement import METRICS
 
 if TYPE_CHECKING:
@@ -62,7 +61,7 @@ class CrossDatabaseResults(Sheet):
                 self.ensembles[rule, target] = self._ensemble(members, target, rule)
 
     @property
-    def models(self) -> dict[str, BaseStager]:
+    def models(self) -> dict[str, AnyStager]:
         """Each database's local model, ready for ``sz.stage`` and ``save``."""
         return {name: as_stager(model) for name, model in self._models.items()}
 

@@ -88,7 +88,7 @@ def embed_layer(
     check_count("max_epochs", max_epochs, minimum=_FEWEST_EPOCHS)
     check_count("seed", seed, minimum=0)
     nights, stager = as_dataset(dataset, progress=progress), as_stager(model)
-    if not isinstance(stager, Stager):
+    if not isinstance(stager, Stager) or not stager._has_keras():
         raise SleepzooError(f"{stager.card.name} is not one Keras network. Pass a single Stager.")
     probe = _Probe(stager, layer)
     scored = [(n, e) for n in nights for e in np.flatnonzero((n.votes != UNSCORED).any(axis=0))]
@@ -118,7 +118,7 @@ class _Probe:
     """A network cut short at a layer."""
 
     def __init__(self, stager: Stager, name: str | None) -> None:
-        network, self._recipe = stager.model, stager.recipe
+        network, self._recipe = stager._network(), stager.recipe
         encoders = [each.encoder for each in network.layers if isinstance(each, PerEpoch)]
         owners = {each.name: owner for owner in (*encoders, network) for each in owner.layers}
         if name is None:

@@ -13,8 +13,7 @@ from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.evaluation.folds.outsiders import Outsider, fit_estimator, is_estimator, wrap_function
 from sleepzoo.evaluation.reports.predictions import Needs
 from sleepzoo.inference.ensemble.channels import needed_montages
-from sleepzoo.inference.load import as_stager
-from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.load import AnyStager, as_stager
 from sleepzoo.inference.storage.fingerprints import fingerprint
 from sleepzoo.models.registry import get_spec
 from sleepzoo.models.spec import ModelSpec
@@ -41,7 +40,7 @@ class Entrant:
     tuned_on: tuple[str, ...] = ()
 
     @property
-    def weights(self) -> BaseStager | None:
+    def weights(self) -> AnyStager | None:
         """The weights that it starts from."""
         has_weights = self.mode in (FINE_TUNED, AS_IT_IS) and not callable(self.model)
         return as_stager(self.model) if has_weights else None
@@ -58,7 +57,7 @@ class Entrant:
             recipe = get_spec(self.model).recipe
         return Needs([ANY_CHANNELS if recipe is None else recipe.montage], channels)
 
-    def fit(self, nights: Dataset) -> BaseStager | Outsider:
+    def fit(self, nights: Dataset) -> AnyStager | Outsider:
         """Return the model that ``nights`` make of it."""
         if self.mode == AS_IT_IS:
             return self.weights or wrap_function(self.model, self.classes)

@@ -26,8 +26,7 @@ from sleepzoo.evaluation.folds.storage import open_arrays, write_arrays
 from sleepzoo.evaluation.reports.leaderboard import COSTS
 from sleepzoo.evaluation.reports.predictions import notices_of, predict_night
 from sleepzoo.inference.ensemble.ensemble import Ensemble
-from sleepzoo.inference.predict import BaseStager
-from sleepzoo.inference.runtime.dropout import _has_dropout
+from sleepzoo.inference.load import AnyStager
 from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.storage.fingerprints import fingerprint
 from sleepzoo.metrics.scorers import merged_consensus
@@ -213,7 +212,7 @@ def _fit_and_predict(run: Run) -> RunResult:
     training_seconds = math.nan if plan.mode == AS_IT_IS else time.perf_counter() - start
 
     options = {k: v for k, v in plan.options.items() if k in ("channels", "mc_passes", "seed")}
-    if options.get("mc_passes") and isinstance(stager, Stager) and not _has_dropout(stager.model):
+    if options.get("mc_passes") and _lacks_dropout(stager):
         notify("It has no dropout, so it stages without mc_passes.")
         del options["mc_passes"]
     if not options.get("mc_passes"):
@@ -237,7 +236,7 @@ def _fit_and_predict(run: Run) -> RunResult:
     history = None if plan.mode == AS_IT_IS else getattr(stager, "history", None)
     return RunResult(
         [each.probabilities for each in found[: len(nights)]],
-        _parameters(stager),
+        math.nan if isinstance(stager, Outsider) else stager._parameters(),
         training_seconds,
         pace,
         variances=[each.variance for each in found[: len(nights)] if each.variance is not None],
@@ -246,11 +245,5 @@ def _fit_and_predict(run: Run) -> RunResult:
     )
 
 
-def _parameters(stager: BaseStager | Outsider) -> float:
-    if isinstance(stager, Outsider):
-        return math.nan
-    if hasattr(stager, "members"):
-        return sum(map(_parameters, stager.members))
-    if hasattr(stager, "model"):
-        return stager.model.count_params()
-    return getattr(stager, "manifest", {}).get("parameters", math.nan)
+def _lacks_dropout(stager: AnyStager | Outsider) -> bool:
+    return isinstance(stager, Stager) and stager._has_keras() and not stager._has_dropout()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sleepzoo.core.support.display import printable
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.night import Night
-from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.load import AnyStager
 
 _SHOWN_NAMES = 5
 # A night that was copied out of its database's folder often keeps the start of its name.
@@ -22,7 +22,7 @@ _TELLING_NAMES = {
 }
 
 
-def overlap_notes(stager: BaseStager, dataset: Dataset) -> list[str]:
+def overlap_notes(stager: AnyStager, dataset: Dataset) -> list[str]:
     """Return a sentence for each way in which the model's training data touches ``dataset``.
 
     A card lists the data of its parents, members and teachers too. Each sentence claims only what

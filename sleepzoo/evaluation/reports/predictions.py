@@ -21,7 +21,7 @@ from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import as_dataset
 from sleepzoo.datasets.night import Night
 from sleepzoo.datasets.problems import describe, nameless, settle
-from sleepzoo.inference.predict import BaseStager
+from sleepzoo.inference.load import AnyStager
 from sleepzoo.metrics.agreement import confusion_matrix
 from sleepzoo.metrics.pairs import merge_probabilities, most_likely
 from sleepzoo.metrics.scorers import averaged_cosine_similarity, merged_consensus
@@ -195,7 +195,7 @@ def usable_nights(
     return kept
 
 
-def predict_night(stager: BaseStager, night: Night, classes: int, **options: Any) -> Prediction:
+def predict_night(stager: AnyStager, night: Night, classes: int, **options: Any) -> Prediction:
     """Stage a night as a user would, with ``options`` for ``stage``."""
     stager = stager._judged_on(classes)
     staging = stager.stage(night.recording(), **options)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.recording import Recording
 from sleepzoo.core.support.display import html_table, printable
 from sleepzoo.core.support.validation import PathLike, check_choice
 from sleepzoo.inference.card import Card
@@ -21,14 +22,14 @@ from sleepzoo.inference.ensemble.combiners import (
     search_subsets,
 )
 from sleepzoo.inference.ensemble.members import (
-    has_dropout,
     joint_card,
     named_members,
     predict_members,
 )
-from sleepzoo.inference.predict import BaseStager, describe_input
+from sleepzoo.inference.predict import describe_input, stage_recording
 from sleepzoo.inference.presets.catalog import list_pretrained
 from sleepzoo.inference.stager import Stager
+from sleepzoo.inference.staging.staging import Staging
 from sleepzoo.inference.storage.archive import write_archive
 from sleepzoo.metrics.agreement import confusion_matrix
 from sleepzoo.metrics.pairs import merge_probabilities, most_likely
@@ -37,10 +38,11 @@ from sleepzoo.preprocessing.quality.selection import Selection
 from sleepzoo.preprocessing.recipe import Prepared, Recipe
 
 if TYPE_CHECKING:
+    import mne
     import pandas as pd
 
 
-class Ensemble(BaseStager):
+class Ensemble:
     """Models that stage together. It goes wherever a Stager goes.
 
     Parameters
@@ -96,6 +98,19 @@ class Ensemble(BaseStager):
     def recipes(self) -> tuple[Recipe, ...]:
         """The distinct recipes of the members."""
         return tuple({member.recipe.key(): member.recipe for member in self.members}.values())
+
+    def stage(
+        self,
+        recording: "PathLike | Recording | mne.io.BaseRaw",
+        *,
+        channels: ChannelChoice = None,
+        stride: int | None = None,
+        padded: bool = False,
+        mc_passes: int = 0,
+        seed: int = 0,
+    ) -> Staging:
+        """Score every whole 30 s epoch of a recording. The options are as in ``Stager.stage``."""
+        return stage_recording(self, recording, channels, stride, padded, mc_passes, seed)
 
     def add(self, member: Any) -> "Ensemble":
         """Return an ensemble with one more member. "naive_bayes" must then be fitted again."""
@@ -183,7 +198,7 @@ class Ensemble(BaseStager):
         files = {
             f"members/{index}/{name}": content
             for index, member in enumerate(self.members)
-            for name, content in to_files(member.model, half_precision).items()
+            for name, content in to_files(member._network(), half_precision).items()
         }
         write_archive(path, manifest, files)
 
@@ -198,9 +213,9 @@ class Ensemble(BaseStager):
 
     def _for_night(
         self, checks: QualityChecks, channels: ChannelChoice
-    ) -> tuple[BaseStager, list[tuple[Recipe, Selection]]]:
+    ) -> tuple["Ensemble", list[tuple[Recipe, Selection]]]:
         if not adapts(self.recipes):
-            return super()._for_night(checks, channels)
+            return self, [(recipe, recipe._select(checks, channels)) for recipe in self.recipes]
         recipes = {name: each.recipe for name, each in zip(self.names, self.members, strict=True)}
         chosen = select_for_members(recipes, checks, channels)
         kept, night = [self.names.index(name) for name in chosen], copy.copy(self)
@@ -222,12 +237,12 @@ class Ensemble(BaseStager):
         given, draws = list(zip(self._inputs or self.recipes, prepared, strict=True)), []
         for index, (name, member) in enumerate(zip(self.names, self.members, strict=True)):
             nights = [night for recipe, night in given if recipe == member.recipe]
-            own_passes = 0 if passes and self._inputs and not has_dropout(member) else passes
+            own_passes = 0 if passes and self._inputs and not member._has_dropout() else passes
             try:
                 each = [member._draw([n], stride, padded, own_passes, seed + index) for n in nights]
             except SleepzooError as error:
                 raise SleepzooError(f"Member {printable(name)}: {error}") from error
-            draws.append(combine_members(np.stack(each), "mean") if each[1:] else each[0])
+            draws.append(combine_members(np.stack(each), "mean") if len(each) > 1 else each[0])
         if self._voting_classes:
             draws = [merge_probabilities(draw, self._voting_classes) for draw in draws]
         stacked = np.stack(np.broadcast_arrays(*draws))
@@ -244,6 +259,13 @@ class Ensemble(BaseStager):
 
     def _kind(self) -> str:
         return "; ".join(dict.fromkeys(member.card.kind for member in self.members))
+
+    def _parameters(self) -> int:
+        return sum(member._parameters() for member in self.members)
+
+    def _behaviour(self) -> list[object]:
+        """Return all that decides the output, for ``fingerprint``."""
+        return [[item for item in vars(self).items() if item[0] != "card"], None]
 
     def _stored(self, nights: Any) -> MemberPredictions:
         if not isinstance(nights, MemberPredictions):

@@ -42,7 +42,7 @@ def named_members(
 
 
 def _as_member(model: object) -> Stager:
-    if isinstance(model, Stager):
+    if isinstance(model, Stager) and model._has_keras():
         return model
     if isinstance(model, str | os.PathLike):
         card, recipes, _ = describe(model)
@@ -54,13 +54,6 @@ def _as_member(model: object) -> Stager:
         f"{model!r}. To join an Ensemble's members, pass *ensemble.members. A Keras network "
         "needs its recipe: sz.Stager(network, recipe)."
     )
-
-
-def has_dropout(member: Stager) -> bool:
-    """Tell whether Monte Carlo passes would differ. It loads the Keras network."""
-    from sleepzoo.inference.runtime.dropout import _has_dropout
-
-    return _has_dropout(member.model)
 
 
 def joint_card(name: str, combine: str, members: Mapping[str, Stager]) -> Card:

@@ -13,7 +13,8 @@ from sleepzoo.inference.card import Card
 from sleepzoo.inference.citations import citations
 from sleepzoo.inference.presets.best import BEST
 from sleepzoo.inference.published import DREEM_ENSEMBLE, PUBLISHED
-from sleepzoo.inference.storage.archive import open_archive
+from sleepzoo.inference.runtime.onnx_runner import read_exported
+from sleepzoo.inference.storage.archive import blaming, open_archive
 from sleepzoo.preprocessing.recipe import Recipe
 
 DEFAULT_MODEL = "default"
@@ -55,9 +56,9 @@ def describe(model: PathLike) -> Description:
     """Return the card, recipes and size of a preset or saved file, without loading its weights."""
     file = weights_file(model)
     if file is not None and file.suffix.lower() == ".onnx":
-        from sleepzoo.inference.runtime.onnx_stager import OnnxStager
-
-        return _described(OnnxStager(file).manifest)
+        _, manifest = read_exported(file)
+        with blaming(file):
+            return _described(manifest)
     if file is not None:
         with open_archive(file) as (manifest, _):
             return _described(manifest)

@@ -20,7 +20,7 @@ class MonteCarlo:
     """A network traced with its dropout on and its batch normalisation in inference mode."""
 
     def __init__(self, network: keras.Model) -> None:
-        if not _has_dropout(network):
+        if not has_dropout(network):
             raise SleepzooError(
                 "The network has no dropout, so its passes would all be the same. Leave out "
                 "mc_passes, and review by confidence."
@@ -54,7 +54,7 @@ class MonteCarlo:
 
 def _repeated(model: keras.Model) -> Callable[[Any, int], NDArray]:
     """Return a function from flat inputs to stacked draws: one draw if there is no dropout."""
-    if not _has_dropout(model):
+    if not has_dropout(model):
         run = trace(model)
         return lambda inputs, passes: run(*inputs)[0].numpy()[None]
     fixed, random = _cut_at_dropout(_with_encoders_cut(model))
@@ -71,7 +71,7 @@ def _with_encoders_cut(model: keras.Model) -> keras.Model:
     """Return the same model, with each ``PerEpoch`` in two: before its first dropout, and after."""
 
     def call(layer: Any, *args: Any, **kwargs: Any) -> Any:
-        if isinstance(layer, PerEpoch) and _has_dropout(layer) and hasattr(layer.encoder, "inputs"):
+        if isinstance(layer, PerEpoch) and has_dropout(layer) and hasattr(layer.encoder, "inputs"):
             fixed, random = _cut_at_dropout(layer.encoder)
             if len(fixed.outputs) == 1:
                 return PerEpoch(random)(PerEpoch(fixed)(*args))
@@ -91,7 +91,7 @@ def _cut_at_dropout(model: keras.Model) -> tuple[keras.Model, keras.Model]:
         if id(tensor) not in is_random:
             operation, sources = made_by(tensor)
             from_random = [visit(source) for source in sources]
-            is_random[id(tensor)] = any(from_random) or _has_dropout(operation)
+            is_random[id(tensor)] = any(from_random) or has_dropout(operation)
             if is_random[id(tensor)]:
                 border.update({id(s): s for s in sources if not is_random[id(s)]})
         return is_random[id(tensor)]
@@ -101,7 +101,8 @@ def _cut_at_dropout(model: keras.Model) -> tuple[keras.Model, keras.Model]:
     return keras.Model(model.inputs, tensors), sub_network(tensors, model.outputs[0])
 
 
-def _has_dropout(operation: Any) -> bool:
+def has_dropout(operation: Any) -> bool:
+    """Tell whether a layer or a network drops anything at random in training."""
     if not isinstance(operation, keras.Layer):
         return False
     rates = (

@@ -58,7 +58,7 @@ def without_cudnn(network: keras.Model) -> Iterator[None]:
 
 def flat_inputs(model: keras.Model, windows: NDArray, positions: NDArray) -> list[NDArray]:
     """Return the windows, and the positions if the model takes them."""
-    return [windows, positions][: len(model.inputs)]
+    return [windows, positions] if len(model.inputs) > 1 else [windows]
 
 
 def network_shapes(network: keras.Model) -> tuple[Shape, Shape]:

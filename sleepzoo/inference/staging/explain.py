@@ -15,7 +15,7 @@ from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, class_names
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import check_range
 from sleepzoo.inference.staging.occlusion import Occlusion
-from sleepzoo.inference.staging.source import Source
+from sleepzoo.inference.staging.source import StagingCall
 from sleepzoo.preprocessing.quality.good_channels import CheckedChannel, QualityChecks
 from sleepzoo.preprocessing.quality.selection import Selection
 from sleepzoo.preprocessing.recipe import Prepared
@@ -90,7 +90,7 @@ class _EditableNight:
     of its night. The choice of channels stays as it was.
     """
 
-    def __init__(self, source: Source, epoch: int) -> None:
+    def __init__(self, source: StagingCall, epoch: int) -> None:
         self._source, self._epoch = source, epoch
         rows = [row for _, rows in source.inputs for row in rows if row]
         in_use = dict.fromkeys(row.channel for row in rows if row.used[epoch])

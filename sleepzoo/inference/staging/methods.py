@@ -10,7 +10,7 @@ from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, class_names
 from sleepzoo.core.version import VERSION
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.citations import references
-from sleepzoo.inference.staging.source import Source
+from sleepzoo.inference.staging.source import StagingCall
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
 
@@ -85,7 +85,7 @@ def _about_the_weights(cards: tuple[Card, ...]) -> Iterable[str]:
             yield f"{lead} {_listed(databases)}."
 
 
-def _about_the_run(source: Source) -> Iterable[str]:
+def _about_the_run(source: StagingCall) -> Iterable[str]:
     recipes = [recipe for recipe, _ in source.inputs]
     for number, recipe in enumerate(recipes, 1):
         lead = "Preprocessing" if len(recipes) == 1 else f"Preprocessing {number} of {len(recipes)}"

@@ -9,15 +9,15 @@ from sleepzoo.preprocessing.quality.good_channels import CheckedChannel
 from sleepzoo.preprocessing.recipe import Recipe
 
 if TYPE_CHECKING:
-    from sleepzoo.inference.predict import BaseStager
+    from sleepzoo.inference.load import AnyStager
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class StagingCall:
     """The arguments of one call of ``stage``. It holds no samples: a recording reads them again."""
 
     recording: Recording
-    stager: "BaseStager | None"
+    stager: "AnyStager | None"
     cards: tuple[Card, ...]  # the model's, and then those of an ensemble's members
     inputs: tuple[tuple[Recipe, list[CheckedChannel | None]], ...]
     stride: int | None
@@ -28,5 +28,5 @@ class Source:
         """A pickled result stays small, and opens without TensorFlow."""
         return {**vars(self), "stager": None}
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Source":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "StagingCall":
         return self

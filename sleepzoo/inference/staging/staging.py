@@ -17,7 +17,7 @@ from sleepzoo.core.support.validation import PathLike
 from sleepzoo.inference.staging.read_only import read_only
 from sleepzoo.inference.staging.review import UNNAMED_PERSON, check_epoch, corrected, review_table
 from sleepzoo.inference.staging.saving import save
-from sleepzoo.inference.staging.source import Source
+from sleepzoo.inference.staging.source import StagingCall
 from sleepzoo.inference.staging.summary import model_line, summary_rows
 from sleepzoo.inference.staging.table import table_columns
 from sleepzoo.metrics.pairs import most_likely
@@ -79,7 +79,7 @@ class Staging:
     name: str = ""
     lights_off: float | None = None
     lights_on: float | None = None
-    _source: Source | None = None
+    _source: StagingCall | None = None
     _checked: tuple[CheckedChannel, ...] = ()
     _member_probabilities: NDArray[np.float32] | None = None  # (members, epochs, classes)
     _first: int = 0  # the recording's epoch at which a cropped result begins

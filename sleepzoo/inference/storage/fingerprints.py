@@ -16,12 +16,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sleepzoo.inference.predict import BaseStager
-
 if TYPE_CHECKING:
     import keras
 
-_NOT_BEHAVIOUR = ("card", "history", "model", "_traced", "_session", "_as_loaded")
 _PLAIN = (str, bytes, int, float, complex, np.generic, np.ufunc, types.NoneType, types.EllipsisType)
 
 
@@ -41,6 +38,14 @@ def fingerprint(*parts: object) -> str:
     try:
         return digest(parts, 0).hex()[:40]
     except Exception:  # What cannot be taken apart cannot be recognised again.
+        return uuid.uuid4().hex
+
+
+def design_fingerprint(network: "keras.Layer") -> str:
+    """Hash all of a network but its weights."""
+    try:
+        return fingerprint(design_of(network))
+    except (NotImplementedError, TypeError, ValueError):  # A user's layer has no configuration.
         return uuid.uuid4().hex
 
 
@@ -85,9 +90,8 @@ def _parts(value: Any) -> Iterable[object]:
         return sorted(map(fingerprint, value))
     if isinstance(value, Path):
         return [value.read_bytes() if value.is_file() else str(value)]
-    if isinstance(value, BaseStager):
-        state = [item for item in vars(value).items() if item[0] not in _NOT_BEHAVIOUR]
-        return [state, getattr(value, "model", None)]  # A preset's network loads on demand.
+    if hasattr(value, "_behaviour"):  # A Stager or an Ensemble.
+        return value._behaviour()
     if hasattr(value, "trainable_weights"):
         return [design_of(value), value.get_weights()]
     if hasattr(value, "get_config") and hasattr(value, "_obj_type"):  # A Keras loss or optimizer.

@@ -14,8 +14,14 @@ from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.load_network import load_network
-from sleepzoo.inference.runtime.onnx_stager import METADATA_KEY, OUTPUT, OnnxStager
-from sleepzoo.inference.runtime.twin import twin_files
+from sleepzoo.inference.runtime.onnx_runner import (
+    INPUTS,
+    METADATA_KEY,
+    OUTPUT,
+    read_exported,
+    twin_files,
+)
+from sleepzoo.inference.runtime.windows import Runner
 from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.storage.archive import encode_manifest
 
@@ -40,7 +46,7 @@ def export_onnx(model: ModelChoice, path: PathLike) -> None:
     onnx = import_extra("onnx", extra="onnx", purpose="Export to ONNX")
     stager = as_stager(model)
     name = printable(stager.card.name)
-    if not isinstance(stager, Stager):
+    if not isinstance(stager, Stager) or not stager._has_keras():
         raise SleepzooError(
             f"{name} cannot be exported, as an ONNX file is made from one Keras network. "
             "For an ensemble, export each of its members."
@@ -48,10 +54,11 @@ def export_onnx(model: ModelChoice, path: PathLike) -> None:
     manifest = encode_manifest(stager._manifest())
     with atomic_write(path) as temporary:
         try:
-            graph = _convert(stager.model)
+            graph = _convert(stager._network())
             onnx.helper.set_model_props(graph, {METADATA_KEY: manifest})
             temporary.write_bytes(graph.SerializeToString())
-            _compare(stager, OnnxStager(temporary))
+            exported, _ = read_exported(temporary)
+            _compare(stager, exported.runner())
         except OSError:
             raise
         except Exception as error:  # the converter and the runtime fail in many ways
@@ -83,29 +90,37 @@ def _convert(network: Any) -> Any:
         run = trace(network)
     signature = [
         tf.TensorSpec(tensor.shape, tensor.dtype, name=name)
-        for tensor, name in zip(network.inputs, ("epochs", "position"), strict=False)
+        for tensor, name in zip(network.inputs, INPUTS, strict=False)
     ]
     function = tf.function(
         lambda *inputs: {OUTPUT: run(*inputs)[0]}, input_signature=signature, autograph=False
     )
-    logging.getLogger("tf2onnx").setLevel(logging.CRITICAL)
-    graph, _ = converter.from_function(function, signature, opset=_OPSET)
+    logger = logging.getLogger("tf2onnx")  # It logs at length what it then raises.
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        graph, _ = converter.from_function(function, signature, opset=_OPSET)
+    finally:
+        logger.setLevel(level)
     return graph
 
 
-def _compare(original: Any, exported: OnnxStager) -> None:
+def _compare(stager: Stager, exported: Runner) -> None:
     """Run both on random windows. Open axes get two sizes, in case one was baked in."""
-    first, second = original._runner(0, 0), exported._runner(0, 0)
+    from sleepzoo.inference.runtime.keras_runner import make_runner
+
+    original = stager._made(make_runner)
     generator = np.random.default_rng(0)
     for size in (2, 3):
-        given = (size, size, size, *original.recipe.feature_shape)
-        shape = [fixed or free for fixed, free in zip(first.input_shape, given, strict=True)]
+        given = (size, size, size, *stager.recipe.feature_shape)
+        shape = [fixed or free for fixed, free in zip(original.input_shape, given, strict=True)]
         windows = generator.standard_normal(shape, np.float32)
         positions = generator.uniform(0, 1000, shape[:2]).round().astype(np.float32)
         inputs = windows[None]
-        if first.encode is not None:
-            encoded = first.encode(windows.reshape(-1, *shape[2:]))
+        if original.encode is not None:
+            encoded = original.encode(windows.reshape(-1, *shape[2:]))
             inputs = encoded.reshape(1, *shape[:2], *encoded.shape[2:])
-        gap = np.abs(first.score(inputs, positions) - second.score(windows[None], positions)).max()
+        expected = original.score(inputs, positions)
+        gap = np.abs(expected - exported.score(windows[None], positions)).max()
         if not gap <= _TOLERANCE:
             raise SleepzooError(f"its probabilities in ONNX Runtime differ by {gap:.2g}")

@@ -2,12 +2,13 @@ import pickle
 import subprocess
 import sys
 
+import keras
 import numpy as np
 import pytest
 
 import sleepzoo as sz
 from sleepzoo.inference.presets.catalog import weights_file
-from sleepzoo.inference.runtime import twin
+from sleepzoo.inference.runtime import onnx_runner
 from tests.weights.stored import RECORDING
 
 
@@ -29,7 +30,7 @@ def test_the_twin_gives_its_presets_probabilities_on_real_recordings(folder, ker
     for file in files:
         ours, theirs = (each.stage(file).probabilities for each in (stager, keras_default))
         np.testing.assert_allclose(ours, theirs, atol=1e-4)
-    assert "model" not in vars(stager)
+    assert stager._keras is None
 
 
 def test_threads_change_no_probability(three_threads, monkeypatch):
@@ -51,10 +52,9 @@ def test_the_command_loads_nothing_slow(tmp_path):
     assert (tmp_path / "night.csv").exists()
 
 
-def test_keras_does_the_work_if_onnx_runtime_cannot_load(expected, monkeypatch, request):
+def test_keras_does_the_work_if_onnx_runtime_cannot_load(expected, monkeypatch):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
-    twin._open_twin.cache_clear()
-    request.addfinalizer(twin._open_twin.cache_clear)
+    onnx_runner._session.cache_clear()
     stager = sz.load_pretrained("default")
     np.testing.assert_array_equal(stager.stage(RECORDING).probabilities, expected)
 
@@ -74,3 +74,29 @@ def test_changed_weights_are_used_saved_and_pickled(expected, tmp_path):
     for each in (stager, stager.copy(), sz.load_stager(tmp_path / "awake.keras")):
         assert not each.stage(RECORDING).stages.any()
     np.testing.assert_allclose(untouched.stage(RECORDING).probabilities, expected, atol=1e-4)
+
+
+def test_an_edited_layer_is_what_runs_even_after_staging(expected, tmp_path):
+    stager = sz.load_pretrained("default")
+    layer = stager.model.get_layer("decision")
+    np.testing.assert_array_equal(stager.stage(RECORDING).probabilities, expected)
+    layer.activation = keras.activations.linear
+    stager.save(tmp_path / "edited.keras")
+    edited = stager.stage(RECORDING).probabilities
+    assert np.abs(edited - expected).max() > 0.01
+    saved = sz.stage(RECORDING, tmp_path / "edited.keras").probabilities
+    np.testing.assert_allclose(edited, saved, atol=1e-5)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_loaded_default_stages_a_cohort_without_tensorflow(n_jobs, tmp_path):
+    (tmp_path / "tensorflow.py").write_text("raise SystemExit('TensorFlow was imported')")
+    code = (
+        "import sys, sleepzoo as sz; nights = dict.fromkeys('ab', sys.argv[1]); "
+        f"sz.stage_cohort(nights, 'out', model=sz.load_pretrained('default'), n_jobs={n_jobs})"
+    )
+    command = [sys.executable, "-c", code, RECORDING]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stderr
+    assert (tmp_path / "out/a.csv").exists()
+    assert (tmp_path / "out/b.csv").exists()

@@ -3,7 +3,6 @@
 import numpy as np
 
 import sleepzoo as sz
-from sleepzoo.inference.predict import NetworkStager
 from sleepzoo.inference.runtime.windows import Runner
 
 
@@ -17,11 +16,17 @@ def staging_of(stages, confidence=0.9, classes=5, **options):
     return sz.Staging(probabilities.astype(np.float32), flags=flags, **options)
 
 
-class SpindleCounter(NetworkStager):
+class SpindleCounter(sz.Stager):
     """Says N2 the more, the more power any channel has from 12 to 15 Hz, and else W."""
 
     classes, card, decoding = 5, sz.inference.Card(name="counter"), sz.inference.Decoding()
     recipe = sz.Recipe(sz.Montage([sz.Slot("eeg"), sz.Slot("eeg")]))
+
+    def __init__(self):
+        """It has no Keras network, so that tests need no TensorFlow."""
+
+    def __reduce__(self):
+        return type(self), ()
 
     def _runner(self, passes, seed):
         def score(windows, _):
