@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import sleepzoo as sz
-from sleepzoo.inference.citations import citations
+from sleepzoo.inference.citations import CITATIONS
 from sleepzoo.models.registry import ZOO
 
 PACKAGE = Path(sz.__file__).parent
@@ -78,7 +78,7 @@ def test_a_main_function_explains_its_arguments_and_has_an_example(name):
 
 @pytest.mark.parametrize("name", sorted(set(ZOO) - {"any_montage_net"}))
 def test_a_model_cites_its_paper_and_the_manual_lists_it(name):
-    reference = citations()[name]
+    reference = CITATIONS[name]
     assert re.search(r"\(20\d\d\)\. ", reference)
     builder = sz.models.get_spec(name).builder
     while hasattr(builder, "func"):

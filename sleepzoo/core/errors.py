@@ -1,5 +1,6 @@
 """The one error and the one warning that users see."""
 
+import re
 import sys
 import traceback
 import warnings
@@ -9,6 +10,8 @@ from contextvars import ContextVar
 
 # Python's warning filters are shared by all threads. This is each thread's own.
 _receiver: ContextVar[Callable[[str], None] | None] = ContextVar("receiver", default=None)
+# What a terminal would obey: control characters but for tab and newline, and text-direction marks.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class SleepzooError(Exception):
@@ -22,6 +25,9 @@ class SleepzooError(Exception):
     ...     print("absent.edf" in str(error))
     True
     """
+
+    def __str__(self) -> str:
+        return _harmless(super().__str__())
 
 
 class SleepzooWarning(UserWarning):
@@ -78,4 +84,9 @@ def _give(message: str, receiver: Callable[[str], None] | None) -> None:
     for depth, (frame, _) in enumerate(traceback.walk_stack(sys._getframe()), 1):
         if str(frame.f_globals.get("__name__")).startswith("sleepzoo."):
             level = depth + 1
-    warnings.warn(str(message), SleepzooWarning, stacklevel=level)
+    warnings.warn(_harmless(str(message)), SleepzooWarning, stacklevel=level)
+
+
+def _harmless(message: str) -> str:
+    """Spell out the control characters that a label or a file's name brought into a message."""
+    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], message)

@@ -9,11 +9,12 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import PathLike, check_choice
 from sleepzoo.inference.ensemble.ensemble import Ensemble
 from sleepzoo.inference.load_network import load_network, read_stager
-from sleepzoo.inference.presets.best import BEST, STRIDES
 from sleepzoo.inference.presets.catalog import (
     ALIASES,
+    BEST,
     DEFAULT_MODEL,
     ENSEMBLES,
+    STRIDES,
     describe,
     list_pretrained,
     model_file,

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.inference.runtime.keras_runner import flat_inputs
 from sleepzoo.models.checks import check_network
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.models.structure import CLASSIFIER
@@ -105,7 +106,7 @@ def with_probabilities(network: keras.Model, recipe: Recipe) -> keras.Model:
         )
     shape = (2, recipe.context, network.inputs[0].shape[2] or 1, *recipe.feature_shape)
     windows = np.random.default_rng(0).standard_normal(shape, np.float32)
-    inputs = [windows, np.zeros(shape[:2], np.float32)][: len(network.inputs)]
+    inputs = flat_inputs(network, windows, np.zeros(shape[:2], np.float32))
     output = np.asarray(network(keras.tree.pack_sequence_as(_input(network), inputs)), np.float32)
     if not np.isfinite(output).all() or (
         output.min() >= 0 and np.allclose(output.sum(-1), 1, 0.02)

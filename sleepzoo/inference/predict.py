@@ -7,8 +7,7 @@ from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.support.display import printable
 from sleepzoo.core.support.validation import PathLike, check_count
-from sleepzoo.inference.staging.source import StagingCall
-from sleepzoo.inference.staging.staging import Staging
+from sleepzoo.inference.staging.staging import Staging, StagingCall
 from sleepzoo.io.recordings import as_recording, recording_stem
 from sleepzoo.preprocessing.quality.flags import flag_names
 from sleepzoo.preprocessing.quality.good_channels import QualityChecks

@@ -50,6 +50,7 @@ class Published:
     recipe: Recipe
     card: Card
     parameters: int
+    citation: str = ""  # of the weights, if they are not from the architecture's own paper
 
 
 @dataclass(frozen=True)
@@ -198,6 +199,7 @@ _SIMPLE = [
         "91e60ec68d2b3f802815f053058e3dc02d2682371b9c5d4e4a475b33998157a7",
     ),
 ]
+_PHYSIOEX = "Gagliardi G et al. (2025). PhysioEx. doi:10.1088/1361-6579/adaf73"
 _SHHS = [
     Published(
         f"{_SHHS_SOURCE}/seqsleepnet-EEG-L%3D21-test_acc%3D0.864.ckpt",
@@ -211,6 +213,7 @@ _SHHS = [
             *(0.812, 0.863, 0.852, 0.861),
         ),
         133_093,
+        _PHYSIOEX,
     ),
     Published(
         f"{_SHHS_SOURCE}/chambon-EEG-L%3D21-test_acc%3D0.843.ckpt",
@@ -224,6 +227,7 @@ _SHHS = [
             *(0.826, 0.719, 0.765, 0.785),
         ),
         17_901,
+        _PHYSIOEX,
     ),
 ]
 # The checkpoint that had the most nights also goes by a shorter name.

@@ -216,7 +216,7 @@ class Stager:
             )
         if step == EPOCH_SECONDS:
             return self._draw([prepared], stride, padded, 0, 0)[0]
-        from sleepzoo.inference.runtime.finer_steps import finer_runner
+        from sleepzoo.inference.runtime.keras_runner import finer_runner
 
         runner = finer_runner(self._network(), step)
         rows = slide(runner, prepared, self.recipe, self._decoding_at(stride), padded)

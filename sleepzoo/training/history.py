@@ -62,4 +62,5 @@ class History(Mapping[str, list[float]]):
         names = [name for name in _SHOWN if name in self]
         rows = enumerate(zip(*(self[name] for name in names), strict=True))
         header = ["training epoch" if name == "pass" else name for name in names]
-        return [*header, ""], [[*row, "kept" * (index == self.kept)] for index, row in rows]
+        marked = [[*row, "kept" if index == self.kept else ""] for index, row in rows]
+        return [*header, ""], marked

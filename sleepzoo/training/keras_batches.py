@@ -149,9 +149,9 @@ class NightBatches(keras.utils.PyDataset):
         weights = batch.weights * np.float32(np.count_nonzero(batch.weights))
         if not self._scores_all:
             y, weights = y[:, 0], weights[:, 0]
-        return ((x, batch.position) if self._takes_position else x, y, weights)[
-            : 2 + self._weighted
-        ]
+        if self._takes_position:
+            x = (x, batch.position)
+        return (x, y, weights) if self._weighted else (x, y)
 
     def on_epoch_end(self) -> None:
         """Go on to a new order."""

@@ -6,7 +6,7 @@ import pytest
 import tensorflow as tf
 
 import sleepzoo as sz
-from sleepzoo.inference.citations import citations
+from sleepzoo.inference.citations import CITATIONS
 from sleepzoo.inference.storage import keras_files
 from sleepzoo.models import get_spec, split_network
 from sleepzoo.models.registry import ZOO
@@ -52,10 +52,10 @@ def test_each_builder_is_public():
         assert getattr(sz.models, builder.__name__) is builder
 
 
-def test_each_name_and_citation_can_be_read_from_the_source():
-    assert list(citations()) == list(ZOO)
-    assert [name for name, text in citations().items() if "(20" not in text] == ["any_montage_net"]
-    assert citations()["cnn_f_3"].endswith("e0256111. doi:10.1371/journal.pone.0256111")
+def test_every_architecture_is_listed_with_its_citation():
+    assert list(CITATIONS) == list(ZOO)
+    assert [name for name, text in CITATIONS.items() if "(20" not in text] == ["any_montage_net"]
+    assert CITATIONS["cnn_f_3"].endswith("e0256111. doi:10.1371/journal.pone.0256111")
 
 
 @pytest.mark.parametrize(("name", "options"), FAMILIES.items(), ids=FAMILIES)

@@ -80,7 +80,9 @@ def across(
 ) -> CrossDatabaseResults:
     """Run the experiments on one or more loaded databases. ``how`` is for ``run_all``."""
     _check_apart(sites)
-    notes = plan_notes(plan, sum(sites.values(), Dataset())) + [_BIASED] * (split == "epochs")
+    notes = plan_notes(plan, sum(sites.values(), Dataset()))
+    if split == "epochs":
+        notes.append(_BIASED)
     runs, targets = [], []
     for name, nights in sites.items():
         try:

@@ -15,6 +15,7 @@ from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.datasets.load import as_dataset
 from sleepzoo.inference.load import ModelChoice, as_stager
+from sleepzoo.inference.runtime.keras_runner import flat_inputs
 from sleepzoo.inference.stager import Stager
 from sleepzoo.metrics.scorers import merged_consensus
 from sleepzoo.models.layers.blocks import FromBlocks
@@ -143,7 +144,7 @@ class _Probe:
         for start in range(0, len(windows), _BATCH):
             rows = windows[start : start + _BATCH]
             signals = prepared.features[rows if self._takes_windows else rows[:, target]]
-            inputs = [signals, rows.astype(np.float32)][: len(self._cut.inputs)]
+            inputs = flat_inputs(self._cut, signals, rows.astype(np.float32))
             output = np.asarray(self._cut(inputs), np.float32)
             if self._per_epoch and output.shape[:2] == rows.shape:
                 output = output[:, target]

@@ -86,7 +86,8 @@ def search(
     try:
         splits = tuning.folds(folds, seed=seed)
     except SleepzooError as error:
-        raise SleepzooError(f"{'Less its test subjects: ' * bool(held)}{error}") from None
+        lead = "Less its test subjects: " if held else ""
+        raise SleepzooError(f"{lead}{error}") from None
     notes = plan_notes(base, nights)
     how: dict[str, Any] = {"store": store, "n_jobs": n_jobs, "progress": progress}
     tried: dict[str, Trial] = {}

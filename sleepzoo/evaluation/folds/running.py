@@ -94,7 +94,9 @@ def run_all(
     for at, result in itertools.chain(stored, zip(missing, done, strict=True)):
         results[at], name = result, runs[at].plan.name
         messages = [f"{name}: {notice}" for notice in result.notices]
-        for message in messages + [f"A run of {name} failed. {result.error}"] * bool(result.error):
+        if result.error:
+            messages.append(f"A run of {name} failed. {result.error}")
+        for message in messages:
             if message not in said:
                 said.add(message)
                 notify(message)

@@ -1,8 +1,11 @@
 """One call for a paper's tables."""
 
+import math
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -24,11 +27,22 @@ from sleepzoo.evaluation.papers.databases import (
     some_subjects,
 )
 from sleepzoo.evaluation.papers.paper import Result, published, slug
-from sleepzoo.evaluation.papers.planning import plan_table
 from sleepzoo.evaluation.papers.results import QUICK, Reproduction, side_by_side, write_page
 from sleepzoo.evaluation.papers.study import NotRunError, Study
 from sleepzoo.io.tables import write_csv
 from sleepzoo.plots.saving import save_figure
+
+from sleepzoo.training.train import train  # isort: skip (it quietens TensorFlow)
+
+import keras
+import numpy as np
+
+from sleepzoo.core.stages import STAGE_NAMES, UNSCORED
+from sleepzoo.core.support.progress import track
+from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.evaluation.contenders import Contender
+from sleepzoo.evaluation.papers.study import Later, Training
+from sleepzoo.inference.storage.fingerprints import fingerprint
 
 PAPERS = {
     "alvarez_2020": alvarez_2020.PAPER,
@@ -42,6 +56,9 @@ _OF_EVERY_PAPER = (
     "Our checks of signal quality apply, which the paper lacks. An epoch in which every EEG and "
     "EOG in use is flat or missing is not trained on, and gets no stage."
 )
+
+_STEPS = 4  # The first pays for tracing, and is not timed.
+_COLUMNS = ["experiment", "model", "runs", "steps_per_run", "seconds_per_step", "hours"]
 
 
 def reproduce(
@@ -99,7 +116,11 @@ def reproduce(
     check_count("seed", seed, minimum=0)
     check_jobs(n_jobs)
     own = PAPERS[paper]
-    folder = Path(output or Path("reproduced", paper + "_quick" * quick)).expanduser().absolute()
+    folder = (
+        Path(output or Path("reproduced", f"{paper}_quick" if quick else paper))
+        .expanduser()
+        .absolute()
+    )
     found = Reproduction(paper, own.citation, folder, quick, [*own.deviations, _OF_EVERY_PAPER])
     with _noting(found):
         nights, scorings = open_databases(
@@ -121,7 +142,7 @@ def reproduce(
         if lack := _lack(result, study):
             found.missing[result.key] = lack
     if plan:
-        found.plan = plan_table(study)
+        found.plan = _plan_table(study)
     else:
         _run(study, found)
     for label, reason in own.omitted.items():
@@ -172,7 +193,7 @@ def _lack(result: Result, study: Study) -> str:
     """Say which databases a result lacks, and where to get them."""
     given = [*study.nights, *(study.scorings if result.from_labels else ())]
     lacking = [
-        f"{'the signals of ' * (name in study.scorings)}{name} ({SOURCES[name]})"
+        f"{'the signals of ' if name in study.scorings else ''}{name} ({SOURCES[name]})"
         for name in result.needs
         if name not in given
     ]
@@ -201,3 +222,45 @@ def _failing(found: Reproduction, name: str) -> Iterator[None]:
     except SleepzooError as error:
         found.failures[name] = str(error)
         notify(f"{name} failed. {error}")
+
+
+def _plan_table(study: Study) -> pd.DataFrame:
+    """Return a row for each model of each experiment. The hours are of training, at the most."""
+    listed = [(name, each) for name, own in study.trainings.items() for each in own]
+    paces: dict[str, float] = {}
+    rows = []
+    for name, training in track(listed, "Timing a few steps", enabled=study.progress):
+        model = training.model.like if isinstance(training.model, Later) else training.model
+        steps, pace = 0, 0.0
+        if model is not None and "settings" in model.options:
+            options = model.options
+            what = [options.get(each) for each in ("options", "recipe", "channels")]
+            key = fingerprint(model.model, what, options["settings"].batch_size)
+            if key not in paces:
+                paces[key] = _seconds_per_step(model, training.nights)
+            steps, pace = _steps(model, training), paces[key]
+        hours = training.runs * steps * pace / 3600
+        rows.append([name, training.name, training.runs, steps, pace, hours])
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _steps(model: Contender, training: Training) -> int:
+    """Count a run's steps if it never stops early. Every paper has a window for each epoch."""
+    settings = model.options["settings"]
+    stages = np.concatenate([night.hypnogram.stages for night in training.nights])
+    counts = np.bincount(stages[stages != UNSCORED], minlength=len(STAGE_NAMES))
+    windows = counts.max() * len(counts) if settings.oversample else counts.sum()
+    windows *= training.share * (1 - model.options.get("validation", 0.2))
+    return settings.epochs * (settings.steps_per_pass or math.ceil(windows / settings.batch_size))
+
+
+def _seconds_per_step(model: Contender, nights: Dataset) -> float:
+    ends: list[float] = []
+    clock = keras.callbacks.LambdaCallback(
+        on_train_batch_end=lambda *_, **__: ends.append(time.perf_counter())
+    )
+    few = model.options["settings"].replace(epochs=1, steps_per_pass=_STEPS, validations_per_pass=1)
+    options: dict[str, Any] = {**model.options, "settings": few, "validation": None}
+    with collect_warnings():  # Of one night's missing stages, say.
+        train(model.model, nights[:1], callbacks=[clock], progress=False, **options)
+    return float(np.median(np.diff(ends)))

@@ -60,11 +60,14 @@ class Reproduction:
     plan: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
-        parts = [self.citation + "\nThe paper's numbers are in brackets." * bool(self.tables)]
+        parts = [self.citation]
+        if self.tables:
+            parts[0] += "\nThe paper's numbers are in brackets."
         for key, table in self.tables.items():
             headings, rows = _laid_out(table)
             shown = text_table(headings, [[*map(_in_a_line, row)] for row in rows])
-            parts.append(f"{self.captions[key]}{f' {QUICK}' * self.quick}\n{shown}")
+            caption = f"{self.captions[key]} {QUICK}" if self.quick else self.captions[key]
+            parts.append(f"{caption}\n{shown}")
         if self.plan is not None:
             parts.append(
                 f"{as_text(self.plan)}\n{counted(int(self.plan['runs'].sum()), 'run')}: up to "

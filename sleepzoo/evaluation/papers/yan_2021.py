@@ -112,7 +112,8 @@ def _fusions(nights: Dataset, quick: bool) -> dict[str, Montage]:
     for size in range(1, len(kinds) + 1):
         for fused in itertools.combinations(kinds, size):
             sets[" & ".join(fused).upper()] = [slot for slot in slots if slot.kind in fused]
-    return {name: Montage(tuple(own)) for name, own in [*sets.items()][: 1 if quick else None]}
+    names = list(sets)[:1] if quick else list(sets)
+    return {name: Montage(tuple(sets[name])) for name in names}
 
 
 def _report(study: Study, title: str) -> Report:

@@ -247,7 +247,7 @@ class Report(Sheet):
         return tables
 
     def _reviews(self) -> pd.DataFrame:
-        ways = ["confidence"] + ["variance"] * (self.outcomes[0].variance is not None)
+        ways = ["confidence"] if self.outcomes[0].variance is None else ["confidence", "variance"]
         return pd.DataFrame([{"by": by, **self.review(by=by)} for by in ways])
 
     def _remarks(self) -> list[str]:

@@ -10,12 +10,33 @@ from typing import Any, NamedTuple
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import PathLike, check_choice, existing_file
 from sleepzoo.inference.card import Card
-from sleepzoo.inference.citations import citations
-from sleepzoo.inference.presets.best import BEST
-from sleepzoo.inference.published import DREEM_ENSEMBLE, PUBLISHED
+from sleepzoo.inference.citations import CITATIONS
+from sleepzoo.inference.published import DREEM_ENSEMBLE, PUBLISHED, PublishedEnsemble
 from sleepzoo.inference.runtime.onnx_runner import read_exported
 from sleepzoo.inference.storage.archive import blaming, open_archive
 from sleepzoo.preprocessing.recipe import Recipe
+
+# The ensemble behind "best": three networks that learnt from different data.
+# Each member and its stride. Other members or strides need a new name, as for any preset.
+STRIDES = {"any_montage_net.sim2": 12, "robust_sleep_net.dreem": 7, "seq_sleep_net.shhs": 3}
+
+BEST = PublishedEnsemble(
+    tuple(STRIDES),
+    Card(
+        name="ensemble.sim2_dreem_shhs",
+        architecture="ensemble",
+        origin="mixed",
+        description=f"The mean of {', '.join(STRIDES)}. Each avoids bad channels.",
+        licence="Apache-2.0 AND MIT (Dreem) AND MIT (Guido Gagliardi)",
+        measurements={
+            "kappa": {"dynamo": 0.868, "sc4001": 0.882, "ucddb022": 0.866},
+            "pooled_kappa": 0.88,
+            "method": "against human scorers, on 1,120 epochs of one EEG channel; one member was "
+            "trained on the database of sc4001, and another's scaling was chosen on all three",
+        },
+        training_databases=PUBLISHED["robust_sleep_net.dreem"].card.training_databases,
+    ),
+)
 
 DEFAULT_MODEL = "default"
 # These move with releases, so a result records the preset behind them.
@@ -87,7 +108,7 @@ def model_file(model: PathLike) -> Path | None:
         return existing_file(model)
     presets = [name for name in names if name.startswith(f"{text}.")]
     registry = sys.modules.get("sleepzoo.models.registry")  # A typo need not load TensorFlow.
-    if presets or text in (registry.list_models() if registry else citations()):
+    if presets or text in (registry.list_models() if registry else CITATIONS):
         raise SleepzooError(
             f"{text!r} is an architecture, which has no weights. "
             f"Train it, or choose a preset: {', '.join(presets or names)}."

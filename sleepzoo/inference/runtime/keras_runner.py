@@ -1,5 +1,6 @@
 """A Keras network as traced functions, which serve nights of any length and montage."""
 
+import dataclasses
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,8 +10,12 @@ import numpy as np
 import tensorflow as tf
 from numpy.typing import NDArray
 
+from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.core.support.validation import check_range
 from sleepzoo.inference.runtime.windows import Runner, Shape
 from sleepzoo.models.keras_internals import nested_layers
+from sleepzoo.models.layers.u_net import SegmentMean
 from sleepzoo.models.structure import split_network
 
 
@@ -29,6 +34,34 @@ def make_runner(network: keras.Model) -> Runner:
         return Runner(*network_shapes(network), score)
     run_encoder = trace(encoder)
     return Runner(*network_shapes(network), score, lambda x: np.asarray(run_encoder(x)[0])[None])
+
+
+def finer_runner(network: keras.Model, step: float) -> Runner:
+    """Return a runner whose row for an epoch holds all of its steps, scaled to a sum of 1."""
+    check_range("step", step, 1e-3, EPOCH_SECONDS)
+    mean = next((layer for layer in network.layers if isinstance(layer, SegmentMean)), None)
+    if mean is None:
+        raise SleepzooError(
+            f"{network.name} scores whole epochs only. Leave out step, or use a u_sleep model."
+        )
+    steps = round(EPOCH_SECONDS / step)
+    if mean.samples % steps or not np.isclose(steps * step, EPOCH_SECONDS):
+        raise SleepzooError(
+            f"A step of {step:g} s does not divide an epoch's {mean.samples} samples evenly. "
+            "Choose one such as 15, 10, 5, 1 or 0.5."
+        )
+    shorter = SegmentMean(mean.samples // steps)
+    runner = make_runner(
+        keras.models.clone_model(
+            network, clone_function=lambda layer: shorter if layer is mean else layer
+        )
+    )
+
+    def score(windows: NDArray, positions: NDArray) -> NDArray:
+        return runner.score(windows, positions).reshape(*windows.shape[:3], -1) / steps
+
+    width = steps * network.outputs[0].shape[-1]
+    return dataclasses.replace(runner, score=score, output_shape=(None, None, width))
 
 
 def trace(model: keras.Model, training: bool = False) -> Callable[..., list[Any]]:

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, class_names
+from sleepzoo.core.support.display import printable
 from sleepzoo.core.version import VERSION
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.citations import references
-from sleepzoo.inference.staging.source import StagingCall
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
 
 if TYPE_CHECKING:
-    from sleepzoo.inference.staging.staging import Staging
+    from sleepzoo.inference.staging.staging import Staging, StagingCall
 
 # A step that is not listed goes by its name.
 _STEPS = {
@@ -56,21 +56,20 @@ def methods(staging: "Staging") -> str:
     cited = list(dict.fromkeys(text for card in cards for text in references(card)))
     marks = ", ".join(str(number + 1) for number in range(len(cited)))
     kind = f" ({staging.kind})" if staging.kind else ""
-    plural = "s" * (len(staging.channels) > 1)
+    channels = "channels" if len(staging.channels) > 1 else "channel"
     sentences = [
         f"Sleep was staged automatically into {_listed(class_names(staging.classes))} in "
         f"{EPOCH_SECONDS} s epochs with sleepzoo {VERSION} and the model {staging.model}{kind}"
         + (f" [{marks}]." if marks else "."),
         *_about_the_weights(cards),
-        f"Its input was the channel{plural} {_listed(staging.channels)}."
-        if staging.channels
-        else "",
+        f"Its input was the {channels} {_listed(staging.channels)}." if staging.channels else "",
         f"Its inputs for {_listed(staging.missing)} were left blank." if staging.missing else "",
         *(_about_the_run(source) if source else ()),
         *_about_the_epochs(staging),
     ]
     listing = "\n".join(f"[{number}] {text}" for number, text in enumerate(cited, 1))
-    return f"{' '.join(filter(None, sentences))}\n\n{listing}".strip()
+    paragraph = printable(" ".join(filter(None, sentences)))
+    return f"{paragraph}\n\n{listing}".strip()
 
 
 def _about_the_weights(cards: tuple[Card, ...]) -> Iterable[str]:
@@ -85,7 +84,7 @@ def _about_the_weights(cards: tuple[Card, ...]) -> Iterable[str]:
             yield f"{lead} {_listed(databases)}."
 
 
-def _about_the_run(source: StagingCall) -> Iterable[str]:
+def _about_the_run(source: "StagingCall") -> Iterable[str]:
     recipes = [recipe for recipe, _ in source.inputs]
     for number, recipe in enumerate(recipes, 1):
         lead = "Preprocessing" if len(recipes) == 1 else f"Preprocessing {number} of {len(recipes)}"
@@ -132,7 +131,7 @@ def _options_in_words(step: Step) -> Iterable[str]:
         if isinstance(value, bool):
             yield words if value else f"no {words}"
         else:
-            yield f"{words} {value}{' Hz' * (name in _IN_HERTZ)}"
+            yield f"{words} {value} Hz" if name in _IN_HERTZ else f"{words} {value}"
 
 
 def _listed(items: Iterable[str]) -> str:

@@ -3,32 +3,59 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.clock import Moment
+from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.other_scorings import to_annotations, to_yasa
+from sleepzoo.core.recording import Recording
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.display import html_table, printable, text_table
 from sleepzoo.core.support.validation import PathLike
-from sleepzoo.inference.staging.read_only import read_only
+from sleepzoo.inference.card import Card
 from sleepzoo.inference.staging.review import UNNAMED_PERSON, check_epoch, corrected, review_table
 from sleepzoo.inference.staging.saving import save
-from sleepzoo.inference.staging.source import StagingCall
 from sleepzoo.inference.staging.summary import model_line, summary_rows
 from sleepzoo.inference.staging.table import table_columns
 from sleepzoo.metrics.pairs import most_likely
 from sleepzoo.preprocessing.quality.good_channels import CheckedChannel
 from sleepzoo.preprocessing.quality.summary import quality_rows
+from sleepzoo.preprocessing.recipe import Recipe
 
 if TYPE_CHECKING:
     import mne
     import pandas as pd
     import yasa
     from matplotlib.figure import Figure
+
+    from sleepzoo.inference.load import AnyStager
+
+
+@dataclass(frozen=True, eq=False)
+class StagingCall:
+    """The arguments of one call of ``stage``, so that a result can show its signals and ask again.
+
+    It holds no samples: a recording reads them again.
+    """
+
+    recording: Recording
+    stager: "AnyStager | None"
+    cards: tuple[Card, ...]  # the model's, and then those of an ensemble's members
+    inputs: tuple[tuple[Recipe, list[CheckedChannel | None]], ...]
+    stride: int | None
+    padded: bool
+    mc_passes: int
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickled result stays small, and opens without TensorFlow."""
+        return {**vars(self), "stager": None}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "StagingCall":
+        return self
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,7 +122,7 @@ class Staging:
 
         It is read-only: see ``corrected``.
         """
-        return read_only(most_likely(self.probabilities))
+        return _read_only(most_likely(self.probabilities))
 
     @property
     def confidence(self) -> NDArray[np.float32]:
@@ -136,7 +163,8 @@ class Staging:
         """
         import pandas as pd
 
-        return pd.DataFrame(quality_rows(self._checked, self.start))
+        rows = quality_rows(self._checked, self.start)
+        return pd.DataFrame([row | {"channel": printable(row["channel"])} for row in rows])
 
     def statistics(self) -> dict[str, float]:
         """Return the AASM's summary of the night, between the lights marks.
@@ -375,3 +403,35 @@ def with_lights(staging: Staging, off: Moment, on: Moment) -> Staging:
     )
     marked._part_between(off, on)  # Refuses times outside the night.
     return replace(staging, lights_off=marked.lights_off, lights_on=marked.lights_on)
+
+
+class _WriteError(SleepzooError, ValueError):
+    """NumPy's own refusal is a ValueError."""
+
+
+class _ReadOnly(np.ndarray):
+    """An array of stages that says how to correct them when it is written to."""
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if not self.flags.writeable:
+            raise _WriteError(
+                "staging.stages is read-only, as it follows from the probabilities. Use "
+                "staging.corrected({165: 'REM'}), or staging.stages.copy()."
+            )
+        super().__setitem__(key, value)
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()] if return_scalar else np.asarray(array)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return np.array(self).__reduce_ex__(protocol)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
+def _read_only(stages: NDArray[np.int8]) -> NDArray[np.int8]:
+    """Return a view that refuses writes. What is computed from it is a plain array."""
+    view = stages.view(_ReadOnly)
+    view.flags.writeable = False
+    return view

@@ -1,5 +1,4 @@
 """A file for each architecture, named after it. The registry finds its ``ARCHITECTURES``.
 
-The second paragraph of its docstring is its paper's citation. A file that holds variants has their
-names in the string ``NAMES``. ``inference/citations.py`` reads both without importing the file.
+Its name and citation are also in ``inference/citations.py``, which needs no TensorFlow.
 """

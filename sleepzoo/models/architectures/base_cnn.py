@@ -1,9 +1,4 @@
-"""A CNN with short kernels on one epoch.
-
-Alvarez-Estevez D, Fernández-Varela I (2020). Addressing database variability in learning from
-medical data: an ensemble-based approach using convolutional neural networks and a case of study
-applied to automatic sleep scoring.
-"""
+"""A CNN with short kernels on one epoch."""
 
 from collections.abc import Sequence
 

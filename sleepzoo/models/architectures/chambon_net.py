@@ -1,8 +1,4 @@
-"""Chambon's small CNN, as braindecode and PhysioEx define it.
-
-Chambon S et al. (2018). A deep learning architecture for temporal sleep stage classification using
-multivariate and multimodal time series. IEEE TNSRE 26(4). doi:10.1109/TNSRE.2018.2813138
-"""
+"""Chambon's small CNN, as braindecode and PhysioEx define it."""
 
 import math
 

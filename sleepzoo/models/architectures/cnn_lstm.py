@@ -1,8 +1,4 @@
-"""The CNN and the CNN-LSTM, on raw or filtered signals.
-
-Alvarez-Estevez D, Rijsman RM (2021). Inter-database validation of a deep learning approach for
-automatic sleep scoring. PLOS ONE 16(8), e0256111. doi:10.1371/journal.pone.0256111
-"""
+"""The CNN and the CNN-LSTM, on raw or filtered signals."""
 
 from functools import partial
 
@@ -175,15 +171,16 @@ def _variant(name: str) -> Architecture:
         return Recipe(MONTAGE, 100, steps, sequence_length)
 
     builder, title = (cnn, "CNN") if joined else (cnn_lstm, "CNN and LSTM")
-    epochs = f"{length} {'filtered' if filtered else 'raw'} epoch{'s' * (length > 1)}"
-    description = f"{title} on {epochs} (Alvarez-Estevez 2021)"
+    signal = "filtered" if filtered else "raw"
+    epochs = "epochs" if length > 1 else "epoch"
+    description = f"{title} on {length} {signal} {epochs} (Alvarez-Estevez 2021)"
     return Architecture(
         name, partial(builder, sequence_length=length), recipe, SETTINGS, description
     )
 
 
-NAMES = (
+_NAMES = (
     "cnn_1 cnn_3 cnn_5 cnn_7 cnn_f_1 cnn_f_3 cnn_f_5 cnn_f_7 "
     "cnn_lstm_3 cnn_lstm_5 cnn_lstm_7 cnn_lstm_f_3 cnn_lstm_f_5 cnn_lstm_f_7"
 )
-ARCHITECTURES = [_variant(name) for name in NAMES.split()]
+ARCHITECTURES = [_variant(name) for name in _NAMES.split()]

@@ -1,8 +1,4 @@
-"""DeepSleepNet-Lite, as its authors' code defines it.
-
-Fiorillo L, Favaro P, Faraci FD (2021). DeepSleepNet-Lite: a simplified automatic sleep stage
-scoring model with uncertainty estimates. IEEE TNSRE 29, 2076-2085. doi:10.1109/TNSRE.2021.3117970
-"""
+"""DeepSleepNet-Lite, as its authors' code defines it."""
 
 import keras
 from keras import layers

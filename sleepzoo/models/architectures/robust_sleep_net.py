@@ -1,8 +1,4 @@
-"""RobustSleepNet, by Dreem.
-
-Guillot A, Thorey V (2021). RobustSleepNet: transfer learning for automated sleep staging at scale.
-IEEE TNSRE 29, 1441-1451. arXiv:2101.02452
-"""
+"""RobustSleepNet, by Dreem."""
 
 import keras
 from keras import layers

@@ -1,9 +1,4 @@
-"""A multi-modal network with squeeze-and-excitation blocks.
-
-Yan R, Li F, Zhou DD, Ristaniemi T, Cong F (2021). Automatic sleep scoring: a deep learning
-architecture for multi-modality time series. Journal of Neuroscience Methods 348, 108971.
-doi:10.1016/j.jneumeth.2020.108971
-"""
+"""A multi-modal network with squeeze-and-excitation blocks."""
 
 from typing import NamedTuple
 

@@ -1,9 +1,4 @@
-"""SeqSleepNet, in the form that PhysioEx trained on SHHS.
-
-Phan H, Andreotti F, Cooray N, Chén OY, De Vos M (2019). SeqSleepNet: end-to-end hierarchical
-recurrent neural network for sequence-to-sequence automatic sleep staging. IEEE TNSRE 27(3).
-doi:10.1109/TNSRE.2019.2896659
-"""
+"""SeqSleepNet, in the form that PhysioEx trained on SHHS."""
 
 import keras
 from keras import layers

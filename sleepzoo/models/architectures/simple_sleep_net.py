@@ -1,9 +1,4 @@
-"""SimpleSleepNet, which Fiorillo et al. train on several scorers.
-
-Guillot A, Sauvet F, During EH, Thorey V (2020). Dreem Open Datasets: multi-scored sleep datasets to
-compare human and automated sleep staging. IEEE TNSRE 28(9), 1955-1965.
-doi:10.1109/TNSRE.2020.3011181
-"""
+"""SimpleSleepNet, which Fiorillo et al. train on several scorers."""
 
 import keras
 import numpy as np

@@ -1,7 +1,4 @@
-"""SleepTransformer, as its authors' code defines it.
-
-Phan H et al. (2022). SleepTransformer. IEEE TBME 69(8). doi:10.1109/TBME.2022.3147187
-"""
+"""SleepTransformer, as its authors' code defines it."""
 
 import keras
 from keras import layers

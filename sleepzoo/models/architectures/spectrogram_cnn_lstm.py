@@ -1,8 +1,4 @@
-"""A CNN and an LSTM on each channel's spectrogram.
-
-Zhang L, Fabbri D, Upender R, Kent D (2019). Automated sleep stage scoring of the Sleep Heart Health
-Study using deep neural networks. Sleep. PMC6802563
-"""
+"""A CNN and an LSTM on each channel's spectrogram."""
 
 from collections.abc import Sequence
 

@@ -1,7 +1,4 @@
-"""TinySleepNet. Its LSTM has no peepholes, as in PhysioEx.
-
-Supratak A, Guo Y (2020). TinySleepNet. IEEE EMBC. doi:10.1109/EMBC44109.2020.9176741
-"""
+"""TinySleepNet. Its LSTM has no peepholes, as in PhysioEx."""
 
 import keras
 from keras import layers

@@ -1,8 +1,4 @@
-"""U-Sleep: a U-Net over the whole signal, which scores every sample before it averages.
-
-Perslev M, Darkner S, Kempfner L, Nikolic M, Jennum PJ, Igel C (2021). U-Sleep: resilient
-high-frequency sleep staging. npj Digital Medicine 4, 72. doi:10.1038/s41746-021-00440-5
-"""
+"""U-Sleep: a U-Net over the whole signal, which scores every sample before it averages."""
 
 import keras
 from keras import layers

@@ -170,4 +170,5 @@ def _nights(examples: Sequence[Example]) -> Dataset:
 
 
 def _names(names: list[str], shown: int = 10) -> str:
-    return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" * (len(names) > shown))
+    listed = ", ".join(names[:shown])
+    return f"{listed} and {len(names) - shown} more" if len(names) > shown else listed

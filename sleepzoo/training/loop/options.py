@@ -83,8 +83,10 @@ class RunOptions:
 
     def all_callbacks(self) -> list[keras.callbacks.Callback]:
         """Return the user's callbacks, and the one behind ``verbose=2``."""
-        lines = keras.callbacks.LambdaCallback(on_epoch_end=_print_line)
-        return [*self.callbacks, *[lines] * (self.verbose == 2)]
+        callbacks = list(self.callbacks)
+        if self.verbose == 2:
+            callbacks.append(keras.callbacks.LambdaCallback(on_epoch_end=_print_line))
+        return callbacks
 
     def on_card(self) -> dict[str, str]:
         """Name the user's own loss and optimizer, for the card's settings."""

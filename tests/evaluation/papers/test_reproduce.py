@@ -8,7 +8,6 @@ from sleepzoo.cli.main import main
 from sleepzoo.evaluation import reproduce
 from sleepzoo.evaluation.contenders import Contender, make_plan
 from sleepzoo.evaluation.folds import running
-from sleepzoo.evaluation.papers import planning
 from sleepzoo.evaluation.papers.paper import published
 from sleepzoo.evaluation.papers.reproduce import PAPERS
 
@@ -55,7 +54,7 @@ def test_a_plan_lists_every_run_of_the_whole_paper(paper, runs, folders, tmp_pat
         make_plan(model, 5, {})
         return 36.0
 
-    monkeypatch.setattr(planning, "_seconds_per_step", pace)
+    monkeypatch.setattr("sleepzoo.evaluation.papers.reproduce._seconds_per_step", pace)
     given = folders(" ".join(PAPERS[paper].cohorts))
     found = reproduce(paper, given, output=tmp_path / "out", plan=True, progress=False)
     assert found.plan["runs"].sum() == runs
@@ -101,7 +100,7 @@ def test_wrong_arguments_are_refused(paper, given, message, tmp_path, monkeypatc
 
 
 def test_one_folder_may_hold_the_databases_with_the_nsrrs_tables(folders, monkeypatch):
-    monkeypatch.setattr(planning, "_seconds_per_step", lambda *_: 1.0)
+    monkeypatch.setattr("sleepzoo.evaluation.papers.reproduce._seconds_per_step", lambda *_: 1.0)
     found = reproduce("yan_2021", folders("shhs")["shhs"], plan=True, progress=False)
     assert found.deviations[-1] == "SHHS has 4 nights here, and 100 there."
     assert found.missing["table_6"].startswith("Needs isruc")
