@@ -17,7 +17,7 @@ _KINDS = ("eeg", "eog", "emg", "ecg")
 # MNE raises every signal to the fastest rate. Below this, in Hz, that would hide an envelope.
 _SLOW_RATE = 40
 # MNE's log level is global, and some of its readers share an open file.
-_ONE_READER = threading.Lock()
+MNE_LOCK = threading.Lock()
 
 
 def signals_from_mne(raw: Any) -> list[Signal]:
@@ -89,7 +89,7 @@ def _at_rate(raw: Any, index: int, factor: float, samples: int) -> Samples:
 
 def _read(raw: Any, index: int, factor: float, start: int, stop: int) -> Samples:
     try:
-        with _ONE_READER, np.errstate(over="ignore", invalid="ignore"):
+        with MNE_LOCK, np.errstate(over="ignore", invalid="ignore"):
             stored = raw.get_data([index], start, stop, verbose="error")[0]
     except Exception as error:  # A damaged file can fail anywhere in MNE.
         raise SleepzooError(

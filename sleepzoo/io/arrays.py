@@ -2,7 +2,6 @@
 
 import math
 import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -20,6 +19,7 @@ from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.limits import MAX_SAMPLING_RATE, MAX_SIGNAL_SAMPLES
 from sleepzoo.core.support.validation import check_range
 from sleepzoo.core.units import MICROVOLTS
+from sleepzoo.io.text import decode_label
 
 ZIP_SIGNATURE = b"PK\x03\x04"
 
@@ -59,7 +59,10 @@ def channel_labels(labels: Sequence[str], count: int, where: str, argument: str)
 
 def is_npz(path: Path) -> bool:
     """Tell whether a file is a zip archive that holds the array ``x``."""
-    with suppress(OSError, ValueError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+    with (
+        suppress(NotImplementedError, OSError, ValueError, zipfile.BadZipFile),
+        zipfile.ZipFile(path) as archive,
+    ):
         return "x" in _members(archive)
     return False
 
@@ -122,7 +125,9 @@ def _member(path: Path, name: str) -> Iterator[tuple[tuple[int, ...], Any, Any]]
                 if size * dtype.itemsize > member.file_size or size > MAX_SIGNAL_SAMPLES:
                     raise ValueError(f"{name} claims {size:,} values")
                 yield shape, dtype, stream
-    except (EOFError, OSError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+    except SleepzooError:
+        raise
+    except Exception as error:  # zipfile, its decompressors and NumPy's parser each have their own.
         raise SleepzooError(
             f"{path} is a damaged .npz file: {error}. Copy or save it again."
         ) from error
@@ -141,7 +146,7 @@ def _stored_labels(path: Path) -> list[str]:
         return []
     labels = [] if stored is None else stored.ravel().tolist()
     # Python 2, in which the first of these scripts ran, wrote bytes.
-    return [(a.decode("latin-1") if isinstance(a, bytes) else str(a)).strip() for a in labels]
+    return [(decode_label(a) if isinstance(a, bytes) else str(a)).strip() for a in labels]
 
 
 def _load(path: Path, shape: tuple[int, ...], rate: float, index: int) -> Samples:

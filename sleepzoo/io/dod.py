@@ -14,6 +14,7 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.signals import Samples, Signal
 from sleepzoo.core.units import standard_unit
+from sleepzoo.io.text import decode_label
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -93,7 +94,7 @@ def _signal(path: Path, name: str, dataset: Any, inherited: dict[str, Any]) -> S
     if dataset.nbytes > held * (_MAX_COMPRESSION if dataset.compression else 1):
         raise ValueError(f"{name!r} claims more samples than the file holds")
     spelled = attributes.get("unit", "")
-    spelled = spelled.decode(errors="replace") if isinstance(spelled, bytes) else str(spelled)
+    spelled = decode_label(spelled) if isinstance(spelled, bytes) else str(spelled)
     unit, factor = standard_unit(spelled)
     load = partial(_load, path.absolute(), dataset.name, factor)
     return Signal(name, float(np.ravel(attributes["fs"])[0]), unit, int(dataset.size), load)

@@ -1,5 +1,6 @@
 """Recordings in the formats that only MNE opens: FIF, BrainVision and EEGLAB."""
 
+import gzip
 import re
 import struct
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram
-from sleepzoo.core.mne_signals import annotations_of
+from sleepzoo.core.mne_signals import MNE_LOCK, annotations_of
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stage_names import is_scored_name
 from sleepzoo.core.support.extras import import_extra
@@ -47,7 +48,10 @@ def open_raw(path: Path) -> Any:
     """Return a file's ``mne.io.Raw``, without loading its samples."""
     mne = import_extra("mne", extra="mne", purpose=f"Reading {path}")
     try:
-        return mne.io.read_raw(path.absolute(), verbose="error")
+        if path.name.lower().endswith((".fif", ".fif.gz")):
+            _follow_tags(path)  # MNE would follow a circle for ever.
+        with MNE_LOCK:
+            return mne.io.read_raw(path.absolute(), verbose="error")
     except Exception as error:  # A damaged file can fail anywhere in MNE.
         raise SleepzooError(
             f"{path} cannot be opened by MNE ({type(error).__name__}: {error}). Check that it is a "
@@ -65,7 +69,8 @@ def read_with_mne(path: Path) -> Recording:
             f"{path} has a header that cannot be used ({error}). Copy or export it again."
         ) from error
     recording.path = path
-    if path.suffix.lower() == ".fif" and not _reaches_last_tag(Path(raw.filenames[-1])):
+    # MNE reads what there is of a FIF, and says so only in its log.
+    if path.suffix.lower() == ".fif" and not _follow_tags(Path(raw.filenames[-1])):
         notify(f"{path} is cut short or damaged. Its first {recording.duration:.0f} s are read.")
     return recording
 
@@ -88,14 +93,21 @@ def read_mne_stages(path: Path, scheme: Scheme | None, recording: Recording) -> 
     return to_hypnogram(scoring, request, recording.epochs)
 
 
-def _reaches_last_tag(path: Path) -> bool:
-    """Follow a FIF's chain of tags to the one that ends it. MNE reads a part of the chain, too."""
-    with path.open("rb") as stream:
+def _follow_tags(path: Path) -> bool:
+    """Tell whether a FIF's chain of tags reaches its last. Refuse one that goes in a circle."""
+    jumps_back = set()
+    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as stream:
         while len(tag := stream.read(16)) == 16:
-            size, following = struct.unpack(">8xIi", tag)
-            if following == -1 or 0 < following < stream.tell():  # Edited files may point back.
+            size, following = struct.unpack(">8xii", tag)
+            if following < 0:
+                stream.read(1)  # At its end, gzip checks its sum.
                 return True
-            stream.seek(following if following > 0 else stream.tell() + size)
+            following = following or stream.tell() + size
+            if following in jumps_back:
+                raise ValueError("its tags go in a circle")
+            if following < stream.tell():
+                jumps_back.add(following)
+            stream.seek(following)
     return False
 
 

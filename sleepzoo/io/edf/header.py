@@ -14,6 +14,7 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import UNKNOWN_DATE
 from sleepzoo.core.support.files import Stamp, file_stamp
 from sleepzoo.core.support.limits import MAX_CHANNELS
+from sleepzoo.io.text import decode_label, whole_characters
 
 BLOCK_BYTES = 256
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
@@ -133,12 +134,8 @@ def _signal_headers(
 
 def _text(field: bytes) -> str:
     field = field.split(b"\0")[0].strip()
-    try:
-        return field.decode()
-    except UnicodeDecodeError as error:
-        if error.start and error.reason == "unexpected end of data" and len(field) == 16:
-            return field[: error.start].decode()  # UTF-8, cut off by the field's width.
-        return field.decode("latin-1")
+    # A label that fills its field may have been cut off within a character.
+    return decode_label(whole_characters(field) if len(field) == 16 else field)
 
 
 def _number(field: bytes) -> float:
