@@ -12,7 +12,8 @@ from pathlib import Path
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.datasets.discovery.metadata import typed_columns
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
-from sleepzoo.io.tables import Rows, as_number, read_rows
+from sleepzoo.io.tables import Rows, as_number, is_workbook, read_rows
+from sleepzoo.io.text import encoding_of
 
 _PER_SCORING = ("recording", "hypnogram", "scorer", "scheme", "step", "column")
 _VERBATIM = {"recording", "hypnogram", "aliases"}
@@ -234,15 +235,10 @@ def _without_units_and_totals(header: list[str], body: Rows) -> Rows:
 
 def _notice_code_page(path: Path, rows: Rows) -> None:
     """A file does not say which code page it is in, and names would be garbled in silence."""
-    data = path.read_bytes()
-    if b"\0" in data:  # UTF-16 or a workbook.
+    if is_workbook(path) or encoding_of(path.read_bytes()).startswith("utf"):
         return
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        cells = [cell for row in rows for cell in row if not cell.isascii()]
-        for cell in sorted(cells, key=lambda cell: "\ufffd" not in cell)[:1]:
-            notify(f"{path} is not UTF-8. If {cell!r} is misread, save it again as UTF-8.")
+    if cell := next((cell for row in rows for cell in row if not cell.isascii()), None):
+        notify(f"{path} is not UTF-8. If {cell!r} is misread, save it again as UTF-8.")
 
 
 def _header(row: list[str]) -> list[str]:

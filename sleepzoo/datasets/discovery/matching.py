@@ -14,6 +14,7 @@ from sleepzoo.datasets.discovery.pairing import nearest, unpaired
 from sleepzoo.datasets.layout import Layout, match_path
 from sleepzoo.datasets.problems import describe
 from sleepzoo.io.recordings import read_recording
+from sleepzoo.io.text import decode
 
 _MARKER_BYTES = 4096
 _DETAILS = ("subject", "database", "mains", "aliases", "metadata", "model_labelled")
@@ -121,7 +122,7 @@ def _has_marker(layout: Layout, entry: NightFiles) -> bool:
     with suppress(OSError, SleepzooError), collect_warnings():
         for scoring in entry.scorings[:1]:
             with scoring.path.open("rb") as file:
-                head = file.read(_MARKER_BYTES).replace(b"\0", b"").decode("latin-1")
+                head = decode(file.read(_MARKER_BYTES))
             texts += [scoring.path.name, head]
         texts += read_recording(entry.recording).labels
     return any(re.search(layout.marker, text, re.IGNORECASE) for text in texts)

@@ -1,6 +1,7 @@
 """From the folders that a user names to the nights that a paper uses."""
 
 import dataclasses
+import io
 import os
 import re
 from collections.abc import Callable, Mapping
@@ -19,6 +20,7 @@ from sleepzoo.datasets.night import Night
 from sleepzoo.evaluation.papers.paper import Paper
 from sleepzoo.evaluation.papers.scorings import read_scorings
 from sleepzoo.evaluation.reports.predictions import Needs, usable_nights
+from sleepzoo.io.text import decode
 
 Folders = PathLike | Mapping[str, PathLike | Dataset]
 
@@ -157,7 +159,8 @@ def _with_shhs_table(nights: Dataset, files: list[Path]) -> Dataset:
         return nights
     file = max(tables, key=lambda each: [*map(int, re.findall(r"\d+", each.name))])
     try:
-        rows = pd.read_csv(file, encoding="latin-1", dtype=str).rename(columns=str.lower)
+        text = io.StringIO(decode(file.read_bytes()), newline=None)
+        rows = pd.read_csv(text, dtype=str).rename(columns=str.lower)
         rows = rows.set_index("nsrrid").filter(list(_SHHS_COLUMNS)).rename(columns=_SHHS_COLUMNS)
         facts = {str(id_): row.dropna().to_dict() for id_, row in rows.astype(float).iterrows()}
     except (OSError, ValueError, KeyError) as error:
