@@ -78,7 +78,8 @@ def _reading(data: bytes, encodings: list[str]) -> "CharsetMatch":
 
     # Tables and units are not prose. Judged as prose, "°C" is refused, or becomes "Â°C".
     found = from_bytes(data, cp_isolation=encodings, threshold=math.inf, preemptive_behaviour=False)
-    return max(found, key=lambda each: (_ascii_share(str(each)), each.multi_byte_usage))
+    readings = [each for match in found for each in (match, *match.submatch)]
+    return max(readings, key=lambda each: (_ascii_share(str(each)), each.multi_byte_usage))
 
 
 def _ascii_share(text: str) -> float:

@@ -27,6 +27,8 @@ class _Rhythm:
         self.has_grid = 3 * count > 2 * len(stages)
         self.onsets = np.sort([stage.onset for stage in stages])
         self.ends = np.sort([stage.onset + (_length(stage) or 1) for stage in stages])
+        self._meets_onset = set(self.onsets.tolist())
+        self._meets_end = set((self.ends if self.usual else self.onsets + EPOCH_SECONDS).tolist())
 
     def fits(self, event: Entry) -> bool:
         """Tell whether an event lasts as a stage does or, without a length, begins as one."""
@@ -52,9 +54,8 @@ class _Rhythm:
 
     def touches(self, event: Entry) -> int:
         """Return at how many of its two ends an event meets a stage."""
-        before = self.ends if self.usual else self.onsets + EPOCH_SECONDS
         end = event.onset + (_length(event) or EPOCH_SECONDS)
-        return int(event.onset in before) + int(end in self.onsets)
+        return int(event.onset in self._meets_end) + int(end in self._meets_onset)
 
     def _is_on_grid(self, event: Entry) -> bool:
         # A row without an onset passes, to be refused later.

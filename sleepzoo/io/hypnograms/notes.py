@@ -20,7 +20,7 @@ Notes = list[tuple[str, str]]
 _KEYS = "start|classes|step|lights_off|lights_on|model|checked"
 # "# classes: 3" in a list, and "# sleepzoo_start | ..." in the form of Luna's header lines.
 _COMMENT = re.compile(
-    rf'^[ "]*# *(?:sleepzoo_({_KEYS}) *\||(classes|step):) *(.*?)[ ",;\t]*(?:\n|\Z)',
+    rf'^[ "]*# *(?:sleepzoo_({_KEYS}) *\||(classes|step):) *(.*)\n?',
     re.IGNORECASE | re.MULTILINE,
 )
 _SPAN = re.compile(r"(\d{1,9}) (\d{1,9}) ?(.*)")
@@ -66,7 +66,10 @@ def as_comments(notes: Notes) -> list[str]:
 
 def split_comments(text: str) -> tuple[str, Notes]:
     """Take the notes out of a text, so that their punctuation is not taken for its delimiter."""
-    notes = [((key or plain).lower(), value) for key, plain, value in _COMMENT.findall(text)]
+    notes = [
+        ((key or plain).lower(), value.rstrip(' ",;\t'))
+        for key, plain, value in _COMMENT.findall(text)
+    ]
     return _COMMENT.sub("", text), notes
 
 

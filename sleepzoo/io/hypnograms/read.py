@@ -2,16 +2,17 @@
 
 import math
 import re
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 
-from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.core.hypnogram import Hypnogram, check_start
 from sleepzoo.core.stage_names import EMPTY_CELL
+from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.core.support.limits import MAX_DURATION_SECONDS
 from sleepzoo.core.support.validation import PathLike, check_count, check_range, existing_file
 from sleepzoo.io.edf.header import BLOCK_BYTES, EdfHeader, damaged, is_edf, read_header
 from sleepzoo.io.edf.read import holds_signals
@@ -30,7 +31,7 @@ from sleepzoo.io.hypnograms.notes import split_comments, with_notes
 from sleepzoo.io.hypnograms.scoring import NoStagesError, Request, Scoring
 from sleepzoo.io.hypnograms.stage_codes import Scheme, scheme_codes
 from sleepzoo.io.hypnograms.tables.stage_tables import read_table
-from sleepzoo.io.hypnograms.timeline import to_hypnogram
+from sleepzoo.io.hypnograms.timeline import check_reach, to_hypnogram
 from sleepzoo.io.tables import Rows, is_workbook, read_workbook, split_rows
 from sleepzoo.io.text import read_text
 
@@ -43,6 +44,8 @@ _XML_READERS = {
 # Each returns None for a file of another format. What none of them takes is a plain table.
 _TEXT_READERS = (read_json, read_domino)
 _ROW_READERS = (read_dreams, read_visbrain, read_snooz)
+_MOST_EPOCHS = MAX_DURATION_SECONDS // EPOCH_SECONDS
+_ROWS_AT_EACH_END = 1000
 
 
 def read_hypnogram(
@@ -112,7 +115,9 @@ def read_hypnogram(
     names = [recording] if isinstance(recording, str | int) else recording or ()
     options = (column, scorer, tuple(map(str, names)), bool(changes))
     request = Request(existing_file(path), scheme, start, step, *options)
-    return to_hypnogram(_read_scoring(_content(request.file), request), request, epochs)
+    content = _content(request.file)
+    _refuse_too_long(content, request)
+    return to_hypnogram(_read_scoring(content, request), request, epochs)
 
 
 def is_hypnogram(path: PathLike) -> bool:
@@ -143,8 +148,7 @@ def _quiet_scoring(path: PathLike) -> Scoring | None:
         content = _content(request.file)
     except (SleepzooError, OSError):
         return None
-    with warnings.catch_warnings(), suppress(NoStagesError):
-        warnings.simplefilter("ignore")
+    with collect_warnings(), suppress(NoStagesError):
         return _read_scoring(content, request)
     return None
 
@@ -156,6 +160,24 @@ def _content(file: Path) -> EdfHeader | str | Rows:
     if is_edf(head) and not re.search(rb"[\r\n]", head[:24]):
         return read_header(file)
     return read_workbook(file) if is_workbook(file) else read_text(file)
+
+
+def _refuse_too_long(content: EdfHeader | str | Rows, request: Request) -> None:
+    """Read just the two ends of a very long table, whose times may show it to be past the limit."""
+    if isinstance(content, EdfHeader):
+        return
+    ends: str | Rows
+    if isinstance(content, str):
+        rows = content.split("\n")
+        ends = "\n".join(rows[:_ROWS_AT_EACH_END] + rows[-_ROWS_AT_EACH_END:])
+        count = len(rows)
+    else:
+        ends, count = content[:_ROWS_AT_EACH_END] + content[-_ROWS_AT_EACH_END:], len(content)
+    entries = []
+    if count > _MOST_EPOCHS:
+        with collect_warnings(), suppress(SleepzooError):  # The whole file tells other faults.
+            entries = _read_scoring(ends, request).entries
+    check_reach(max((entry.onset for entry in entries), default=0), request)
 
 
 def _read_scoring(content: EdfHeader | str | Rows, request: Request) -> Scoring:
@@ -191,7 +213,19 @@ def _read_text(text: str, request: Request) -> Scoring:
         rows = split_rows(re.sub(r'(?m)^""$', EMPTY_CELL, text), request.file)
     except SleepzooError as error:
         raise NoStagesError(str(error)) from None
-    return with_notes(_read_rows(rows, request), notes)
+    scoring = _read_rows(rows, request)
+    if not text.endswith("\n"):
+        _report_cut_row(rows, request)
+    return with_notes(scoring, notes)
+
+
+def _report_cut_row(rows: Rows, request: Request) -> None:
+    """Tell of a last row that has no line ending, and fewer cells than any of those before it."""
+    *before, last = [sum(map(bool, row)) for row in rows[-4:] if any(row)] or [0]
+    if 0 < last < min(before, default=0) and "".join(rows[-1])[:1].isdigit():
+        notify(
+            f"{request.file} ends within a row, so it may be cut short. Copy or export it again."
+        )
 
 
 def _read_rows(content: Rows, request: Request) -> Scoring:

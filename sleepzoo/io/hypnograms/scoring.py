@@ -71,7 +71,8 @@ class Scoring:
     the first row's time, not the start of a recording. ``step`` (seconds for each entry),
     ``scheme`` and ``classes`` are what the format or the file itself declares. ``numbered`` says
     that the onsets come from epoch numbers. The lights marks are among the ``events``. A person's
-    ordinary scoring has no ``credits``.
+    ordinary scoring has no ``credits``. ``doubt_gaps`` says that time without an entry points to
+    damage, because the format has no gaps or the table has malformed rows.
     """
 
     entries: list[Entry]
@@ -82,5 +83,6 @@ class Scoring:
     classes: int | None = None
     scorer: str | None = None
     numbered: bool = False
+    doubt_gaps: bool = False
     events: list[Entry] = field(default_factory=list)
     credits: list[Credit] = field(default_factory=list)

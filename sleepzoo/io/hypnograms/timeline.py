@@ -49,6 +49,8 @@ def to_hypnogram(scoring: Scoring, request: Request, epochs: int | None) -> Hypn
     offset, start = _place(scoring, float(onsets[0]), request)
     _check_span(onsets + offset, durations, request)
     ends = onsets + durations
+    if scoring.doubt_gaps:
+        _report_gaps(onsets + offset, ends + offset, request)
     lights = lights_among(scoring.events, ends[stages > W].max(initial=0))
     if lights == (None, None):
         lights = _lights_by_stage(np.array(labels)[order], onsets, ends)
@@ -106,10 +108,27 @@ def _check_span(onsets: Seconds, durations: Seconds, request: Request) -> None:
             raise SleepzooError(
                 f"{request.file}: entry {faulty.argmax() + 1} has {fault}. Correct that row."
             )
-    if max(np.abs(onsets).max(), np.nan_to_num(durations).max()) > MAX_DURATION_SECONDS:
+    check_reach(max(np.abs(onsets).max(), np.nan_to_num(durations).max()), request)
+
+
+def check_reach(seconds: float, request: Request) -> None:
+    """Refuse a time that lies further from the start than any recording lasts."""
+    if seconds > MAX_DURATION_SECONDS:
         raise SleepzooError(
             f"{request.file} reaches past the limit of {MAX_DURATION_SECONDS / DAY:g} days from "
             "the recording's start. Check that its times are in seconds, and of this night."
+        )
+
+
+def _report_gaps(onsets: Seconds, ends: Seconds, request: Request) -> None:
+    """Tell of time between two stages that no entry covers, which is all that a lost row leaves."""
+    reach = np.maximum.accumulate(ends)[:-1]
+    gaps = onsets[1:] - reach
+    if (is_lost := gaps > EPOCH_SECONDS / 2).any():
+        first = timedelta(seconds=round(max(reach[is_lost][0], 0)))
+        notify(
+            f"{request.file} gives no stage for {gaps[is_lost].sum():.0f} s, first at {first} "
+            "after its start. That time is unscored. If it was scored, export the file again."
         )
 
 

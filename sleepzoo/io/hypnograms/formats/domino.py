@@ -32,4 +32,5 @@ def read_domino(text: str, request: Request) -> Scoring | None:
             origin = began
     events = list(map(Entry, labels, steady(onsets, origin, request).tolist()))
     entries = without_events(events, request)
-    return Scoring(entries, origin, by_clock=True, step=as_number(rate[1]) or None, events=events)
+    step = as_number(rate[1]) or None
+    return Scoring(entries, origin, by_clock=True, step=step, events=events, doubt_gaps=True)

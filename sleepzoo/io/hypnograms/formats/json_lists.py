@@ -1,14 +1,16 @@
-"""JSON lists of stages, as the scorers of the Dreem Open Datasets have them."""
+"""Stages in JSON: the plain lists of the Dreem Open Datasets, and ScoringHero's epochs."""
 
 import json
+import math
 import re
+from typing import Any
 
 from sleepzoo.core.errors import SleepzooError, notify
-from sleepzoo.core.stage_names import stage_name
+from sleepzoo.core.stage_names import simplified, stage_name
 from sleepzoo.core.stages import UNSCORED_NAME
-from sleepzoo.io.hypnograms.formats.scoringhero import read_scoringhero
-from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
+from sleepzoo.io.hypnograms.scoring import Credit, Entry, Request, Scoring
 from sleepzoo.io.hypnograms.stage_codes import SCHEMES, code_of
+from sleepzoo.io.tables import as_number
 
 _JSON = re.compile(r'\s*(\{|\[\s*([-\d"\[\]{]|null|NaN))')
 _DOD_NAME = re.compile(r"[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}", re.IGNORECASE)
@@ -28,7 +30,7 @@ def read_json(text: str, request: Request) -> Scoring | None:
         raise SleepzooError(
             f"{request.file} is not valid JSON: {error}. Copy or export it again."
         ) from None
-    if scoring := read_scoringhero(values, request):
+    if scoring := _read_scoringhero(values, request):
         return scoring
     if isinstance(values, dict) or any(isinstance(v, list | dict | bool) for v in values):
         raise foreign
@@ -43,3 +45,40 @@ def read_json(text: str, request: Request) -> Scoring | None:
             "0 W, 1 N1, 2 N2, 3 N3, 4 REM. Pass scheme='dod' to confirm that, or another scheme."
         )
     return Scoring([Entry(label) for label in labels], scheme="dod" if is_dod else None)
+
+
+def _read_scoringhero(values: Any, request: Request) -> Scoring | None:
+    """Read a list of epochs and then lists of events. An epoch's ``digit`` is only a height."""
+    if not (isinstance(values, list) and values and all(isinstance(v, list) for v in values)):
+        return None
+    epochs, *others = ([_lowered(item) for item in part] for part in values)
+    if not epochs or not all("stage" in epoch for epoch in epochs):
+        return None
+    entries = [_entry(epoch, "stage") for epoch in epochs]
+    for number, entry in enumerate(entries, 1):
+        if not entry.duration > 0:
+            raise SleepzooError(
+                f"{request.file}: epoch {number} has no start and end in seconds. Save it again."
+            )
+    # The program can stage too, and then names its model in place of "human".
+    sources = [str(epoch.get("source") or "human") for epoch in epochs]
+    credits = [
+        Credit(source, simplified(source) == "human", onset, onset + duration)
+        for source, (label, onset, duration) in zip(sources, entries, strict=True)
+        if label != UNSCORED_NAME
+    ]
+    return Scoring(
+        entries,
+        events=[_entry(event, "event") for part in others for event in part],
+        credits=[] if all(credit.checked for credit in credits) else credits,
+    )
+
+
+def _lowered(item: object) -> dict[str, Any]:
+    return {key.lower(): value for key, value in item.items()} if isinstance(item, dict) else {}
+
+
+def _entry(item: dict[str, Any], key: str) -> Entry:
+    start, end = (as_number(str(item.get(name))) for name in ("start", "end"))
+    start, end = (math.nan if seconds is None else seconds for seconds in (start, end))
+    return Entry(str(item.get(key) or UNSCORED_NAME), start, end - start)

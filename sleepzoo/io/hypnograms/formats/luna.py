@@ -20,7 +20,7 @@ def read_luna_xml(root: Element, request: Request) -> Scoring:
         )
         for instance in root.iter("instance")
     ]
-    return Scoring(stage_events(events, request), events=events)
+    return Scoring(stage_events(events, request), events=events, doubt_gaps=True)
 
 
 def write_luna_annot(hypnogram: Hypnogram, file: Path) -> None:

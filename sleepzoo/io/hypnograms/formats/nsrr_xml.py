@@ -28,7 +28,8 @@ def read_nsrr(root: Element, request: Request) -> Scoring:
         if text_of(event, "eventtype").lower().startswith("stages"):
             name, _, code = text_of(event, "eventconcept").partition("|")
             entries.append(_entry(name if request.name_of(name) else code or name, event, request))
-    scoring = Scoring(entries, scheme="nsrr", events=_lights(root, "eventconcept", request))
+    lights = _lights(root, "eventconcept", request)
+    scoring = Scoring(entries, scheme="nsrr", events=lights, doubt_gaps=True)
     notes = [(note.get("key", ""), note.text or "") for note in root.iterfind("sleepzoo/note")]
     return with_notes(scoring, notes)
 

@@ -15,6 +15,8 @@ _SCORERS = {"user": "userstaging", "machine": "machinestaging"}
 def read_philips_rml(root: Element, request: Request) -> Scoring:
     """Read the changes of stage. The last stage lasts to the session's end."""
     scorer, stages = _staging(root, request)
+    if not all(text_of(stage, "type") for stage in stages):
+        notify(f"{request.file} has a <Stage> without a Type, which is unscored. Export it again.")
     sessions = list(root.iter("session"))
     if len(sessions) > 1:
         notify(f"{request.file} has several sessions. Its times count from the first one's start.")
@@ -45,7 +47,7 @@ def _staging(root: Element, request: Request) -> tuple[str, list[Element]]:
     found = {}
     for scorer, tag in _SCORERS.items():
         # Each set of rules has a list, and those that were not used hold one unscored stage.
-        lists = [each.findall("stage") for each in root.iterfind(f".//{tag}/*")]
+        lists = [list(filter(_is_change, each)) for each in root.iterfind(f".//{tag}/*")]
         stages = max(lists, key=lambda each: _scored(each, request), default=[])
         if _scored(stages, request):
             found[scorer] = stages
@@ -58,6 +60,10 @@ def _staging(root: Element, request: Request) -> tuple[str, list[Element]]:
     if chosen == "machine" and request.scorer is None:
         notify(f"{request.file} has no stages by a person, so its automatic ones are used.")
     return chosen, found[chosen]
+
+
+def _is_change(element: Element) -> bool:
+    return element.tag == "stage" or {"type", "start"} <= element.attrib.keys()
 
 
 def _scored(stages: list[Element], request: Request) -> int:

@@ -24,4 +24,4 @@ def read_snooz(rows: Rows, request: Request) -> Scoring | None:
     stages = [e for e, group in zip(scoring.entries, groups, strict=True) if group == "stage"]
     if not stages:
         raise request.no_stages("none of its events is of the group 'stage'")
-    return replace(scoring, entries=stages, events=scoring.entries, scheme="snooz")
+    return replace(scoring, entries=stages, events=scoring.entries, scheme="snooz", doubt_gaps=True)

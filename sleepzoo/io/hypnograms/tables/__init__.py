@@ -1,11 +1,9 @@
 """Hypnograms as lists and tables. ``stage_tables.read_table`` asks these in turn:
 
 ``columns``       Where is the header, and what do its names mean?
-``look_alikes``   Is this prose, or a table of heartbeats?
 ``stage_column``  Which column holds the stages?
 ``chosen_rows``   Which rows are of the wanted recording and scorer?
 ``row_times``     When does each row begin and end, as far as the file says?
-``own_columns``   What do the columns of our own exports add?
 
 ``row_lengths`` comes later, for every format, once the stages are decoded: is a row without a
 duration one epoch, or a change that lasts until the next?

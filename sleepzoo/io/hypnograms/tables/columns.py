@@ -1,8 +1,8 @@
 """Which row of a table is its header, and what each column holds."""
 
 import re
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stage_names import (
@@ -58,6 +58,8 @@ _SECONDS_IN = {
 }
 # Not #N/A or #VALUE!, which a spreadsheet leaves in a row that still counts.
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
+# "#2" or "#0,30,N2" is a row whose first character was lost, or one that was struck out.
+_STRUCK_ROW = re.compile(r"#([\d.:/].*|\w{,4})")
 _UNITS_CELL = re.compile(r"[(\[].*[)\]]|-|ms|s|sec|seconds|min|h|hh:mm:ss")
 _TOTAL = re.compile(r"(grand )?(totale?|totaal|sum|summe|gesamt|somme|suma):?", re.IGNORECASE)
 _MAX_PREAMBLE = 200
@@ -71,6 +73,7 @@ class Table:
 
     header: list[str]
     rows: Rows
+    is_ragged: bool = False  # The file's rows differed in width.
 
     def cells(self, column: int) -> list[str]:
         """Return one column."""
@@ -78,8 +81,14 @@ class Table:
 
     def columns(self, role: str) -> list[int]:
         """Return the columns whose names give them a role, best first."""
-        ranked = [(*_role(name), column) for column, name in enumerate(self.header)]
-        return [column for found, _, column in sorted(ranked) if found == role]
+        return list(self._columns_by_role.get(role, ()))
+
+    @cached_property
+    def _columns_by_role(self) -> dict[str, list[int]]:
+        columns: dict[str, list[int]] = {}
+        for role, _, column in sorted((*_role(name), at) for at, name in enumerate(self.header)):
+            columns.setdefault(role, []).append(column)
+        return columns
 
     def find(self, role: str) -> int | None:
         """Return the best column for a role that holds something."""
@@ -87,7 +96,7 @@ class Table:
 
     def where(self, column: int, value: str) -> "Table":
         """Return the rows that hold a value in a column."""
-        return Table(self.header, [row for row in self.rows if row[column] == value])
+        return replace(self, rows=[row for row in self.rows if row[column] == value])
 
     def title(self, column: int) -> str:
         """Return a column's name, or its number from 1, for a message."""
@@ -101,7 +110,7 @@ class Table:
 
 def find_table(rows: Rows, request: Request) -> Table:
     """Separate a table from the title, comments, row of units and row of totals around it."""
-    rows = [row for row in rows if not _COMMENT.match(row[0]) or _known_names(row, request) > 1]
+    rows = _without_comments(rows, request)
     if not rows:
         raise request.no_stages("it has no rows")
     scores = [_known_names(row, request) for row in rows[:_MAX_PREAMBLE]]
@@ -128,8 +137,25 @@ def find_table(rows: Rows, request: Request) -> Table:
         raise request.no_stages(f"it is past the limit of {_MAX_COLUMNS:,} columns")
     if width * len(body) > 100 * sum(map(len, body)):
         raise request.no_stages("its rows do not form a table")
+    is_ragged = len(set(map(len, body))) > 1
     header, *body = (row[:width] + [""] * (width - len(row)) for row in [header, *body])
-    return Table(header, body)
+    return Table(header, body, is_ragged)
+
+
+def _without_comments(rows: Rows, request: Request) -> Rows:
+    kept: Rows = []
+    struck = []
+    for row in rows:
+        if not _COMMENT.match(row[0]) or _known_names(row, request) > 1:
+            kept.append(row)
+        elif kept and _STRUCK_ROW.fullmatch(row[0]) and _is_data(kept[-1], request):
+            struck.append(row[0])
+    if struck:
+        notify(
+            f"{request.file} has rows such as {struck[0][:40]!r} among its stages, which are "
+            "skipped as comments. If they stand for epochs, correct them."
+        )
+    return kept
 
 
 def _without_row_numbers(header: list[str], body: Rows) -> Rows:

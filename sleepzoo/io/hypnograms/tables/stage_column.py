@@ -63,7 +63,11 @@ def _candidate_columns(table: Table, request: Request) -> list[int]:
     coded = [column for column in filled if _holds_codes(values[column], request)]
     events = [c for c in table.columns("event") if _has_stages(values[c], request)]
     # A score of 0.93 or a stage_confidence column is no stage.
-    named = [c for c in table.columns("stage") if c in worded + coded]
+    # But a few bad cells must not hand the choice to another scorer's column in silence.
+    sound = {*worded, *coded}
+    named = [
+        c for c in table.columns("stage") if c in sound or _is_mostly_stages(table, c, request, 0.9)
+    ]
     named = named or [c for c in table.columns("stage") if _is_mostly_stages(table, c, request)][:1]
     if events and (not named or _is_background(table, named[0], events[0])):
         return events[:1]
@@ -127,7 +131,7 @@ def _holds_codes(values: set[str], request: Request) -> bool:
     )
 
 
-def _is_mostly_stages(table: Table, column: int, request: Request) -> bool:
+def _is_mostly_stages(table: Table, column: int, request: Request, share: float = 0.2) -> bool:
     cells = table.cells(column)
     known = {cell for cell in set(cells) if cell and _holds_codes({cell}, request)}
-    return len(known) <= 40 and 5 * sum(cell in known for cell in cells) > len(cells)
+    return len(known) <= 40 and sum(cell in known for cell in cells) > share * len(cells)

@@ -5,11 +5,14 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.lights import lights_mark
 from sleepzoo.core.stage_names import stage_name
 from sleepzoo.io.hypnograms.events import stage_events, without_events
 from sleepzoo.io.hypnograms.formats.bids import declared_scheme, marks_beside
+from sleepzoo.io.hypnograms.formats.own_tables import with_own_columns
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
 from sleepzoo.io.hypnograms.stage_codes import code_of
 from sleepzoo.io.hypnograms.tables.chosen_rows import (
@@ -18,21 +21,21 @@ from sleepzoo.io.hypnograms.tables.chosen_rows import (
     refuse_several_recordings,
 )
 from sleepzoo.io.hypnograms.tables.columns import NO_VALUE, Table, find_table
-from sleepzoo.io.hypnograms.tables.look_alikes import refuse_heartbeats, refuse_prose
-from sleepzoo.io.hypnograms.tables.own_columns import with_own_columns
 from sleepzoo.io.hypnograms.tables.row_times import timed_entries
 from sleepzoo.io.hypnograms.tables.stage_column import stage_column
 from sleepzoo.io.tables import Rows, as_number
 
 _FEWEST_RUNS = 12
+_WORD = re.compile(r"[^\W\d_]{2,}")
+_SENTENCE_WORDS = 6
 
 
 def read_table(rows: Rows, request: Request) -> Scoring:
     """Find the header, the column of stages, the rows wanted, their times, and then the stages."""
     table = find_table(_as_columns(rows, request), request)
     if request.column is None:
-        refuse_prose(rows, table, request)
-        refuse_heartbeats(table, request)
+        _refuse_prose(rows, table, request)
+        _refuse_heartbeats(table, request)
 
     column = stage_column(table, request)
     table, scorer = one_scorer(one_recording(table, column, request), request)
@@ -53,7 +56,9 @@ def read_table(rows: Rows, request: Request) -> Scoring:
         _check_list(entries, table, column, request)
     else:
         entries = _without_other_events(entries, table, column, request)
-    return replace(scoring, entries=entries, scheme=scheme, scorer=scorer)
+    return replace(
+        scoring, entries=entries, scheme=scheme, scorer=scorer, doubt_gaps=table.is_ragged
+    )
 
 
 def _without_other_events(
@@ -132,3 +137,42 @@ def _split_on_spaces(line: str) -> list[str]:
         if re.match(r"[^\W\d]{4}", label) and stage_name(label):
             return [*words[:first], label]
     return words
+
+
+def _refuse_prose(rows: Rows, table: Table, request: Request) -> None:
+    """Refuse a README or a licence, whose initials and numbered clauses look like stages."""
+    if any(map(table.columns, ("onset", "time", "epoch"))):
+        return
+    lines = [row for row in rows[:1000] if not row[0].startswith("#")]
+    sentences = sum(map(_is_sentence, lines))
+    # A stage with a note, or a time with a long event, is a row of the table.
+    noted = sum(_is_sentence(row) and len(row) > 1 and _is_value(row[0], request) for row in lines)
+    if sentences - noted > max(1, len(lines) / 5):
+        raise request.no_stages("it is prose")
+
+
+def _refuse_heartbeats(table: Table, request: Request) -> None:
+    """Refuse a table with a row for each heartbeat, even if a column gives the beat's stage."""
+    is_named = bool(table.columns("heartbeat"))
+    if not is_named and any(map(table.columns, ("duration", "end", "event"))):
+        return
+    for column in (c for role in ("onset", "time", "epoch") for c in table.columns(role)):
+        times = np.array([as_number(row[column]) for row in table.rows[:1000]], dtype=float)
+        gaps = np.diff(times) * table.unit(column)
+        if len(gaps) < 5 or np.isnan(gaps).any():
+            continue
+        pace = np.median(gaps)
+        if column in table.columns("epoch"):
+            is_beats = is_named and pace == 0
+        else:  # Stages may come each second too, but then evenly.
+            is_beats = 0.2 < pace < 2 and (is_named or np.mean(abs(gaps - pace) < 0.002) < 0.5)
+        if is_beats and table.unit(column) <= 1:
+            raise request.no_stages("it is a table of heartbeats (or name a column with column=)")
+
+
+def _is_sentence(row: list[str]) -> bool:
+    return len(_WORD.findall(" ".join(row))) >= _SENTENCE_WORDS
+
+
+def _is_value(cell: str, request: Request) -> bool:
+    return request.may_be_stage(cell) or not _WORD.search(cell)
