@@ -29,7 +29,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the table, or the card."""
-    from sleepzoo.inference.citations import citations
+    from sleepzoo.inference.citations import CITATIONS
     from sleepzoo.inference.predict import describe_input
     from sleepzoo.inference.presets.catalog import ALIASES, describe, list_pretrained
 
@@ -57,5 +57,5 @@ def run(args: argparse.Namespace) -> int:
             )
         )
     print_result(f"{text_table(_HEADER, table)}\n\n{_NOTE}")
-    print_result(textwrap.fill(f"Architectures to train: {', '.join(citations())}.", 100))
+    print_result(textwrap.fill(f"Architectures to train: {', '.join(CITATIONS)}.", 100))
     return 0

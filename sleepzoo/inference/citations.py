@@ -74,8 +74,3 @@ def references(card: Card) -> list[str]:
     presets = [PUBLISHED[name] for name in (card.name, card.parent) if name in PUBLISHED]
     found = [CITATIONS.get(card.architecture, ""), *(preset.citation for preset in presets)]
     return [each for each in dict.fromkeys(found) if each]
-
-
-def citations() -> dict[str, str]:
-    """Return ``CITATIONS``, until ``sleepzoo list`` reads it itself."""
-    return CITATIONS

@@ -107,11 +107,3 @@ def describe_input(recipe: Recipe) -> str:
     if recipe.montage.flexible:
         return "any " + "/".join(dict.fromkeys(kinds))
     return " + ".join(f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds))
-
-
-def __getattr__(name: str) -> object:
-    if name == "BaseStager":  # until cohort/ imports AnyStager
-        from sleepzoo.inference.load import AnyStager
-
-        return AnyStager
-    raise AttributeError(name)

@@ -1,15 +1,18 @@
 """Gathers what the page shows. ``night.html`` lays it out, and the scripts bring it to life."""
 
+import base64
 import hashlib
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.image import imsave
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.sleep_statistics import doubt_about_lights
-from sleepzoo.core.stages import class_names
-from sleepzoo.inference.staging.page import samples
+from sleepzoo.core.stages import EPOCH_SECONDS, class_names
 from sleepzoo.inference.staging.page.render import render
 from sleepzoo.inference.staging.review import UNNAMED_PERSON, doubt_of
 from sleepzoo.inference.staging.summary import (
@@ -20,17 +23,23 @@ from sleepzoo.inference.staging.summary import (
     statistics_rows,
 )
 from sleepzoo.inference.staging.table import time_columns
-from sleepzoo.inference.staging.traces import read_traces, spectrogram_signal
+from sleepzoo.inference.staging.traces import Trace, read_traces, spectrogram_signal
 from sleepzoo.metrics.calibration import doubtful_epochs
 from sleepzoo.plots.panels import top_to_bottom
-from sleepzoo.plots.style import stage_colours
+from sleepzoo.plots.spectrogram import colour_limits, epoch_spectra
+from sleepzoo.plots.style import FAINT, stage_colours
 from sleepzoo.preprocessing.quality.flags import flag_names
 from sleepzoo.preprocessing.quality.summary import quality_rows
+from sleepzoo.preprocessing.signal.gaps import Floats
+from sleepzoo.preprocessing.signal.resampling import resample
 
 if TYPE_CHECKING:
     from sleepzoo.inference.staging.staging import Staging
 
 _MARKED_SHARE = 0.1
+
+_RATE = 100
+_LARGEST, _MISSING = 127, -128
 
 
 def write_page(staging: "Staging", file: Path, signals: bool) -> None:
@@ -39,11 +48,11 @@ def write_page(staging: "Staging", file: Path, signals: bool) -> None:
     if signals and staging._source:
         try:
             traces = read_traces(staging, 0, len(staging))
-            channels = [samples.packed(trace, len(staging)) for trace in traces]
+            channels = [_packed(trace, len(staging)) for trace in traces]
             channel, signal = spectrogram_signal(staging)
         except SleepzooError as error:
             raise SleepzooError(f"{error} Or save {file} with signals=False.") from error
-        picture = samples.spectrogram(signal, channel.sampling_rate, len(staging))
+        picture = _spectrogram(signal, channel.sampling_rate, len(staging))
         spectrogram = {**picture, "channel": channel.name}
     numbers, lights = staging.statistics(), (staging.lights_off, staging.lights_on)
     render(
@@ -111,5 +120,46 @@ def _night(staging: "Staging", file: Path) -> dict[str, Any]:
         ],
         "times": columns.pop("time", None),
         "lastColumns": [[name, values[0]] for name, values in columns.items()],
-        "rate": samples.RATE,
+        "rate": _RATE,
     }
+
+
+def _packed(trace: Trace, epochs: int) -> tuple[dict[str, Any], str]:
+    """Return a channel's description, and its samples in base64. ``signals.js`` unpacks them.
+
+    A byte is the signed square root of a sample's share of its epoch's peak, so that one
+    artefact does not cost the small waves beside it their shape.
+    """
+    samples = _at_page_rate(trace, epochs * EPOCH_SECONDS * _RATE).reshape(epochs, -1)
+    missing = ~np.isfinite(samples)
+    samples[missing] = 0
+    peaks = np.abs(samples).max(axis=1, keepdims=True)
+    roots = np.sqrt(np.abs(samples) / np.where(peaks > 0, peaks, 1))
+    codes = np.where(missing, _MISSING, np.round(_LARGEST * np.copysign(roots, samples)))
+    description = {
+        "name": trace.name,
+        "kind": trace.kind,
+        "unit": trace.unit,
+        "lane": trace.lane,
+        "slowWaveLines": trace.has_slow_wave_lines,
+        "peaks": [float(f"{peak:.4g}") for peak in peaks[:, 0].tolist()],
+    }
+    return description, base64.b64encode(codes.astype(np.int8).tobytes()).decode()
+
+
+def _spectrogram(signal: Floats, sampling_rate: float, epochs: int) -> dict[str, Any]:
+    """Return a PNG in base64 with a column for each epoch, and the heights of its ticks."""
+    hertz, decibels = epoch_spectra(signal, sampling_rate, epochs)
+    low, high = colour_limits(decibels)
+    colours, picture = colormaps["viridis"].with_extremes(bad=FAINT), io.BytesIO()
+    imsave(picture, decibels.T, low, high, colours, "png", "lower", metadata={"Software": ""})
+    ticks = {f: 100 * (hertz[-1] - f) / np.ptp(hertz) for f in (5, 10, 15, 20) if f < hertz[-1]}
+    return {"png": base64.b64encode(picture.getvalue()).decode(), "ticks": ticks}
+
+
+def _at_page_rate(trace: Trace, length: int) -> Floats:
+    if trace.kind == "emg":  # An anti-aliasing filter would take away most of the muscle tone.
+        places = np.round(np.arange(length) * (trace.sampling_rate / _RATE)).astype(int)
+        return trace.samples.take(places, mode="clip")
+    samples = resample(trace.samples, trace.sampling_rate, _RATE)[:length]
+    return np.pad(samples, (0, length - len(samples)), mode="edge")
