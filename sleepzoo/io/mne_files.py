@@ -3,6 +3,9 @@
 import gzip
 import re
 import struct
+import subprocess
+import sys
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +15,7 @@ from sleepzoo.core.mne_signals import MNE_LOCK, annotations_of
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.stage_names import is_scored_name
 from sleepzoo.core.support.extras import import_extra
+from sleepzoo.core.support.files import Stamp, file_stamp
 from sleepzoo.io.hypnograms.events import stage_events
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
 from sleepzoo.io.hypnograms.stage_codes import Scheme
@@ -50,6 +54,8 @@ def open_raw(path: Path) -> Any:
     try:
         if path.name.lower().endswith((".fif", ".fif.gz")):
             _follow_tags(path)  # MNE would follow a circle for ever.
+        if path.suffix.lower() == ".set" and _crashes_scipy(path.absolute(), file_stamp(path)):
+            raise ValueError("it is a damaged MATLAB file")
         with MNE_LOCK:
             return mne.io.read_raw(path.absolute(), verbose="error")
     except Exception as error:  # A damaged file can fail anywhere in MNE.
@@ -109,6 +115,16 @@ def _follow_tags(path: Path) -> bool:
                 jumps_back.add(following)
             stream.seek(following)
     return False
+
+
+@lru_cache(maxsize=1024)
+def _crashes_scipy(path: Path, stamp: Stamp) -> bool:
+    """Try a MATLAB file in another process: one wrong byte can end the process that reads it."""
+    code = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
+    trial = subprocess.run(
+        [sys.executable, "-P", "-c", code, path], capture_output=True, check=False
+    )
+    return trial.returncode not in (0, 1)  # 1 is an ordinary error, which MNE will meet too.
 
 
 def _continues(path: Path, first: str) -> bool:

@@ -218,16 +218,16 @@ def test_any_path_opens_twice_and_survives_pickling(tmp_path, monkeypatch, name)
 
 
 @pytest.mark.parametrize("suffix", [".edf", ".bdf"])
-@pytest.mark.filterwarnings("ignore:.*broadband noise")
 def test_an_open_pyedflib_reader_stands_for_its_file(tmp_path, suffix):
     pyedflib = pytest.importorskip("pyedflib")
     path = write_recording(
         read_recording(saved(tmp_path, edf(records=600))), tmp_path / f"a{suffix}"
     )
-    with pyedflib.EdfReader(str(path)) as reader:
-        recording, staging, theirs = read_recording(reader), stage(reader), reader.readSignal(0)
+    with pyedflib.EdfReader(str(path)) as reader, pytest.warns(SleepzooWarning, match="noise"):
+        recording, theirs = read_recording(reader), reader.readSignal(0)
+        staging, from_path = stage(reader), stage(path)
     np.testing.assert_allclose(recording.signals[0].load(), theirs, atol=1e-4)
-    np.testing.assert_array_equal(staging.probabilities, stage(path).probabilities)
+    np.testing.assert_array_equal(staging.probabilities, from_path.probabilities)
     with pytest.raises(SleepzooError, match="is closed"):
         read_recording(reader)
 
