@@ -15,6 +15,7 @@ import numpy as np
 import sleepzoo as sz
 from sleepzoo.core.support.files import home
 from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, preset_behind
+from sleepzoo.inference.runtime.onnx_runner import twin_files
 from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.storage.onnx_export import export_twin
 from sleepzoo.models import get_spec
@@ -126,7 +127,8 @@ def main() -> None:
             name, PLANS[name], seed=args.seed, checkpoint_dir=checkpoints, n_jobs=args.jobs
         )
         stager.save(target, half_precision=True)
-        if name == preset_behind(DEFAULT_MODEL):
+        # An earlier default keeps its twin, which must match the new weights.
+        if name == preset_behind(DEFAULT_MODEL) or twin_files(target)[0].exists():
             export_twin(target)
         shutil.rmtree(checkpoints)
         print(f"Wrote {target}", file=sys.stderr)
