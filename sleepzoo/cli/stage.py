@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sleepzoo.cli import options
+from sleepzoo.cli.output import print_result
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.display import printable, text_table
 from sleepzoo.core.support.validation import check_choice, is_folder
@@ -138,9 +139,9 @@ def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
     staging = stage(recording, args.model, **settings)
     for target in targets:
         staging.save(target, signals=not args.no_signals)
-    print(staging)
+    print_result(staging)
     if args.reference:
-        print(f"\n{comparison(reference, staging.hypnogram, args.reference)}")
+        print_result(f"\n{comparison(reference, staging.hypnogram, args.reference)}")
     saved = ", ".join(map(printable, targets))
     print(f"Wrote {saved}" if saved else "To keep the stages, add -o FILE.csv", file=sys.stderr)
     return 0
@@ -189,10 +190,10 @@ def _stage_many(args: argparse.Namespace, settings: dict[str, Any]) -> int:
     done = result.summary[result.summary["status"] != "failed"]
     if len(done):
         rows = done[list(_COLUMNS)].head(_NIGHTS_SHOWN).round(1).to_numpy().tolist()
-        print(text_table(list(_COLUMNS.values()), rows))
+        print_result(text_table(list(_COLUMNS.values()), rows))
         if len(done) > _NIGHTS_SHOWN:
-            print(f"and {len(done) - _NIGHTS_SHOWN} more")
-    print(result)
+            print_result(f"and {len(done) - _NIGHTS_SHOWN} more")
+    print_result(result)
     listing = "summary.csv and index.html" if args.html else "summary.csv"
     print(f"The results, with {listing}, are in {printable(result.folder)}", file=sys.stderr)
     return 1 if result.failures else 0

@@ -13,7 +13,7 @@ from sleepzoo.core.support.extras import import_extra
 from sleepzoo.core.support.forks import in_forks, may_fork
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import check_count
-from sleepzoo.core.support.workers import Caller, Outcome, in_task, pickled, run_task
+from sleepzoo.core.support.workers import Caller, TaskResult, in_task, pickled, run_task
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -98,7 +98,7 @@ def _in_workers(
     function: Callable[[Item], Result],
     items: list[Item],
     n_jobs: int,
-    shown: Callable[[Iterator[Outcome]], Iterator[Outcome]],
+    shown: Callable[[Iterator[TaskResult]], Iterator[TaskResult]],
 ) -> Iterator[Result]:
     try:
         # The workers start before the progress bar, whose thread would rule out a fork.
@@ -118,7 +118,7 @@ def _in_workers(
 
 def _start(
     function: bytes, items: list[Any], n_jobs: int
-) -> AbstractContextManager[Iterator[Outcome]]:
+) -> AbstractContextManager[Iterator[TaskResult]]:
     if backend := _dask_backend():
         return closing(_on_cluster(function, items, backend))
     import joblib
@@ -132,8 +132,8 @@ def _start(
 
 
 def _in_pool(
-    tasks: Iterable[Callable[[], Outcome]], workers: int
-) -> Generator[Outcome, None, None]:
+    tasks: Iterable[Callable[[], TaskResult]], workers: int
+) -> Generator[TaskResult, None, None]:
     import joblib
     from joblib.parallel import get_active_backend
 
@@ -143,7 +143,9 @@ def _in_pool(
     yield from joblib.Parallel(workers, return_as=form, batch_size=1)(calls)
 
 
-def _on_cluster(function: bytes, items: list[Any], backend: Any) -> Generator[Outcome, None, None]:
+def _on_cluster(
+    function: bytes, items: list[Any], backend: Any
+) -> Generator[TaskResult, None, None]:
     """Submit through the backend's client.
 
     ``joblib.Parallel`` would fail while the workers wait in a batch queue, and would do all the

@@ -10,14 +10,13 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from sleepzoo.core.errors import SleepzooError, collect_warnings
 from sleepzoo.core.version import VERSION
 
-Outcome = tuple[Any, list[str]]
+TaskResult = tuple[Any, list[str]]
 
 _SETTINGS = ("SLEEPZOO_HOME", "SLEEPZOO_OFFLINE")
 _IMPORT = uuid.uuid4().hex
@@ -55,13 +54,7 @@ def in_task() -> bool:
     return getattr(_task, "running", False)
 
 
-@cache
-def reuse_freed_memory() -> None:
-    """Have glibc keep one task's memory for the next, as it does once it has freed so much."""
-    bytes(30 * 2**20)
-
-
-def run_task(caller: Caller, function: bytes, item: bytes) -> Outcome:
+def run_task(caller: Caller, function: bytes, item: bytes) -> TaskResult:
     """Return ``function(item)`` and the warnings that it gave.
 
     Both come pickled: unpickling may start TensorFlow, which must wait for its thread limits and

@@ -1,21 +1,41 @@
 """Finding the nights in a folder: by a database's layout where one fits, and else by name."""
 
 import os
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, collect_warnings
+from sleepzoo.core.support.validation import check_choice
 from sleepzoo.datasets.databases import get_layout, known_layouts
 from sleepzoo.datasets.discovery.manifests import read_manifest
-from sleepzoo.datasets.discovery.matching import claim_files
 from sleepzoo.datasets.discovery.names import natural_order
-from sleepzoo.datasets.discovery.night_files import NightFiles
-from sleepzoo.datasets.discovery.pairing import pair_files, prefer_scorers
-from sleepzoo.datasets.layout import Layout
-from sleepzoo.io.recordings import is_recording
+from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles
+from sleepzoo.datasets.discovery.pairing import nearest, pair_files, prefer_scorers, unpaired
+from sleepzoo.datasets.layout import Layout, match_path
+from sleepzoo.datasets.problems import describe
+from sleepzoo.io.recordings import is_recording, read_recording
+from sleepzoo.io.text import decode
 
 _MANIFESTS = [f"manifest.{suffix}" for suffix in ("csv", "tsv", "xlsx")]
 _LITTER = (".", "~$", "__MACOSX")
 _BIDS_EXTRAS = ("code", "derivatives", "sourcedata", "stimuli")
+_MARKER_BYTES = 4096
+_DETAILS = ("subject", "database", "mains", "aliases", "metadata", "model_labelled")
+
+Groups = dict[str, str]
+
+
+@dataclass
+class _Claim:
+    """The nights that a layout finds, their problems, and every file that it accounts for."""
+
+    entries: list[NightFiles] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    files: set[Path] = field(default_factory=set)
 
 
 def find_entries(root: Path, layout: str | Layout | None) -> tuple[list[NightFiles], list[str]]:
@@ -33,7 +53,7 @@ def find_entries(root: Path, layout: str | Layout | None) -> tuple[list[NightFil
 
     listed = len(entries)
     for each in layouts:
-        claim = claim_files(each, files, detect=layout is None)
+        claim = _claim_files(each, files, detect=layout is None)
         entries += claim.entries
         problems += claim.problems
         files = [path for path in files if path not in claim.files]
@@ -93,3 +113,100 @@ def _list_files(root: Path) -> tuple[list[Path], list[str]]:
         f"{e.filename} cannot be listed: {e.strerror}. Check its permissions." for e in errors
     ]
     return sorted(files, key=natural_order), problems
+
+
+def _claim_files(layout: Layout, files: Sequence[Path], *, detect: bool) -> _Claim:
+    """Pair the files that fit a layout. With ``detect``, claim none unless it is that database."""
+    recordings = _matches(layout.recordings, files)
+    if not recordings:
+        return _Claim()
+    entries = {path: _entry(layout, path, groups) for path, groups in recordings.items()}
+    hypnograms, orphans = _attach_hypnograms(layout, files, recordings, entries)
+    if detect:
+        entries = _recognised(layout, entries)
+        if not entries:
+            return _Claim()
+    claim = _Claim(problems=[*map(unpaired, orphans)], files={*entries, *orphans})
+    claim.files.update(path for path, owners in hypnograms.items() if owners & entries.keys())
+    if layout.ignore and len(entries) == len(recordings):
+        claim.files.update(_matches(layout.ignore, files))
+    for path, entry in entries.items():
+        try:
+            details = layout.details(path) if layout.details else {}
+            for name in details:
+                check_choice(f"A detail of the layout {layout.name!r}", name, _DETAILS)
+            claim.entries.append(replace(entry, **details))
+        except SleepzooError as error:
+            claim.problems.append(describe(path.name, error))
+    return claim
+
+
+def _matches(pattern: str, files: Sequence[Path]) -> dict[Path, Groups]:
+    return {path: groups for path in files if (groups := match_path(pattern, path)) is not None}
+
+
+def _entry(layout: Layout, recording: Path, groups: Groups) -> NightFiles:
+    fields = {"stem": recording.stem, **groups}
+    return NightFiles(
+        layout.night.format(**fields),
+        layout.subject.format(**fields),
+        recording,
+        database=layout.name,
+        population=layout.population,
+        aliases=layout.aliases,
+        mains=layout.mains,
+        any_length=layout.any_length,
+    )
+
+
+def _attach_hypnograms(
+    layout: Layout,
+    files: Sequence[Path],
+    recordings: dict[Path, Groups],
+    entries: dict[Path, NightFiles],
+) -> tuple[dict[Path, set[Path]], list[Path]]:
+    """Fill in the scorings. Return each hypnogram's recordings, and those that have none."""
+    owners: dict[Path, set[Path]] = {}
+    for pattern, scheme in layout.schemes.items():
+        hypnograms = _matches(pattern, [path for path in files if path not in owners])
+        if not hypnograms:
+            continue
+        shared = next(iter(hypnograms.values())).keys() & next(iter(recordings.values())).keys()
+        by_key = defaultdict(list)
+        for path, groups in recordings.items():
+            if path.suffix.lower() != ".npz":  # Those are cut, so only their own stages fit.
+                by_key[tuple(groups[name].casefold() for name in shared)].append(path)
+        preferred = {path: {each.scorer for each in e.scorings} for path, e in entries.items()}
+        for path, groups in hypnograms.items():
+            candidates = by_key[tuple(groups[name].casefold() for name in shared)]
+            owners[path] = set(nearest(path, candidates) if candidates else ())
+            scoring = HypnogramFile(path, groups.get("scorer", ""), scheme, layout.step)
+            for owner in owners[path]:
+                if scoring.scorer not in preferred[owner]:
+                    entries[owner].scorings.append(scoring)
+    return owners, [path for path, found in owners.items() if not found]
+
+
+def _recognised(layout: Layout, entries: dict[Path, NightFiles]) -> dict[Path, NightFiles]:
+    """Keep the nights in those folders where at least one night bears the database out."""
+    proven = set()
+    for path, entry in entries.items():
+        paired = entry.scorings or not layout.schemes or path.suffix.lower() in (".h5", ".npz")
+        if path.parent not in proven and paired and _has_marker(layout, entry):
+            proven.add(path.parent)
+    if proven and not layout.marker:
+        return entries
+    return {path: entry for path, entry in entries.items() if path.parent in proven}
+
+
+def _has_marker(layout: Layout, entry: NightFiles) -> bool:
+    if not layout.marker:
+        return True
+    texts = [entry.recording.as_posix()]
+    with suppress(OSError, SleepzooError), collect_warnings():
+        for scoring in entry.scorings[:1]:
+            with scoring.path.open("rb") as file:
+                head = decode(file.read(_MARKER_BYTES))
+            texts += [scoring.path.name, head]
+        texts += read_recording(entry.recording).labels
+    return any(re.search(layout.marker, text, re.IGNORECASE) for text in texts)
