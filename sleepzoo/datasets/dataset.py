@@ -302,7 +302,7 @@ class Dataset:
         Parameters
         ----------
         folder : path
-            It is made if need be. Files of the same names are replaced.
+            It is made if need be. Files of the same names are replaced, all or none.
         progress : bool
             Show a progress bar.
 

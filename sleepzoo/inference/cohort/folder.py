@@ -4,7 +4,7 @@ import hashlib
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError, notify
@@ -57,26 +57,32 @@ def not_ours(file: Path, changed: bool) -> SleepzooError:
 @contextmanager
 def taking_turn(folder: Path) -> Iterator[None]:
     """Make the folder, wait until no other run uses it, and provide an empty scratch folder."""
-    from filelock import FileLock, Timeout
-
     with ExitStack() as stack:
         try:
             (folder / RECEIPTS).mkdir(parents=True, exist_ok=True)
-            lock = FileLock(folder / _LOCK)
-            try:
-                stack.enter_context(lock.acquire(blocking=False))
-            except Timeout:
-                notify(f"Another run is writing to {folder}. This one starts when that has ended.")
-                stack.enter_context(lock.acquire())
+            stack.enter_context(_lock(folder))
             shutil.rmtree(folder / SCRATCH, ignore_errors=True)  # A run that was killed left it.
             (folder / SCRATCH).mkdir(exist_ok=True)
-        except (OSError, NotImplementedError) as error:
-            cause = getattr(error, "strerror", None) or error
+        except OSError as error:
             raise SleepzooError(
-                f"{folder} cannot be the output folder: {cause}. Choose another path."
+                f"{folder} cannot be the output folder: {error.strerror}. Choose another path."
             ) from error
         stack.callback(shutil.rmtree, folder / SCRATCH, ignore_errors=True)
         yield
+
+
+def _lock(folder: Path) -> AbstractContextManager[object]:
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / _LOCK)
+    try:
+        return lock.acquire(blocking=False)
+    except Timeout:
+        notify(f"Another run is writing to {folder}. This one starts when that has ended.")
+        return lock.acquire()
+    except (OSError, NotImplementedError) as error:  # Some network drives have no locks.
+        notify(f"{folder} cannot be locked ({error}). Start no second run in it meanwhile.")
+        return nullcontext()
 
 
 def check_listing(file: Path) -> None:
@@ -90,10 +96,8 @@ def check_listing(file: Path) -> None:
         if re.fullmatch("[0-9a-f]{64}", recorded):
             raise not_ours(file, changed=True)
         # Runs that wrote receipts of version 1 kept no hash.
-        content = file.read_bytes()
-        if not (
-            b"by sleepzoo" in content if file.name == INDEX else b"night,status," in content[:16]
-        ):
+        mark = b"by sleepzoo" if file.name == INDEX else b"night,status,"
+        if mark not in file.read_bytes():
             raise not_ours(file, changed=False)
     except OSError as error:
         raise SleepzooError(

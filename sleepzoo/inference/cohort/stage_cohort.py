@@ -1,6 +1,7 @@
 """Stage many nights into a folder: one result for each, and one summary table."""
 
 import importlib
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -17,9 +18,11 @@ from sleepzoo.core.version import VERSION
 from sleepzoo.inference.cohort.folder import (
     ENDINGS,
     INDEX,
+    RECEIPTS,
     SCRATCH,
     SUMMARY,
     check_listing,
+    not_ours,
     noting_hash,
     taking_turn,
 )
@@ -181,6 +184,8 @@ def stage_cohort(
     identity = model_identity(model)
     key = ascii((VERSION, identity, options))
 
+    if not overwrite and os.path.lexists(folder / SUMMARY) and not (folder / RECEIPTS).is_dir():
+        raise not_ours(folder / SUMMARY, changed=False)
     with taking_turn(folder):
         if not overwrite:
             for each in listings:
@@ -224,5 +229,7 @@ def _summary(rows: list[dict[str, Any]]) -> "pd.DataFrame":
     import pandas as pd
 
     frame = pd.DataFrame(rows)
-    frame["error"] = frame.pop("error")
-    return frame.astype({name: "Int64" for name in _COUNTS if name in frame})
+    # The first columns are there even if every night has failed.
+    first = ["night", "status", "model", "channels", *_COUNTS]
+    columns = [*first, *(name for name in frame if name not in (*first, "error")), "error"]
+    return frame.reindex(columns=columns).astype(dict.fromkeys(_COUNTS, "Int64"))

@@ -144,6 +144,12 @@ def test_failures_stop_nothing_are_listed_and_are_tried_again(model, run, lab, o
     assert run() == "staged staged skipped"
 
 
+def test_the_summary_has_its_first_columns_even_if_every_night_fails(model, out):
+    with pytest.warns(sz.SleepzooWarning, match="no such file"):
+        summary = sz.stage_cohort(out / "absent.edf", out, model=model).summary
+    assert summary[["channels", "epochs"]].isna().all(axis=None)
+
+
 def test_files_that_no_run_wrote_are_kept(run, out):
     out.mkdir()
     (out / "a.csv").write_text("scored by hand")
@@ -175,6 +181,14 @@ def test_an_edited_result_in_a_format_that_is_no_longer_wanted_is_kept(run, out)
     with pytest.warns(sz.SleepzooWarning, match=r"a\.txt has changed"):
         assert run(stride=2) == "staged staged staged"
     assert [file.read_text() for file in out.rglob("*.txt")] == ["N2\n" * 12]
+
+
+def test_a_summary_without_receipts_is_kept(run, out):
+    out.mkdir()
+    (out / "summary.csv").write_text("night,status,age")
+    for _ in range(2):
+        with pytest.raises(sz.SleepzooError, match="not the result of an earlier run"):
+            run()
 
 
 def test_an_edited_summary_is_kept(run, out):
