@@ -1,3 +1,5 @@
+import random
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -6,6 +8,9 @@ import pytest
 
 from sleepzoo import SleepzooError, SleepzooWarning, load_dataset, read_recording
 from sleepzoo.io import is_recording
+from tests.io.damage import damaged
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore::sleepzoo.SleepzooWarning")
 
 RATE = 256
 VALUES = np.random.default_rng(0).normal(0, 30, (10 * RATE, 2)).round(2)
@@ -89,8 +94,10 @@ def test_empty_cells_keep_their_place_without_times(tmp_path, labels):
         (table().replace("\n9.0,", "\n9,0,"), None, "line 2306 has more cells"),
         (table().replace("\n0.0,", "\nat 0.0,about "), None, "line 2 has 'about"),
         (table(times=SECONDS % 5), None, "goes back"),
+        (table().replace("\n0.0,", "\n0.0,1,2,3,"), None, "line 2 has more cells"),
+        ("C3," * 2100 + "\n" + ("1," * 2100 + "\n") * 5, 100, "2,048 signals"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_what_is_unclear_is_refused(tmp_path, text, rate, cause):
     with pytest.raises(SleepzooError, match=cause):
@@ -108,3 +115,19 @@ def test_a_folder_of_tables_is_a_dataset_given_their_rate(tmp_path):
     x, y, _ = load_dataset(tmp_path, sampling_rate=50).to_arrays()
     np.testing.assert_allclose(x.ravel(), VALUES.ravel()[:3000], rtol=1e-6)
     assert y.tolist() == [2, 3]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le"])
+def test_a_unit_is_read_in_any_encoding(tmp_path, encoding):
+    recording = read_recording(saved(tmp_path, table("Time,AF7 (µV),AF8 (µV)"), encoding))
+    assert recording.labels == ["AF7", "AF8"]
+    np.testing.assert_allclose(samples(recording), VALUES, rtol=1e-6)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_cut_or_altered_tables_raise_nothing_else(tmp_path, form, rounds=8):
+    data, generator = FORMS[form][0].encode()[:8000], random.Random(form)
+    for number in range(rounds):
+        (file := tmp_path / f"{number}.csv").write_bytes(damaged(data, generator))
+        with suppress(SleepzooError):
+            assert all(len(signal.load()) for signal in read_recording(file).signals)

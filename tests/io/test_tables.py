@@ -1,4 +1,5 @@
 import csv
+import re
 import zipfile
 from datetime import time
 
@@ -23,6 +24,26 @@ def test_encoding_delimiter_and_line_ending_make_no_difference(
     with (tmp_path / "a.csv").open("w", encoding=encoding, newline="") as stream:
         csv.writer(stream, delimiter=delimiter, lineterminator=ending).writerows(ROWS)
     assert read_rows(tmp_path / "a.csv") == ROWS
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le"])
+@pytest.mark.parametrize("text", ["°C\nN2\n", "µV\n2.04\t-2.98\n", "Éveil\n?,2,0\n", "?\n-\n"])
+def test_a_few_symbols_are_not_taken_for_another_script(tmp_path, text, encoding):
+    (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+    assert read_rows(tmp_path / "a.csv")[0] == text.split()[:1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_what_surrounds_a_workbooks_cells_gives_no_warning(tmp_path):
+    workbook = openpyxl.Workbook()
+    workbook.active.append([time(23, 0, 30), "W"])
+    workbook.save(tmp_path / "a.xlsx")
+    extension = b'<extLst><ext uri="{CCE6A557-97BC-4b89-ADB6-D9C93CAAB3DF}"/></extLst></worksheet>'
+    with zipfile.ZipFile(tmp_path / "a.xlsx") as old, zipfile.ZipFile(tmp_path / "b", "w") as new:
+        for name in old.namelist():
+            text = re.sub(rb"<cellStyles.*</cellStyles>", b"", old.read(name))
+            new.writestr(name, text.replace(b"</worksheet>", extension))
+    assert read_rows(tmp_path / "b") == [["23:00:30", "W"]]
 
 
 def test_spaces_blank_rows_and_a_declared_delimiter(tmp_path):

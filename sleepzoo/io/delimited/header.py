@@ -30,7 +30,7 @@ _TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "t", "zei
 _VALUE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[-+\d.,:/ TZeE]*(?:[AP]M)?")
 _UNIT_AT_END = re.compile(r"(.+?)(?: *[(\[]([^()\[\]]+)[)\]]|[ _/]+([^ _/]+))")
 _RATE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b|\bsrate|\bsfreq)(?: ?\W?hz\W?)?"
+    r"(?:sampl\w{,20}[ _]?(?:rate|freq\w{,20})|\bfs\b|\bsrate|\bsfreq)(?: ?\W?hz\W?)?"
     r"[\s:=,;\"]+(\d+(?:\.\d+)?)(?![\d.]|,\d| ?k)",
     re.IGNORECASE,
 )

@@ -13,12 +13,12 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.signals import Signal, held, to_samples
 from sleepzoo.core.stage_names import simplified
+from sleepzoo.core.support.files import file_stamp
 from sleepzoo.core.support.limits import MAX_CHANNELS
 from sleepzoo.core.units import standard_unit
 from sleepzoo.io.arrays import channel_labels
 from sleepzoo.io.delimited import times
 from sleepzoo.io.delimited.header import MISSING, SECONDS_IN, TextHeader, read_text_header
-from sleepzoo.io.edf.header import file_stamp
 from sleepzoo.io.tables import as_number
 
 if TYPE_CHECKING:

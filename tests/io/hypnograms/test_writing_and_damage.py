@@ -12,10 +12,11 @@ import pyedflib
 import pytest
 from hypothesis import given, strategies as st
 
-from sleepzoo import Hypnogram, SleepzooError, read_hypnogram
+from sleepzoo import Hypnogram, SleepzooError, SleepzooWarning, read_hypnogram
 from sleepzoo.io import is_hypnogram, write_hypnogram
 from sleepzoo.io.hypnograms import is_model_output
 from sleepzoo.io.hypnograms.write import SUFFIXES
+from tests.io.damage import damaged
 from tests.io.hypnograms.samples import NAMES, SAMPLES, STAGES, START, lines, save
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::sleepzoo.SleepzooWarning")
@@ -157,6 +158,13 @@ def test_a_cut_edf_hypnogram_is_not_taken_for_a_short_night(tmp_path):
         ("onset,duration,stage\n0,1e15,W\n", "31 days"),
         ("epoch,stage\n1,W\n99999999999,W\n", "31 days"),
         (lines(*["W"] * 90_000), "31 days"),
+        # The fault in its middle is never reached.
+        (
+            lines("onset,stage", *(f"{30 * i},W" for i in range(90_000))).replace(
+                "\n60000,", "\nx,"
+            ),
+            "31 days",
+        ),
         ("[" * 100_000, "JSON"),
         (lines("stage," * 5000, "W," * 5000), "5,000 columns"),
         (f"onset,stage\n{'1' * 100_000}x,W\n", "not a number"),
@@ -168,17 +176,47 @@ def test_limits(tmp_path, text, cause):
         read_hypnogram(save(tmp_path, "a", text))
 
 
-def damaged(data, generator):
-    data, at = bytearray(data), generator.randrange(len(data))
-    kind = generator.randrange(4)
-    if kind == 0:
-        return data[:at]
-    at = generator.choice([at, at % 200])
-    if kind == 1:
-        del data[at : at + generator.randint(1, 30)]
-    else:
-        data[at] = generator.choice([generator.randrange(256), *b'09-.,;:"\n\t e'])
-    return data if kind < 3 else damaged(data, generator)
+@pytest.mark.parametrize(
+    ("sound", "changed"),
+    [
+        (b"+150\x15", b"+15p\x15"),
+        (b"\x14\0+150", b"\x14x+150"),
+        (b"Sleep stage N1", b"Sl\0ep stage N1"),
+    ],
+)
+def test_an_unreadable_annotation_is_told(tmp_path, sound, changed):
+    path = tmp_path / "a.edf"
+    write_hypnogram(Hypnogram(np.repeat([0, 1, 2], 5)), path)
+    path.write_bytes(path.read_bytes().replace(sound, changed))
+    with pytest.warns(SleepzooWarning, match="cannot be read"), suppress(SleepzooError):
+        read_hypnogram(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "sound", "changed", "cause"),
+    [
+        ("plain.txt", "\nN1\n", "\n#1\n", "skipped as comments"),
+        ("isruc.csv", ",\n9,", ",x9,", "no stage for 30 s, first at 0:04:00"),
+        ("Sleep profile.txt", "00:15:00,000;", "00:15:00,000x", "no stage for 30 s"),
+        ("snooz.tsv", "stage\t0\t450", "stqge\t0\t450", "no stage for 30 s"),
+        ("luna.xml", 'class="REM"', 'clqss="REM"', "no stage for"),
+        ("philips.rml", 'Type="NonREM3"', 'Typq="NonREM3"', "without a Type"),
+    ],
+)
+def test_a_stage_that_one_changed_byte_takes_is_told(tmp_path, name, sound, changed, cause):
+    with pytest.warns(SleepzooWarning, match=cause):
+        read_hypnogram(save(tmp_path, name, SAMPLES[name].replace(sound, changed, 1)), start=START)
+
+
+def test_a_table_that_ends_within_a_row_is_told(tmp_path):
+    with pytest.warns(SleepzooWarning, match="cut short"):
+        read_hypnogram(save(tmp_path, "a.csv", "epoch,stage\n1,W\n2,W\n3,N1\n4,"))
+
+
+def test_a_bad_cell_does_not_put_a_models_column_in_the_scorers_place(tmp_path):
+    text = lines("stage_hum,stage_ai", *["0,2"] * 20, "k,2")
+    with pytest.raises(SleepzooError, match="'k'"):
+        read_hypnogram(save(tmp_path, "a.csv", text), "aasm")
 
 
 @pytest.mark.parametrize("name", [*SAMPLES, "night.edf", "night.xlsx"])
