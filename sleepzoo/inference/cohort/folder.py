@@ -47,10 +47,10 @@ def content_hash(file: Path) -> str | None:
 
 def not_ours(file: Path, changed: bool) -> SleepzooError:
     """Return the refusal to replace a file that a person may have written."""
-    cause = "has changed since a run wrote it" if changed else "is not the result of an earlier run"
+    cause = ": it has changed since" if changed else ""
     return SleepzooError(
-        f"{file} exists, and {cause}. Move it away, choose another output folder, or allow "
-        "replacing it with overwrite=True or --overwrite."
+        f"{file} exists, and is not the result of an earlier run{cause}. Move it away, choose "
+        "another output folder, or allow replacing it with overwrite=True or --overwrite."
     )
 
 

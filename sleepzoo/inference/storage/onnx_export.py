@@ -75,9 +75,10 @@ def export_twin(preset_file: Path) -> None:
     parts = split_network(load_network(preset_file).model)
     if parts is None:
         raise SleepzooError(f"{preset_file} has no epoch encoder, which a twin needs.")
-    for part, file in zip(parts, twin_files(preset_file), strict=True):
+    graphs = [_convert(part).SerializeToString() for part in parts]  # Both, or neither is written.
+    for graph, file in zip(graphs, twin_files(preset_file), strict=True):
         with atomic_write(file) as temporary:
-            temporary.write_bytes(_convert(part).SerializeToString())
+            temporary.write_bytes(graph)
 
 
 def _convert(network: Any) -> Any:

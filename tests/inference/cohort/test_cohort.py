@@ -168,7 +168,7 @@ def test_a_result_that_has_changed_is_neither_done_nor_lost(run, out, change):
     whole = (out / "a.csv").read_bytes()
     (out / "a.csv").write_bytes(change(whole))
     for options in ({}, {"stride": 2}):
-        with pytest.warns(sz.SleepzooWarning, match=r"a\.csv exists, and has changed"):
+        with pytest.warns(sz.SleepzooWarning, match=r"a\.csv exists.* has changed"):
             assert run(**options).startswith("failed")
     assert (out / "a.csv").read_bytes() == change(whole)
     run(overwrite=True)
@@ -195,7 +195,7 @@ def test_an_edited_summary_is_kept(run, out):
     run()
     with (out / "summary.csv").open("a") as summary:
         summary.write("my note")
-    with pytest.raises(sz.SleepzooError, match=r"summary\.csv exists, and has changed"):
+    with pytest.raises(sz.SleepzooError, match=r"summary\.csv exists.* has changed"):
         run()
 
 
