@@ -383,7 +383,7 @@ class Stager:
         return dataclasses.replace(self.decoding, stride=stride)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {**vars(self), "_keras": None, "_traced": {}}
+        state: dict[str, Any] = {**vars(self), "_keras": None, "_traced": {}}
         if self._onnx is None:
             from sleepzoo.inference.storage.keras_files import to_state
 
