@@ -1,4 +1,4 @@
-"""Batches cut from memory-mapped nights. Each depends on the seed and its step number alone."""
+"""Batches cut from cached nights. Each depends on the seed and its step number alone."""
 
 import functools
 import itertools
