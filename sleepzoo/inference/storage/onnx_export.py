@@ -1,6 +1,7 @@
 """Writes a network as ONNX, with its recipe and card as metadata."""
 
 import logging
+import threading
 import os
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from sleepzoo.inference.runtime.windows import Runner
 from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.storage.archive import encode_manifest
 
+_ONE_CONVERSION = threading.Lock()  # Overlapping ones would restore the wrong log level.
 _OPSET = 17
 _TOLERANCE = 1e-3
 
@@ -97,12 +99,13 @@ def _convert(network: Any) -> Any:
         lambda *inputs: {OUTPUT: run(*inputs)[0]}, input_signature=signature, autograph=False
     )
     logger = logging.getLogger("tf2onnx")  # It logs at length what it then raises.
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        graph, _ = converter.from_function(function, signature, opset=_OPSET)
-    finally:
-        logger.setLevel(level)
+    with _ONE_CONVERSION:
+        level = logger.level
+        logger.setLevel(logging.CRITICAL)
+        try:
+            graph, _ = converter.from_function(function, signature, opset=_OPSET)
+        finally:
+            logger.setLevel(level)
     return graph
 
 
