@@ -1,8 +1,8 @@
 """Writes a network as ONNX, with its recipe and card as metadata."""
 
 import logging
-import threading
 import os
+import threading
 from pathlib import Path
 from typing import Any
 
