@@ -343,6 +343,7 @@ class Stager:
             self._traced = {"network": network, "design": design}
         if make not in self._traced:
             self._traced[make] = make(network)
+            self._traced["design"] = design_fingerprint(network)  # Running may change a layer.
         return self._traced[make]
 
     # What ``stage_recording`` and ``evaluate`` ask of a model. An Ensemble has the same methods.
