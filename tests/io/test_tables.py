@@ -10,7 +10,6 @@ from hypothesis import given, strategies as st
 
 from sleepzoo import SleepzooError
 from sleepzoo.core.support.limits import MAX_TEXT_BYTES
-from sleepzoo.io import tables
 from sleepzoo.io.tables import read_rows, write_csv
 
 ROWS = [["file", "subject", "age"], ["nuit é.edf", "Zoë, B", "1,5"], ["b.edf", "C", "2,5"]]
@@ -83,14 +82,14 @@ def test_foreign_files_name_their_cause(tmp_path, content, cause):
         read_rows(tmp_path / "a")
 
 
-def test_size_limits_hold_before_anything_is_read_or_unpacked(tmp_path, monkeypatch):
+def test_size_limits_hold_before_anything_is_read_or_unpacked(tmp_path):
     with (tmp_path / "a.csv").open("wb") as stream:
         stream.truncate(MAX_TEXT_BYTES + 1)
     with pytest.raises(SleepzooError, match="larger than 64 MB"):
         read_rows(tmp_path / "a.csv")
-    monkeypatch.setattr(tables, "MAX_TEXT_BYTES", 1000)
-    with zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/sharedStrings.xml", " " * 5000)
+    with zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
+        for part in range(257):
+            book.writestr(f"xl/{part}.xml", bytes(2**20))
     with pytest.raises(SleepzooError, match="unpacks to more"):
         read_rows(tmp_path / "a.xlsx")
 
