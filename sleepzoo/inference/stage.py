@@ -18,10 +18,11 @@ from sleepzoo.io.recordings import as_recording
 
 if TYPE_CHECKING:
     import mne
+    import pyedflib
 
 
 def stage(
-    recording: "PathLike | Recording | Night | mne.io.BaseRaw",
+    recording: "PathLike | Recording | Night | mne.io.BaseRaw | pyedflib.EdfReader",
     model: ModelChoice = DEFAULT_MODEL,
     *,
     channels: ChannelChoice = None,
@@ -36,7 +37,7 @@ def stage(
 
     Parameters
     ----------
-    recording : path, Recording, Night or mne.io.Raw
+    recording : path, Recording, Night, mne.io.Raw or pyedflib.EdfReader
         The night: a file such as an EDF or BDF, or its signals.
     model : str, path, Stager or Ensemble
         ``"default"`` (trained on simulated nights; offline), ``"best"`` (downloads), another of

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
@@ -167,7 +167,7 @@ def is_text(path: Path) -> bool:
     return path.suffix.lower() in _TEXT_SUFFIXES
 
 
-def _is_edf_reader(source: object) -> bool:
+def _is_edf_reader(source: object) -> "TypeGuard[pyedflib.EdfReader]":
     pyedflib = sys.modules.get("pyedflib")  # Whoever has a reader has imported it.
     return pyedflib is not None and isinstance(source, pyedflib.EdfReader)
 
