@@ -7,7 +7,6 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import cache, partial
 from typing import Any, NoReturn
 
@@ -67,9 +66,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OutputError as error:
         if owns_process:  # Python would try the rest again on its way out, and complain.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if isinstance(error.__cause__, BrokenPipeError):
-            with suppress(BrokenPipeError):  # Standard error may be the same pipe.
-                print_message("error", f"{error} The program that read it has ended.")
+        if isinstance(error.__cause__, BrokenPipeError):  # As after `| head`, which is no error.
             return _BROKEN_PIPE
         print_message("error", f"{error} Make room, or send it elsewhere.")
         return 1

@@ -104,13 +104,11 @@ def test_a_full_disk_on_standard_output_is_one_line(arguments, tmp_path):
     assert line.startswith("error: The output cannot be written: No space left")
 
 
-def test_a_closed_pipe_is_one_line(tmp_path):
+def test_a_closed_pipe_ends_a_command_quietly(tmp_path):
     reading, writing = os.pipe()
     os.close(reading)
     with os.fdopen(writing, "w") as pipe:
-        status, (line,) = command_into(pipe, ["--help"], tmp_path)
-    assert status == 141
-    assert line.startswith("error: The output cannot be written")
+        assert command_into(pipe, ["--help"], tmp_path) == (141, [])
 
 
 def test_channels_are_labels_with_optional_kinds():
