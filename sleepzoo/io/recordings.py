@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeGuard
+from typing import TYPE_CHECKING, Any, cast
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.recording import Recording
@@ -68,7 +68,7 @@ def read_recording(
     >>> recording.signals[0].load().dtype
     dtype('float32')
     """
-    file = file_of_reader(path) if _is_edf_reader(path) else existing_file(path)
+    file = file_of_reader(path) if _is_edf_reader(path) else existing_file(cast(PathLike, path))
     recording = with_sidecars(read_signals(file, sampling_rate), file)
     rates = sorted({signal.sampling_rate for signal in recording.signals})
     if sampling_rate is not None and float(sampling_rate) not in rates:
@@ -167,7 +167,7 @@ def is_text(path: Path) -> bool:
     return path.suffix.lower() in _TEXT_SUFFIXES
 
 
-def _is_edf_reader(source: object) -> "TypeGuard[pyedflib.EdfReader]":
+def _is_edf_reader(source: object) -> bool:
     pyedflib = sys.modules.get("pyedflib")  # Whoever has a reader has imported it.
     return pyedflib is not None and isinstance(source, pyedflib.EdfReader)
 
