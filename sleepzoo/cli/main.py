@@ -15,7 +15,7 @@ from sleepzoo.core.errors import SleepzooError, send_warnings_to
 from sleepzoo.core.support.forks import allow_forks
 from sleepzoo.core.version import VERSION
 
-# In the order of --help. Each is a module of this package, with add_parser(subparsers).
+# In the order of --help. Each is a module of commands/, with add_parser(subparsers).
 COMMANDS = (
     "demo",
     "stage",
@@ -98,5 +98,6 @@ def build_parser(commands: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"sleepzoo {VERSION}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for command in commands:
-        importlib.import_module(f"sleepzoo.cli.{command.replace('-', '_')}").add_parser(subparsers)
+        module = importlib.import_module(f"sleepzoo.cli.commands.{command.replace('-', '_')}")
+        module.add_parser(subparsers)
     return parser

@@ -5,7 +5,7 @@ import runpy
 from typing import Any
 
 from sleepzoo.cli import options
-from sleepzoo.cli.evaluate import add_outputs
+from sleepzoo.cli.commands.evaluate import add_outputs
 from sleepzoo.cli.output import print_result
 from sleepzoo.cli.training_options import add_assignments, chosen_settings
 from sleepzoo.core.errors import SleepzooError
