@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import sleepzoo as sz
-from sleepzoo.cli import inspect
+from sleepzoo.cli.commands import inspect
 from sleepzoo.cli.main import COMMANDS, build_parser, main
 from tests.io.edf_bytes import edf, saved
 
