@@ -29,11 +29,16 @@ class Flag(enum.IntFlag):
     HEARTBEAT = 64
     BAND = 128
     NOT_EEG = 256
+    POPS = 512
+    TONE = 1024
+    SWEAT = 2048
 
 
 Flags = NDArray[np.uint16]
+# What a channel is left out for. Adding to it would change the stages of released presets.
+AVOIDED = (Flag.DRIFT | Flag.NOISE | Flag.HEARTBEAT | Flag.BAND | Flag.NOT_EEG).value
 # What could mislead a model. Hum and clipping seldom do, and a flat epoch is not read at all.
-FAULTS = (Flag.DRIFT | Flag.NOISE | Flag.HEARTBEAT | Flag.BAND | Flag.NOT_EEG).value
+FAULTS = AVOIDED | (Flag.POPS | Flag.TONE | Flag.SWEAT).value
 
 
 def flag_names(flags: ArrayLike) -> NDArray[np.str_]:

@@ -12,7 +12,7 @@ from sleepzoo.core.channels.labels import MASTOIDS, Trace
 from sleepzoo.core.recording import Recording
 from sleepzoo.io.edf.samples import with_signals_held
 from sleepzoo.preprocessing.prepare_channel import cut_into_pieces, map_pieces
-from sleepzoo.preprocessing.quality.flags import FAULTS, Flag, Flags, Quality, assess
+from sleepzoo.preprocessing.quality.flags import AVOIDED, FAULTS, Flag, Flags, Quality, assess
 from sleepzoo.preprocessing.quality.spectrum import Measured, compare_sides, find_faults, measure
 from sleepzoo.preprocessing.signal.gaps import Floats
 
@@ -33,8 +33,8 @@ class CheckedChannel:
 
     @property
     def good(self) -> Mask:
-        """Marks the epochs with a signal and no fault that could mislead a model."""
-        return self.usable & (self.flags & FAULTS == 0)
+        """Marks the epochs with a signal and no fault for which a channel is left out."""
+        return self.usable & (self.flags & AVOIDED == 0)
 
 
 class QualityChecks:
@@ -81,8 +81,8 @@ class QualityChecks:
             for twin in (other for other in channels if _are_twins(channel, other)):
                 self.quality(twin)
                 _, twin_faults, twin_bands = self._judged[twin]
-                comparable = (faults == 0) & (twin_faults & Flag.BAND.value == 0)
-                faults = np.where(comparable, compare_sides(bands, twin_bands), faults)
+                comparable = (faults & AVOIDED == 0) & (twin_faults & Flag.BAND.value == 0)
+                faults = faults | np.where(comparable, compare_sides(bands, twin_bands), 0)
             flags = quality.flags | faults
             checked.append(CheckedChannel(channel, flags, quality.usable, quality.usable))
         return _blame_references(checked)
@@ -121,10 +121,11 @@ def leave_out_bad(checked: Sequence[CheckedChannel]) -> list[CheckedChannel]:
 
 
 def without_good_channel(checked: Sequence[CheckedChannel]) -> Mask:
-    """Mark the epochs in which no EEG in use is good, or no EOG if there is no EEG."""
+    """Mark the epochs in which every EEG in use has a fault, or every EOG if there is no EEG."""
     present = {each.channel.kind for each in checked if each.used.any()}
     kinds = {"eeg"} & present or {"eog"} & present or present
-    return ~_any_good(checked, tuple(kinds), len(checked[0].used))
+    faultless = [replace(each, used=each.used & (each.flags & FAULTS == 0)) for each in checked]
+    return ~_any_good(faultless, tuple(kinds), len(checked[0].used))
 
 
 def _any_good(checked: Sequence[CheckedChannel], kinds: tuple[str, ...], epochs: int) -> Mask:

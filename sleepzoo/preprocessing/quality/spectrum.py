@@ -1,4 +1,4 @@
-"""Faults that show in a channel's spectrum: drift, noise, a heartbeat, a lost band, or no EEG.
+"""Faults in a channel's spectrum or shape: sweat, noise, spikes, a tone, a lost band, or no EEG.
 
 Sleep itself brings huge slow waves, and wake brings muscle. So a fault is what lasts for minutes,
 and is larger or steadier than those ever are. Every measure is a ratio, as the gain may be unknown.
@@ -6,6 +6,7 @@ and is larger or steadier than those ever are. Every measure is a ratio, as the 
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,15 +16,24 @@ from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.preprocessing.quality.flags import Flag, Flags
 from sleepzoo.preprocessing.signal.gaps import THREAD_CHUNK, Floats
 
-Measured = tuple[Floats, Floats]
-
 _EDGES = np.array([0.25, 0.75, 1.5, 3, 6, 10, 16, 20, 25])  # Hz
 _SWEAT, _SLOW, _DELTA, _THETA, _ALPHA, _SIGMA, _BETA, _FAST = range(len(_EDGES) - 1)
 # Three samples of each epoch are enough for faults that last minutes.
 _ONSETS, _SECONDS = np.array([3, 13, 23]), 4
 # The sd of a band's log10 power from one sample of steady noise to the next.
 _CHANCE = 0.61 / np.sqrt(np.diff(_EDGES) * _SECONDS)
-_FIVE_MINUTES, _TEN_MINUTES, _HALF_AN_HOUR, _AN_HOUR = 11, 21, 61, 121
+_FIVE_MINUTES, _TEN_MINUTES, _HALF_AN_HOUR, _AN_HOUR, _A_CYCLE = 11, 21, 61, 121, 181
+# Up to 17 Hz. The band features leave out tones above 16 Hz.
+_TONE_BINS = 17 * _SECONDS
+
+
+class Measured(NamedTuple):
+    """What the faults are found from, with a row for each usable epoch."""
+
+    power: Floats  # (epochs, samples, bands)
+    bins: Floats  # (epochs, samples, bins): the log10 power at each frequency
+    spikes: Floats  # how spiky most of its seconds are
+    pops: NDArray[np.bool_]  # whether it holds a pop
 
 
 def find_faults(
@@ -38,7 +48,7 @@ def find_faults(
     epochs = np.flatnonzero(usable)
     if len(epochs) < _FIVE_MINUTES or not measured:
         return flags, bands
-    power, spikes = map(np.concatenate, zip(*measured, strict=True))
+    power, bins, spikes, pops = map(np.concatenate, zip(*measured, strict=True))
     level = bands[epochs] = _running_median(np.log10(power.mean(axis=1)))
     samples = np.log10(power)
 
@@ -53,6 +63,11 @@ def find_faults(
     else:  # The eyes make slow potentials of their own.
         faults[Flag.DRIFT] = _drifts(level)
         faults[Flag.BAND] = _lacks_a_band(level[~not_eeg]) & ~heartbeat
+        # These three only warn, so they have nothing to add to a fault that is already found.
+        sound = ~np.logical_or.reduce(np.broadcast_arrays(*faults.values()))
+        faults[Flag.POPS] = sound & _wherever(pops, _TEN_MINUTES, lambda w: w.mean(axis=1) > 0.4)
+        faults[Flag.TONE] = sound & _wherever(bins, _HALF_AN_HOUR, _has_a_tone)
+        faults[Flag.SWEAT] = sound & _sweats(samples)
     found = sum(flag.value * marked for flag, marked in faults.items())
     flags[epochs] = np.where(not_eeg, Flag.NOT_EEG.value, found)
     return flags, bands
@@ -94,7 +109,27 @@ def _drifts(level: Floats) -> NDArray[np.bool_]:
         # Deep sleep is as slow and nearly as steady, but it fills the delta band too.
         return (over_alpha > 1.8) & (high - low < np.where(over_delta > 0.5, 0.7, 0.45))
 
-    return extreme | _wherever(level, _AN_HOUR * 3 // 2, never_lets_up)
+    return extreme | _wherever(level, _A_CYCLE, never_lets_up)
+
+
+def _sweats(samples: Floats) -> NDArray[np.bool_]:
+    """Find slow waves that are large and steady for 90 minutes. Those of sleep wax and wane."""
+    if len(samples) < _AN_HOUR:
+        return np.zeros(len(samples), bool)
+
+    def is_large_and_steady(windows: Floats) -> NDArray[np.bool_]:
+        over_alpha = (windows[:, :, _SWEAT] - windows[:, :, _ALPHA]).mean(axis=(1, 2))
+        return (over_alpha > 1.4) & (_unrest(windows)[:, :_DELTA].mean(axis=1) < 1.3)
+
+    return _wherever(samples, _A_CYCLE, is_large_and_steady)
+
+
+def _has_a_tone(windows: Floats) -> NDArray[np.bool_]:
+    """Find a narrow peak that holds still. Alpha and spindles are peaks too, but come and go."""
+    level, spread = windows.mean(axis=(1, 3)), windows.std(axis=(1, 3))
+    height = level[:, 3:-3] - np.maximum(level[:, :-6], level[:, 6:])
+    # By chance alone, the log10 power at one frequency has an sd of 0.56.
+    return ((height > 0.5) & (spread[:, 3:-3] < 0.33)).any(axis=1)
 
 
 def _lacks_a_band(level: Floats) -> bool:
@@ -131,7 +166,7 @@ def _running_median(values: NDArray) -> NDArray:
 
 
 def measure(signal: Floats, rate: float, epochs: NDArray[np.intp]) -> Measured:
-    """Return the power (epochs, samples, bands), and how spiky most seconds of each epoch are."""
+    """Measure some epochs of a signal."""
     rfft = functools.partial(np.fft.rfft, norm="forward")  # which keeps it in single precision
     length = round(_SECONDS * rate)
     starts = np.round((epochs[:, None] * EPOCH_SECONDS + _ONSETS) * rate).astype(np.intp)
@@ -141,16 +176,34 @@ def measure(signal: Floats, rate: float, epochs: NDArray[np.intp]) -> Measured:
         to_bands = (inside / inside.sum(axis=0)).astype(np.float32)
     taper, ramp = np.hanning(length).astype(np.float32), np.linspace(-1, 1, length, dtype="f4")
     leak = rfft(ramp * taper / (ramp @ ramp))[: len(hertz)]
-    powers, spikes = [], []
+    powers, bins, spikes = [], [], []
     for some in np.array_split(starts, starts.size * length // THREAD_CHUNK + 1):
         samples = sliding_window_view(signal, length)[some]
         samples -= _means(samples)[..., None]
         if not np.isfinite(samples[..., 0]).all():  # A usable epoch may hold a brief gap.
             np.nan_to_num(samples, copy=False)
         spectrum = rfft(samples * taper)[..., : len(hertz)] - (samples @ ramp)[..., None] * leak
-        powers.append(np.abs(spectrum).astype(float) ** 2 @ to_bands + 1e-300)
+        power = np.abs(spectrum).astype(float) ** 2
+        powers.append(power @ to_bands + 1e-300)
+        bins.append(np.log10(power[..., :_TONE_BINS] + 1e-300).astype(np.float32))
         spikes.append(_spikiness(samples, rate))
-    return np.concatenate(powers), np.concatenate(spikes)
+    pops = _holds_a_pop(signal, rate, epochs)
+    return Measured(np.concatenate(powers), np.concatenate(bins), np.concatenate(spikes), pops)
+
+
+def _holds_a_pop(signal: Floats, rate: float, epochs: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Find a jump within 20 ms that is ten times the usual step of its two seconds."""
+    whole = sliding_window_view(signal, int(EPOCH_SECONDS * rate))[:, :: max(1, round(0.02 * rate))]
+    starts = np.round(epochs * EPOCH_SECONDS * rate).astype(np.intp).clip(max=len(whole) - 1)
+    steps, stretches = np.diff(whole[starts]), EPOCH_SECONDS // 2
+    steps = steps[:, : steps.shape[1] // stretches * stretches].reshape(len(steps), stretches, -1)
+    sizes = np.abs(steps)
+    around = sizes.argmax(axis=-1)[..., None] + np.arange(-2, 3)
+    nearby = np.take_along_axis(steps, around.clip(0, steps.shape[-1] - 1), axis=-1)
+    jump = nearby[..., 2]
+    # A heartbeat or a twitch comes straight back, and a movement of the eyes goes on rising.
+    kept = nearby.sum(axis=-1) / jump
+    return ((np.abs(jump) > 10 * _means(sizes)) & (kept > 0.4) & (kept < 1.8)).any(axis=1)
 
 
 def _spikiness(samples: Floats, rate: float) -> Floats:

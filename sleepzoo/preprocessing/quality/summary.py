@@ -21,6 +21,9 @@ _WORDS = {
     Flag.HEARTBEAT: "a heartbeat that swamps it",
     Flag.BAND: "a missing frequency band",
     Flag.NOT_EEG: "a signal that is not EEG",
+    Flag.POPS: "frequent electrode pops",
+    Flag.TONE: "a steady tone",
+    Flag.SWEAT: "slow waves that look like sweat",
 }
 # Less than this is part of any night, and a warning would be a false alarm.
 _WARNING_SHARE, _WARNING_EPOCHS = 0.1, 10

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy.signal import butter, sosfilt
+from scipy.signal import butter, lfilter, sosfilt
 
 import sleepzoo as sz
 from sleepzoo.preprocessing import flag_names
@@ -31,6 +31,13 @@ def band_noise(sd, low, high, seed=0):
     return sd * signal / signal.std()
 
 
+def pops(size, a_minute):
+    rng, jumps = np.random.default_rng(0), np.zeros(RATE * SECONDS)
+    places = rng.integers(0, len(jumps), a_minute * SECONDS // 60)
+    jumps[places] = size * rng.choice([-1, 1], len(places))
+    return lfilter([1], [1, -np.exp(-1 / (0.3 * RATE))], jumps)
+
+
 @pytest.fixture(scope="module")
 def electrodes():
     site = Site(channels=(*SCALP, "M1", "M2"), sampling_rate=RATE, artefacts=0)
@@ -52,6 +59,9 @@ def head(electrodes, **faults):
         ("band", "missing frequency band", lambda x: filtered(x, 4, "highpass", 4)),
         ("not_eeg", "not EEG", lambda x: 80 * tone(7, RATE, SECONDS) + noise(RATE, SECONDS, sd=1)),
         ("not_eeg", "not EEG", lambda x: band_noise(20, 0.3, 8)),
+        ("pops", "frequent electrode pops", lambda x: x + pops(150, a_minute=4)),
+        ("tone", "a steady tone", lambda x: x + 15 * tone(13, RATE, SECONDS)),
+        ("tone", "a steady tone", lambda x: x + 40 * tone(2.1, RATE, SECONDS)),
     ],
 )
 def test_any_model_flags_a_fault_and_warns_once(electrodes, flag, words, spoil):
@@ -75,6 +85,33 @@ def test_real_recordings_raise_no_false_alarm(folder, shared):
             flags = recipe.prepare(file).flags
         assert not [each for each in caught if "staging.quality" in str(each.message)]
         assert np.mean(flags != 0) < 0.1
+
+
+@pytest.mark.parametrize("name", ["dynamo", "sc4001", "ucddb022"])
+def test_moderate_sweat_on_a_real_eeg_gets_a_warning(name, shared):
+    (signal,) = sz.read_recording(shared / "data" / "recordings" / f"{name}.edf").signals
+    eeg, rate = signal.load(), signal.sampling_rate
+    sections = butter(2, (0.2, 1.5), "bandpass", fs=rate, output="sos")
+    sweat = sosfilt(sections, np.random.default_rng(0).normal(size=len(eeg)))
+    eeg = 20 * eeg / np.median(eeg.reshape(-1, int(30 * rate)).std(axis=1))
+    night = sz.Recording.from_arrays({"C4-M1": eeg + 24 * sweat / sweat.std()}, sampling_rate=rate)
+    with pytest.warns(sz.SleepzooWarning, match="sweat.* in C4-M1"):
+        CAREFUL.prepare(night)
+
+
+def test_a_fault_that_only_warns_leaves_no_channel_out(electrodes):
+    """Released presets must go on reading the channels that they read."""
+    night = head(electrodes, M1=10 * tone(5, RATE, SECONDS))
+    with pytest.warns(sz.SleepzooWarning, match="steady tone in C4-M1.*cannot leave that out"):
+        prepared = CAREFUL.prepare(night)
+    assert prepared.features.any(axis=2).all() and set(flag_names(prepared.flags)) == {"tone"}
+
+
+def test_pops_at_the_only_mastoid_get_a_warning(electrodes):
+    mastoid = electrodes["M1"] + pops(150, a_minute=4)
+    night = recording(**{f"{name}_M1": electrodes[name] - mastoid for name in ("C4", "C3")})
+    with pytest.warns(sz.SleepzooWarning, match="pops in .*no good channel"):
+        CAREFUL.prepare(night)
 
 
 def test_a_clean_head_uses_both_sides(electrodes):
