@@ -42,6 +42,9 @@ class Card:
     training_hashes, training_databases : tuple of str
         Content hashes of the nights, and names of the databases, that the weights have seen.
         Evaluation uses them to warn of a leak.
+    learnt_from : tuple of str
+        The names of the other models behind these weights: the teachers that labelled their
+        targets, and the parent's own parent and teachers.
     """
 
     name: str = "unnamed"
@@ -57,10 +60,11 @@ class Card:
     measurements: dict[str, Any] = field(default_factory=dict)
     training_hashes: tuple[str, ...] = field(default=(), repr=False)
     training_databases: tuple[str, ...] = ()
+    learnt_from: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("A card's origin", self.origin, list(_KINDS))
-        for name in ("training_hashes", "training_databases"):
+        for name in ("training_hashes", "training_databases", "learnt_from"):
             object.__setattr__(self, name, tuple(map(str, getattr(self, name))))
         for name in ("settings", "validation", "measurements"):
             object.__setattr__(self, name, dict(getattr(self, name)))
@@ -91,6 +95,7 @@ class Card:
             ("description", self.description),
             ("licence", self.licence),
             ("fine-tuned from", self.parent),
+            ("also learnt from", ", ".join(self.learnt_from)),
             ("nights seen", len(self.training_hashes) or None),
             ("training databases", ", ".join(self.training_databases)),
             *_flatten("validation", self.validation),

@@ -70,7 +70,9 @@ CITATIONS = {
 
 
 def references(card: Card) -> list[str]:
-    """Return what to cite for one network: its architecture, and the source of its weights."""
-    presets = [PUBLISHED[name] for name in (card.name, card.parent) if name in PUBLISHED]
-    found = [CITATIONS.get(card.architecture, ""), *(preset.citation for preset in presets)]
+    """Return what to cite for one network: its architecture, and all that its weights came from."""
+    found = [CITATIONS.get(card.architecture, "")]
+    for name in (card.name, card.parent, *card.learnt_from):
+        if preset := PUBLISHED.get(name or ""):
+            found += [CITATIONS[preset.card.architecture], preset.citation]
     return [each for each in dict.fromkeys(found) if each]

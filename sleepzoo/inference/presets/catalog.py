@@ -34,7 +34,8 @@ BEST = PublishedEnsemble(
             "method": "against human scorers, on 1,120 epochs of one EEG channel; one member was "
             "trained on the database of sc4001, and another's scaling was chosen on all three",
         },
-        training_databases=PUBLISHED["robust_sleep_net.dreem"].card.training_databases,
+        # Dreem's member has not seen DOD-H, but a teacher of any_montage_net.sim2 has.
+        training_databases=("dodh", *PUBLISHED["robust_sleep_net.dreem"].card.training_databases),
     ),
 )
 

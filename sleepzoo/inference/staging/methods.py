@@ -78,6 +78,8 @@ def _about_the_weights(cards: tuple[Card, ...]) -> Iterable[str]:
             yield f"It is an ensemble of {_listed(member.name for member in cards[1:])}."
         if card.parent:
             yield f"It was fine-tuned from {card.parent}."
+        if card.learnt_from:
+            yield f"Its weights derive in part from {_listed(card.learnt_from)}."
         if card.training_databases:
             databases = (name.upper().replace("_", "-") for name in card.training_databases)
             lead = _DATABASES.get(card.origin, "It learnt, directly or through other models, from")

@@ -31,7 +31,7 @@ class Measured(NamedTuple):
     """What the faults are found from, with a row for each usable epoch."""
 
     power: Floats  # (epochs, samples, bands)
-    bins: Floats  # (epochs, samples, bins): the log10 power at each frequency
+    bins: Floats  # (epochs, bins): the log10 power at each frequency, in one sample
     spikes: Floats  # how spiky most of its seconds are
     pops: NDArray[np.bool_]  # whether it holds a pop
 
@@ -126,7 +126,7 @@ def _sweats(samples: Floats) -> NDArray[np.bool_]:
 
 def _has_a_tone(windows: Floats) -> NDArray[np.bool_]:
     """Find a narrow peak that holds still. Alpha and spindles are peaks too, but come and go."""
-    level, spread = windows.mean(axis=(1, 3)), windows.std(axis=(1, 3))
+    level, spread = windows.mean(axis=-1), windows.std(axis=-1)
     height = level[:, 3:-3] - np.maximum(level[:, :-6], level[:, 6:])
     # By chance alone, the log10 power at one frequency has an sd of 0.56.
     return ((height > 0.5) & (spread[:, 3:-3] < 0.33)).any(axis=1)
@@ -185,7 +185,7 @@ def measure(signal: Floats, rate: float, epochs: NDArray[np.intp]) -> Measured:
         spectrum = rfft(samples * taper)[..., : len(hertz)] - (samples @ ramp)[..., None] * leak
         power = np.abs(spectrum).astype(float) ** 2
         powers.append(power @ to_bands + 1e-300)
-        bins.append(np.log10(power[..., :_TONE_BINS] + 1e-300).astype(np.float32))
+        bins.append(np.log10(power[:, 0, :_TONE_BINS] + 1e-300).astype(np.float32))
         spikes.append(_spikiness(samples, rate))
     pops = _holds_a_pop(signal, rate, epochs)
     return Measured(np.concatenate(powers), np.concatenate(bins), np.concatenate(spikes), pops)

@@ -120,6 +120,7 @@ def describe_run(holdout: Holdout, figures: Figures, parent: Card | None = None)
         "validation": validation,
         "training_hashes": tuple(sorted(hashes)),
         "training_databases": tuple(sorted(databases)),
+        "learnt_from": tuple(filter(None, (parent.parent, *parent.learnt_from))) if parent else (),
     }
 
 

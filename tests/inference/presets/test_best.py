@@ -7,7 +7,7 @@ from sleepzoo.inference.load import as_stager
 from sleepzoo.inference.presets.catalog import describe, preset_behind
 from sleepzoo.io.edf.write import write_recording
 
-MEMBERS = (preset_behind("default"), "robust_sleep_net.dreem", "seq_sleep_net.shhs")
+MEMBERS = ("any_montage_net.sim2", "robust_sleep_net.dreem", "seq_sleep_net.shhs")
 
 pytestmark = pytest.mark.usefixtures("published")
 
@@ -37,6 +37,13 @@ def test_it_is_the_mean_of_its_members_and_says_so(eeg):
     assert listed["disagreement"].tolist() == sorted(apart, reverse=True)[:6] and apart.any()
     assert "SeqSleepNet" in staging.methods()
     assert not describe("seq_sleep_net.shhs").recipe.avoid_faults
+
+
+@pytest.mark.parametrize("name", ["best", "robust_sleep_net.dreem_ensemble"])
+def test_an_ensembles_card_lists_every_database_of_its_members(name):
+    ensemble = sz.load_pretrained(name)
+    seen = {each for member in ensemble.members for each in member.card.training_databases}
+    assert set(ensemble.card.training_databases) == seen
 
 
 def test_the_member_for_one_eeg_averages_the_good_ones(eeg):
