@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sleepzoo.core import other_scorings
+from sleepzoo.core import night_parts, other_scorings
 from sleepzoo.core.clock import (
     Moment,
     as_span,
@@ -20,18 +20,18 @@ from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.sleep_statistics import LightsDoubt, doubt_about_lights, statistics_of
 from sleepzoo.core.stages import (
     EPOCH_SECONDS,
-    STAGE_NAMES,
     UNSCORED,
     UNSCORED_NAME,
     as_stages,
     class_names,
-    merge_stages,
+    merged_codes,
 )
 from sleepzoo.core.support.display import html_table
 from sleepzoo.core.support.validation import check_count
 
 if TYPE_CHECKING:
     import mne
+    import pandas as pd
     import yasa
 
 _FACTS = ("stages", "start", "classes", "scorer", "lights_off", "lights_on", "source", "checked")
@@ -42,9 +42,10 @@ class Hypnogram:
 
     Parameters
     ----------
-    stages : array of int, shape (epochs,), list of labels, yasa.Hypnogram or mne.Annotations
+    stages : array of int, shape (epochs,), labels, Hypnogram, Staging, or YASA's or MNE's
         0 W, 1 N1, 2 N2, 3 N3, 4 REM and -1 unscored. With fewer classes, 0 to ``classes - 1``.
         The other kinds bring their own class set and, if they know them, start and lights marks.
+        Their stages are merged if ``classes`` is smaller.
     start : datetime, optional
         When the first epoch begins.
     classes : {2, 3, 4, 5}
@@ -66,6 +67,8 @@ class Hypnogram:
     75.0
     """
 
+    _file = ""  # The folder and name of the file that it was read from.
+
     def __init__(
         self,
         stages: "ArrayLike | yasa.Hypnogram | mne.Annotations",
@@ -80,11 +83,14 @@ class Hypnogram:
     ) -> None:
         class_names(classes)
         check_start(start)
-        if other := other_scorings.converted(stages, classes):
-            stages, classes = other.stages, other.classes
+        if (other := _with_known_classes(stages, classes)) is not None:
+            classes = min(classes, other.classes)
+            stages = merged_codes(other.classes, classes)[other.stages]
             start, scorer = start or other.start, scorer or other.scorer
             lights_off = other.lights_off if lights_off is None else lights_off
             lights_on = other.lights_on if lights_on is None else lights_on
+            source = other.source if source is None else source
+            checked = other.checked if checked is None else checked
         self.stages: NDArray[np.int8] = as_stages(stages, classes)
         if self.stages.ndim != 1:
             raise SleepzooError(f"A hypnogram is one row of stages, not {self.stages.shape}.")
@@ -121,6 +127,32 @@ class Hypnogram:
             notify(LightsDoubt(f"{doubt} Say when the night was, {ways}."))
         return statistics_of(self.stages, self.classes, lights)
 
+    def cycles(self) -> "pd.DataFrame":
+        """Return a row for each complete cycle of NREM and REM sleep between the lights marks.
+
+        The columns are ``cycle`` (from 1), its first ``epoch`` (from 0), its ``onset`` in seconds,
+        its length in ``minutes``, and each stage's minutes, such as ``REM_minutes``.
+
+        Examples
+        --------
+        >>> sz.Hypnogram(["W"] * 10 + ["N2"] * 140 + ["REM"] * 30).cycles()["minutes"].tolist()
+        [85.0]
+        """
+        return night_parts.cycle_table(self)
+
+    def bouts(self) -> "pd.DataFrame":
+        """Return a row for each unbroken run of one stage between the lights marks.
+
+        The columns are ``stage``, its first ``epoch`` (from 0), its ``onset`` in seconds, and its
+        length in ``minutes``. An unscored epoch ends a bout, and belongs to none.
+
+        Examples
+        --------
+        >>> sz.Hypnogram(["W", "N2", "N2", "W"]).bouts()["minutes"].tolist()
+        [0.5, 1.0, 0.5]
+        """
+        return night_parts.bout_table(self)
+
     def crop(self, start: Moment = None, end: Moment = None) -> "Hypnogram":
         """Return the epochs between two moments, each moved to the nearest edge of an epoch.
 
@@ -141,9 +173,13 @@ class Hypnogram:
         """Return MNE's annotations: one for each epoch, named as in ``labels``, and the lights."""
         return other_scorings.to_annotations(self)
 
-    def to_yasa(self) -> "yasa.Hypnogram":
-        """Return YASA's Hypnogram, which has no lights marks: ``crop()`` first to apply them."""
-        return other_scorings.to_yasa(self)
+    def to_yasa(self, scorer: str | None = None) -> "yasa.Hypnogram":
+        """Return YASA's Hypnogram, which has no lights marks: ``crop()`` first to apply them.
+
+        It is named after ``scorer``, or else its own scorer or its file. To evaluate a list of
+        nights, YASA needs one name for all of them.
+        """
+        return other_scorings.to_yasa(self, scorer=scorer)
 
     def aligned_to(self, start: datetime | None, epochs: int) -> "Hypnogram":
         """Return the stages of a recording that begins at ``start`` and has ``epochs`` epochs.
@@ -197,7 +233,9 @@ class Hypnogram:
 
     def _with(self, **changes: Any) -> "Hypnogram":
         """Return a copy with some of the constructor's arguments changed."""
-        return Hypnogram(**{name: getattr(self, name) for name in _FACTS} | changes)
+        copy = Hypnogram(**{name: getattr(self, name) for name in _FACTS} | changes)
+        copy._file = self._file
+        return copy
 
     def __len__(self) -> int:
         return len(self.stages)
@@ -296,11 +334,15 @@ def _epochs_between(origin: datetime | None, moment: datetime | None) -> int:
 
 def hypnogram_of(scoring: Any) -> Hypnogram | None:
     """Return the Hypnogram of anything that has or names its stages, and None for bare codes."""
+    known = _with_known_classes(scoring, 5)
+    return Hypnogram(**known._asdict()) if isinstance(known, other_scorings.Converted) else known
+
+
+def _with_known_classes(scoring: Any, classes: int) -> Hypnogram | other_scorings.Converted | None:
     hypnogram = getattr(scoring, "hypnogram", scoring)
     if isinstance(hypnogram, Hypnogram):
         return hypnogram
-    other = other_scorings.converted(scoring)
-    return Hypnogram(**other._asdict()) if other else None
+    return other_scorings.converted(scoring, classes)
 
 
 def on_classes(hypnogram: Hypnogram, classes: int) -> Hypnogram:
@@ -311,10 +353,7 @@ def on_classes(hypnogram: Hypnogram, classes: int) -> Hypnogram:
             f"The hypnogram has {own} classes ({', '.join(class_names(own))}), so its codes "
             f"cannot be read as {classes}. Pass classes={own}."
         )
-    stages = np.array([*range(len(STAGE_NAMES)), UNSCORED])
-    merged = np.empty(own + 1, dtype=np.int8)
-    merged[merge_stages(stages, own)] = merge_stages(stages, classes)
-    return hypnogram._with(stages=merged[hypnogram.stages], classes=classes)
+    return hypnogram._with(stages=hypnogram, classes=classes)
 
 
 def check_same_start(reference: Any, other: Any) -> None:

@@ -30,6 +30,8 @@ class Converted(NamedTuple):
     scorer: str | None = None
     lights_off: float | None = None
     lights_on: float | None = None
+    source: NDArray[np.str_] | None = None
+    checked: NDArray[np.bool_] | None = None
 
 
 def converted(scoring: Any, classes: int = 5) -> Converted | None:
@@ -44,7 +46,9 @@ def converted(scoring: Any, classes: int = 5) -> Converted | None:
     return None
 
 
-def to_yasa(hypnogram: "Hypnogram", probabilities: NDArray | None = None) -> "yasa.Hypnogram":
+def to_yasa(
+    hypnogram: "Hypnogram", probabilities: NDArray | None = None, scorer: str | None = None
+) -> "yasa.Hypnogram":
     """Return YASA's Hypnogram. It takes probabilities only if every epoch has them."""
     module = import_extra("yasa", extra="yasa", purpose="to_yasa")
     import pandas as pd
@@ -56,7 +60,8 @@ def to_yasa(hypnogram: "Hypnogram", probabilities: NDArray | None = None) -> "ya
         np.array([*names, "UNS"])[hypnogram.stages],
         n_stages=int(hypnogram.classes),
         start=hypnogram.start,
-        scorer=hypnogram.scorer or None,
+        # YASA compares two hypnograms only if their scorers have names, and not the same one.
+        scorer=scorer or hypnogram.scorer or hypnogram._file or "scorer",
         proba=shares.div(shares.sum(axis=1), axis=0) if whole else None,
     )
 
@@ -78,21 +83,21 @@ def to_annotations(hypnogram: "Hypnogram", first_onset: float = 0) -> "mne.Annot
 
 
 def _from_labels(labels: Iterable[object], classes: int) -> Converted:
-    """The class set is the largest, up to ``classes``, that holds every label."""
+    """The class set is the largest up to ``classes`` that holds every label, or else a larger."""
     given = [str(label) for label in labels]
     names = {label: stage_name(label) for label in dict.fromkeys(given)}
     if unknown := [label for label, name in names.items() if name is None]:
         raise SleepzooError(
             f"{unknown[0]!r} is not a stage. Use W, N1, N2, N3, REM and ?, or integer codes."
         )
-    for count in range(classes, 1, -1):
+    for count in (*range(classes, 1, -1), *range(classes + 1, 6)):
         codes: dict[str | None, int] = {name: i for i, name in enumerate(class_names(count))}
         codes[UNSCORED_NAME] = UNSCORED
         if set(names.values()) <= set(codes):
             return Converted(np.array([codes[names[label]] for label in given], np.int8), count)
     raise SleepzooError(
         f"The labels {', '.join(names)} are not all of one class set, such as "
-        f"{', '.join(class_names(classes))}. Rename them, or change classes=."
+        f"{', '.join(class_names(classes))}. Rename them."
     )
 
 

@@ -1,6 +1,7 @@
 """The numbers of a sleep report, by the AASM's definitions."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,50 +10,103 @@ from sleepzoo.core.clock import Span, epochs_within
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, W, class_names
 
 Stages = NDArray[np.int8]
+Epochs = NDArray[np.intp]
 
-_EPOCH_MINUTES = EPOCH_SECONDS / 60
+EPOCH_MINUTES = EPOCH_SECONDS / 60
 # In epochs: two hours of wake, and Feinberg and Floyd's 15 minutes of NREM and 5 of REM.
 _LONG_WAKE, _LEAST_NREM, _LEAST_REM = 240, 30, 10
+_PERSISTENT_SLEEP = 20
 _MOSTLY = 0.8
 
 
-def statistics_of(stages: Stages, classes: int, lights: Span) -> dict[str, float]:
-    """Return what ``metrics.sleep_statistics`` describes."""
+def statistics_of(
+    stages: Stages, classes: int, lights: Span, part: slice = slice(None)
+) -> dict[str, float]:
+    """Return what ``metrics.sleep_statistics`` describes, for a ``part`` of the time in bed.
+
+    Everything is found in the whole night, and then counted in the part in which it begins. So
+    the minutes and counts of the parts add up to the night's.
+    """
     names, night = class_names(classes), stages[time_in_bed(stages, lights)]
-    scored, asleep = night[night != UNSCORED], np.flatnonzero(night > W)
-    onset, end = (asleep[0], asleep[-1] + 1) if asleep.size else (math.nan, math.nan)
-    counts = dict(zip(names, np.bincount(scored, minlength=classes), strict=True))
-    cycle_ends = _cycle_ends(night, names.index("REM")) if "REM" in names else []
+    inside = np.zeros(len(night), bool)
+    inside[part] = True
+    asleep = night > W
+    after_onset = np.maximum.accumulate(asleep)
+    in_period = after_onset & np.maximum.accumulate(asleep[::-1])[::-1]
+    onset = np.sum(~after_onset)
 
-    def latency(name: str) -> float:
-        return (np.argmax(night == names.index(name)) - onset) if counts.get(name) else math.nan
+    scored = np.flatnonzero(night != UNSCORED)
+    shifts = scored[1:][np.diff(night[scored]) != 0]
+    shifts = shifts[inside[shifts]]
+    runs, run_lengths = runs_of(asleep)
+    persistent = runs[asleep[runs] & (run_lengths >= _PERSISTENT_SLEEP)]
+    cycles = [each.stop - each.start for each in cycles_of(night, classes) if inside[each.start]]
+    firsts, lengths = runs_of(night)
+    bouts = {n: lengths[inside[firsts] & (night[firsts] == code)] for code, n in enumerate(names)}
 
-    def wake_until(last: float) -> float:
-        return np.sum(night[onset : int(last)] == W) if asleep.size else math.nan
+    def minutes(epochs: NDArray[np.bool_]) -> float:
+        return np.count_nonzero(epochs & inside) * EPOCH_MINUTES
 
-    def percent(part: int, whole: int) -> float:
-        return 100 * part / whole if whole else math.nan
+    def latency(epochs: Epochs, since: int = 0) -> float:
+        is_here = epochs.size and inside[epochs[0]]
+        return (epochs[0] - since) * EPOCH_MINUTES if is_here else math.nan
 
+    in_bed, sleep = np.sum(inside) * EPOCH_MINUTES, minutes(asleep)
+    spent = {name: minutes(night == code) for code, name in enumerate(names)}
+    reached = {n: latency(np.flatnonzero(night == code), onset) for code, n in enumerate(names)}
     numbers = {
-        "time_in_bed": len(night) * _EPOCH_MINUTES,
-        "total_sleep_time": asleep.size * _EPOCH_MINUTES,
-        "sleep_efficiency": percent(asleep.size, len(night)),
-        "sleep_period_time": (end - onset) * _EPOCH_MINUTES,
-        "sleep_onset_latency": onset * _EPOCH_MINUTES,
-        "rem_latency": latency("REM") * _EPOCH_MINUTES,
-        "wake_after_sleep_onset": wake_until(len(night)) * _EPOCH_MINUTES,
-        "awakenings": np.sum((scored[1:] == W) & (scored[:-1] != W)),
-        "unscored_minutes": (len(night) - len(scored)) * _EPOCH_MINUTES,
-        **{f"{name}_minutes": counts[name] * _EPOCH_MINUTES for name in names},
-        **{f"{name}_percent": percent(counts[name], asleep.size) for name in names[1:]},
-        "wake_in_sleep_period": wake_until(end) * _EPOCH_MINUTES,
-        **{f"{n}_latency": latency(n) * _EPOCH_MINUTES for n in names[1:-1] if classes > 3},
-        "sleep_cycles": len(cycle_ends) if "REM" in names else math.nan,
-        "mean_cycle_length": (
-            (cycle_ends[-1] - onset) / len(cycle_ends) * _EPOCH_MINUTES if cycle_ends else math.nan
-        ),
+        "time_in_bed": in_bed,
+        "total_sleep_time": sleep,
+        "sleep_efficiency": _ratio(100 * sleep, in_bed),
+        "sleep_period_time": minutes(in_period),
+        "sleep_onset_latency": latency(np.flatnonzero(asleep)),
+        "rem_latency": reached.get("REM", math.nan),
+        "wake_after_sleep_onset": minutes(after_onset & (night == W)),
+        "awakenings": np.sum(night[shifts] == W),
+        "unscored_minutes": minutes(night == UNSCORED),
+        **{f"{name}_minutes": spent[name] for name in names},
+        **{f"{name}_percent": _ratio(100 * spent[name], sleep) for name in names[1:]},
+        "wake_in_sleep_period": minutes(in_period & (night == W)),
+        **{f"{name}_latency": reached[name] for name in names[1:-1] if classes > 3},
+        "sleep_cycles": len(cycles) if "REM" in names else math.nan,
+        "mean_cycle_length": _ratio(sum(cycles) * EPOCH_MINUTES, len(cycles)),
+        "latency_to_persistent_sleep": latency(persistent),
+        "stage_shifts_per_hour": _ratio(60 * len(shifts), sleep),
+        **{f"{name}_bouts": len(bouts[name]) for name in names},
+        **{
+            f"{name}_mean_bout_length": _ratio(bouts[name].sum() * EPOCH_MINUTES, len(bouts[name]))
+            for name in names
+        },
     }
+    if not asleep.any():
+        from_onset = ("sleep_period_time", "wake_after_sleep_onset", "wake_in_sleep_period")
+        numbers |= dict.fromkeys(from_onset, math.nan)
     return {name: float(value) for name, value in numbers.items()}
+
+
+def runs_of(values: NDArray) -> tuple[Epochs, Epochs]:
+    """Return the first epoch and the length of each run of one value."""
+    is_first = np.ones(len(values), bool)
+    is_first[1:] = values[1:] != values[:-1]
+    firsts = np.flatnonzero(is_first)
+    return firsts, np.diff(firsts, append=len(values))
+
+
+def cycles_of(night: Stages, classes: int) -> list[slice]:
+    """Return the epochs of each cycle, which is a NREM period and then a REM period."""
+    if "REM" not in class_names(classes):
+        return []
+    is_rem = night == class_names(classes).index("REM")
+    rem = np.flatnonzero(is_rem)
+    nrem_before = np.cumsum((night > W) & ~is_rem)[rem]
+    periods = np.split(rem, np.flatnonzero(np.diff(nrem_before, prepend=0) >= _LEAST_NREM))[1:]
+    ends = [
+        int(period[-1]) + 1
+        for number, period in enumerate(periods)
+        if number == 0 or len(period) >= _LEAST_REM
+    ]
+    onset = np.flatnonzero(night > W)[:1].tolist()
+    return [slice(first, end) for first, end in pairwise(onset + ends)]
 
 
 def time_in_bed(stages: Stages, lights: Span) -> slice:
@@ -78,10 +132,21 @@ def doubt_about_lights(stages: Stages, lights: Span) -> LightsDoubt | None:
         return LightsDoubt(
             "Most of the sleep lies outside the lights marks, and the statistics leave it out."
         )
+    off, on = lights
+    outside = {
+        "off is {:g} minutes before the first epoch": -(off or 0),
+        "on is {:g} minutes after the last epoch": (on or 0) - len(stages) * EPOCH_SECONDS,
+    }
+    beyond = [text.format(round(s / 60, 1)) for text, s in outside.items() if s >= EPOCH_SECONDS]
+    if beyond:
+        return LightsDoubt(
+            f"Lights {' and lights '.join(beyond)}. That time has no stages, so the time in bed "
+            "and the other statistics leave it out."
+        )
     ends = {"begins": (lights[0], night), "ends": (lights[1], night[::-1])}
     wake = {verb: _leading_wake(side) for verb, (mark, side) in ends.items() if mark is None}
     long = [
-        f"{verb} with {epochs * _EPOCH_MINUTES / 60:.1f} h"
+        f"{verb} with {epochs * EPOCH_MINUTES / 60:.1f} h"
         for verb, epochs in wake.items()
         if epochs >= _LONG_WAKE
     ]
@@ -100,13 +165,5 @@ def _leading_wake(stages: Stages) -> int:
     return int(np.sum(scored[:lead] == W))
 
 
-def _cycle_ends(night: Stages, rem_code: int) -> list[int]:
-    """Return the epoch at which each cycle, of a NREM period and then a REM period, ends."""
-    rem = np.flatnonzero(night == rem_code)
-    nrem_before = np.cumsum((night > W) & (night != rem_code))[rem]
-    periods = np.split(rem, np.flatnonzero(np.diff(nrem_before, prepend=0) >= _LEAST_NREM))[1:]
-    return [
-        int(period[-1]) + 1
-        for number, period in enumerate(periods)
-        if number == 0 or len(period) >= _LEAST_REM
-    ]
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else math.nan

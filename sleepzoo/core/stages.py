@@ -39,6 +39,14 @@ def as_stages(stages: ArrayLike, classes: int = 5) -> NDArray[np.int8]:
     return codes.astype(np.int8)
 
 
+def merged_codes(own: int, classes: int) -> NDArray[np.int8]:
+    """Return a table from the codes of ``own`` classes, and -1, to those of a smaller set."""
+    stages = [*range(len(STAGE_NAMES)), UNSCORED]
+    codes = np.empty(own + 1, dtype=np.int8)
+    codes[merge_stages(stages, own)] = merge_stages(stages, classes)
+    return codes
+
+
 def merge_stages(stages: ArrayLike, classes: int) -> NDArray[np.int8]:
     """Map five-stage codes of any shape onto a set of ``classes``. Unscored stays -1."""
     check_choice("classes", classes, _CLASS_SETS)

@@ -38,6 +38,10 @@ def sleep_statistics(stages: ArrayLike, classes: int = 5) -> dict[str, float]:
         - ``awakenings``: the count of changes from sleep to wake
         - ``unscored_minutes``, within the time in bed
         - ``W_minutes``, ``N1_minutes``, ... and, of total sleep, ``N1_percent``, ...
+        - ``latency_to_persistent_sleep``: to the start of the first 10 minutes of unbroken sleep
+        - ``stage_shifts_per_hour``: changes of stage, wake included, for each hour of sleep
+        - ``W_bouts``, ``N1_bouts``, ...: the count of the stage's unbroken runs
+        - ``W_mean_bout_length``, ``N1_mean_bout_length``, ...: their mean length
 
     Examples
     --------

@@ -1,6 +1,7 @@
 """Changes of stage: where they are, how likely they are, and the baseline that they give."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,7 +26,8 @@ def transition_epochs(stages: ArrayLike) -> NDArray[np.bool_]:
 def transition_matrix(nights: Iterable[ArrayLike], classes: int = 5) -> NDArray[np.float64]:
     """Return the probability of each next stage (columns) after each stage (rows).
 
-    ``nights`` holds one sequence of stages for each night. The row of an absent stage is NaN.
+    ``nights`` holds one sequence of stages for each night, or is one Hypnogram or Staging. The
+    row of an absent stage is NaN.
     """
     counts = _transition_counts(nights, classes)
     return ratio(counts, counts.sum(axis=1, keepdims=True))
@@ -60,9 +62,9 @@ def markov_baseline(
     return (rows / rows.sum(axis=1, keepdims=True)).astype(np.float32)[previous]
 
 
-def _transition_counts(nights: Iterable[ArrayLike], classes: int) -> NDArray[np.int64]:
+def _transition_counts(nights: Any, classes: int) -> NDArray[np.int64]:
     counts = np.zeros((classes, classes), dtype=np.int64)
-    for night in nights:
+    for night in nights if hypnogram_of(nights) is None else [nights]:
         codes = stage_sequence(night, classes)
         counts += confusion_matrix(codes[:-1], codes[1:], classes)
     return counts

@@ -27,6 +27,10 @@ def test_a_night_worked_out_on_paper():
             "wake_in_sleep_period": 3,
             **{"N1_latency": 0, "N2_latency": 2, "N3_latency": 36},
             **{"sleep_cycles": 1, "mean_cycle_length": 64},
+            **{"latency_to_persistent_sleep": 10, "stage_shifts_per_hour": 6},
+            **{"W_bouts": 3, "N1_bouts": 1, "N2_bouts": 1, "N3_bouts": 1, "REM_bouts": 1},
+            **{"W_mean_bout_length": 19 / 3, "N1_mean_bout_length": 2, "N2_mean_bout_length": 30},
+            **{"N3_mean_bout_length": 15, "REM_mean_bout_length": 13},
         }
     )
 
@@ -77,6 +81,8 @@ def test_only_the_time_between_the_lights_marks_counts():
         ({}, "begins with 2.5 h and ends with 3.0 h"),
         ({"lights_off": 0}, "night ends with 3.0 h"),
         ({"lights_off": 0, "lights_on": 9000}, "outside the lights marks"),
+        ({"lights_off": -600, "lights_on": 27_090}, "off is 10 minutes before the first epoch"),
+        ({"lights_off": 9000, "lights_on": 37_980}, "on is 1.5 minutes after the last epoch"),
     ],
 )
 def test_statistics_that_may_not_be_the_nights_warn(marks, words):
