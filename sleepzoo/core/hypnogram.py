@@ -202,6 +202,17 @@ class Hypnogram:
             notify(f"{lost} scored epochs lie outside the recording's {epochs} and are left out.")
         return self._taken(slice(-shift, epochs - shift), start)
 
+    def _with_lights(self, off: Moment, on: Moment) -> "Hypnogram":
+        """Return a copy with these lights marks. None keeps the one that it has."""
+        if off is None and on is None:
+            return self
+        marked = self._with(
+            lights_off=self.lights_off if off is None else off,
+            lights_on=self.lights_on if on is None else on,
+        )
+        marked._part_between(off, on)  # Refuses times outside the night.
+        return marked
+
     def _part_between(self, start: Moment, end: Moment) -> slice:
         span = as_span(start, end, self.start, len(self))
         if span == (None, None):

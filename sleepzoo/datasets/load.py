@@ -14,12 +14,13 @@ from sleepzoo.core.channels.selection import ChannelChoice, select_channels
 from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.recording import Recording
+from sleepzoo.core.stages import STAGE_NAMES
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.discovery.folders import find_entries
 from sleepzoo.datasets.discovery.hypnograms import has_stages, lined_up, read_scoring
-from sleepzoo.datasets.discovery.manifests import read_manifest
+from sleepzoo.datasets.discovery.manifests import lights_in, read_manifest
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
 from sleepzoo.datasets.discovery.subjects import below, report_doubtful_subjects, subject_finder
 from sleepzoo.datasets.layout import Layout
@@ -57,7 +58,8 @@ def load_dataset(
     ----------
     source : path
         A folder, searched with its subfolders, or a manifest (CSV or xlsx) with the columns
-        recording, hypnogram, subject, scorer and any others. A folder's ``manifest.csv`` is used.
+        recording, hypnogram, subject, scorer, lights_off, lights_on and any others. A folder's
+        ``manifest.csv`` is used.
         An ``.npz`` file with ``x``, ``y`` and ``fs`` is a night by itself.
     layout : str or Layout, optional
         One of ``list_layouts()``, or ``"folder"`` to pair by name only. By default it is detected.
@@ -176,6 +178,14 @@ def _name_apart(entries: list[NightFiles], root: Path) -> None:
             entry.name = below(root, entry.recording.with_suffix(""))
 
 
+def _check_five_classes(hypnogram: Hypnogram, file: Path) -> None:
+    if hypnogram.classes != len(STAGE_NAMES):
+        raise SleepzooError(
+            f"{file} has {hypnogram.classes} classes, and a dataset needs W, N1, N2, N3 "
+            "and REM. To train on fewer, map its labels with scheme= and pass classes= to train."
+        )
+
+
 @dataclass(frozen=True)
 class NightReader:
     """Reads entries with the options of ``load_dataset``."""
@@ -246,6 +256,8 @@ class NightReader:
         for index, scoring in enumerate(scorings):
             try:
                 hypnogram = placed.get(index) or read_scoring(scoring, recording, any_length)
+                _check_five_classes(hypnogram, scoring.path)
+                hypnogram = hypnogram._with_lights(*lights_in(entry.metadata))
             except SleepzooError as error:
                 problems.append(describe(scoring.path.name, error))
                 continue

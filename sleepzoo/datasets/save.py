@@ -14,7 +14,7 @@ from sleepzoo.core.channels.context import lasting_aliases
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import PathLike
-from sleepzoo.datasets.discovery.manifests import COLUMNS, spell_aliases
+from sleepzoo.datasets.discovery.manifests import COLUMNS, LIGHTS, spell_aliases
 from sleepzoo.datasets.night import Night
 from sleepzoo.io.edf.write import write_recording
 from sleepzoo.io.hypnograms import write_hypnogram
@@ -58,6 +58,8 @@ def _write(nights: Sequence[Night], folder: Path, progress: bool) -> None:
         recording = night.recording()
         stem = _free_stem(night.name, taken)
         write_recording(recording, folder / f"{stem}.edf")
+        # The hypnograms' files keep the lights marks, which have moved if the night was trimmed.
+        further = {k: v for k, v in night.metadata.items() if k not in (*COLUMNS, *LIGHTS)}
         for scorer, hypnogram in night.hypnograms.items():
             name = _free_stem(f"{stem}_{scorer}", taken) if len(night.hypnograms) > 1 else stem
             write_hypnogram(hypnogram._with(start=None, scorer=None), folder / f"{name}.txt")
@@ -72,7 +74,7 @@ def _write(nights: Sequence[Night], folder: Path, progress: bool) -> None:
                 "aliases": spell_aliases(lasting_aliases(recording)) or None,
                 "mains": recording.mains,
             }
-            rows.append(row | {k: v for k, v in night.metadata.items() if k not in COLUMNS})
+            rows.append(row | further)
     table = pd.DataFrame(rows, dtype=object).dropna(axis="columns", how="all")
     write_csv(table, folder / _MANIFEST)
 

@@ -77,11 +77,6 @@ def read_scoring(scoring: HypnogramFile, recording: Recording, any_length: bool)
     read = _reader(scoring)
     with collect_warnings() as notices:  # They would mislead if the file is then refused.
         hypnogram = read(start=recording.start, epochs=recording.epochs)
-    if hypnogram.classes != len(STAGE_NAMES):
-        raise SleepzooError(
-            f"{scoring.path} has {hypnogram.classes} classes, and a dataset needs W, N1, N2, N3 "
-            "and REM. To train on fewer, map its labels with scheme= and pass classes= to train."
-        )
     with collect_warnings():
         try:
             whole = read(start=recording.start)

@@ -5,13 +5,16 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.clock import Moment, parsed_moment
+from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.datasets.discovery.metadata import typed_columns
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
+from sleepzoo.io.recordings import is_recording
 from sleepzoo.io.tables import Rows, as_number, is_workbook, read_rows
 from sleepzoo.io.text import encoding_of
 
@@ -24,12 +27,16 @@ COLUMNS = (
     *("recording", "hypnogram", "subject", "scorer", "night", "database", "population"),
     *("scheme", "step", "column", "mains", "aliases"),
 )
+# They stay among a night's metadata, so that they come along in its tables.
+LIGHTS = ("lights_off", "lights_on")
 # Best first, since a table may have both a "Subject ID" and a "Patient name".
 _SPELLINGS = {
     "recording": ("recording", "edf", "psg"),
     "hypnogram": ("hypnogram",),
     "subject": ("subject", "participant", "patient", "person"),
     "scorer": ("scorer", "rater"),
+    "lights_off": ("lightsoff", "lightoff", "lightsout", "lightsofftime", "lightsouttime"),
+    "lights_on": ("lightson", "lighton", "lightsontime"),
 }
 _UNIT = re.compile(r"[(\[].*[)\]]|-+|units?|path|file|id|text", re.IGNORECASE)
 _FILE = re.compile(r"\.[A-Za-z]\w*$")
@@ -41,16 +48,21 @@ _TOTAL = re.compile(
 _ENDINGS = ("", "s", "file", "filename", "path", "filepath", "id", "name")
 
 
-def read_manifest(path: Path) -> tuple[list[NightFiles], list[str]]:
-    """Return the manifest's nights, and a problem for each row that makes no sense."""
-    header, cells = read_table(path)
+def read_manifest(path: Path, *, signals: bool = True) -> tuple[list[NightFiles], list[str]]:
+    """Return the manifest's nights, and a problem for each row that makes no sense.
+
+    If no ``signals`` are needed, a night's first hypnogram stands in for a recording left blank.
+    """
+    header, cells = read_table(path, ("recording",) if signals else ("recording", "hypnogram"))
     if "subject" not in header:
         notify(
             f"{path} has no column 'subject', so subjects are guessed from the file names. "
-            "Add it, or two nights of one person may end on both sides of a split."
+            "Add it, or one person's nights may count as two people's, and leak across a split."
         )
     rows = [dict(zip(header, row + [""] * len(header), strict=False)) for row in cells]
     _unify_spellings(rows)
+    if not signals:
+        _stand_in_for_recordings(rows)
     further = [name for name in header if name and name not in COLUMNS]
     nights: dict[Path, list[tuple[Row, dict[str, object]]]] = {}
     problems = []
@@ -59,7 +71,8 @@ def read_manifest(path: Path) -> tuple[list[NightFiles], list[str]]:
         if any(line[len(header) :]):
             problems.append(f"{quoted} has more cells than the header. Quote text with commas.")
         elif not row["recording"]:
-            problems.append(f"{quoted} names no recording. Fill it in, or delete the row.")
+            lacking = "recording" if signals else "hypnogram"
+            problems.append(f"{quoted} names no {lacking}. Fill it in, or delete the row.")
         else:
             nights.setdefault(_locate(row["recording"], path.parent), []).append((row, metadata))
 
@@ -72,6 +85,7 @@ def read_manifest(path: Path) -> tuple[list[NightFiles], list[str]]:
                 raise SleepzooError("its subject is blank. Fill it in.")
             # Further columns may describe a scoring, so the night takes the first value of each.
             metadata = {k: v for _, values in listed[::-1] for k, v in values.items()}
+            lights_in(metadata)
             guess = by_file_name(recording, Path(recording.anchor), several_folders)
             entry = NightFiles(
                 row.get("night") or recording.stem,
@@ -92,6 +106,36 @@ def read_manifest(path: Path) -> tuple[list[NightFiles], list[str]]:
     return entries, problems
 
 
+def is_manifest(path: Path) -> bool:
+    """Tell whether a file is a table that names recordings or hypnograms."""
+    if path.suffix.lower() not in (".csv", ".tsv", ".xlsx") or is_recording(path):
+        return False
+    try:
+        with collect_warnings():
+            header, rows = read_table(path, ("recording", "hypnogram"))
+    except (SleepzooError, OSError):
+        return False
+    named = [dict(zip(header, row, strict=False)) for row in rows]
+    files = (row.get(column, "") for row in named for column in ("recording", "hypnogram"))
+    return any(map(_FILE.search, files))
+
+
+def lights_in(metadata: Mapping[str, Any]) -> tuple[Moment, Moment]:
+    """Return a night's lights marks from its manifest: clock times, or seconds from its start."""
+    off, on = (metadata.get(name) for name in LIGHTS)
+    for name, mark in zip(LIGHTS, (off, on), strict=True):
+        try:
+            moment = None if mark is None else parsed_moment(mark)
+        except SleepzooError as error:
+            raise SleepzooError(f"{name}: {error}") from None
+        if isinstance(moment, float) and 0 < moment < 24 and not moment.is_integer():
+            raise SleepzooError(
+                f"{name} is {mark}, which may be a time of day. Write it as in 23:05, or as whole "
+                "seconds from the start."
+            )
+    return off, on
+
+
 def spell_aliases(aliases: Mapping[str, str]) -> str:
     """Return channel aliases as a manifest's cell."""
     return json.dumps(dict(aliases), ensure_ascii=False) if aliases else ""
@@ -105,6 +149,16 @@ def _unify_spellings(rows: list[Row]) -> None:
             cell = row[column] = " ".join(unicodedata.normalize("NFC", row[column]).split())
             if column in _NAMES:
                 row[column] = first.setdefault((column, _folded(cell)), cell)
+
+
+def _stand_in_for_recordings(rows: list[Row]) -> None:
+    """Rows are of one night if they give it one name and subject, and name their scorers."""
+    first: dict[tuple[str, str | None], str] = {}
+    for row in rows:
+        file = row.get("hypnogram", "")
+        if file and row.get("night") and row.get("scorer"):
+            file = first.setdefault((row["night"], row.get("subject")), file)
+        row["recording"] = row.get("recording") or file
 
 
 def _name_numbered_nights(entries: list[NightFiles]) -> None:
@@ -190,13 +244,15 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
-def read_table(path: Path) -> tuple[list[str], Rows]:
-    """Return the name of each column, and the rows below the header."""
+def read_table(path: Path, files: Sequence[str] = ("recording",)) -> tuple[list[str], Rows]:
+    """Return the name of each column, and the rows below a header with one of ``files``."""
     rows = read_rows(path)
-    candidates = [(i, names) for i, names in enumerate(map(_header, rows)) if "recording" in names]
+    candidates = [each for each in enumerate(map(_header, rows)) if set(files) & set(each[1])]
     # A title such as "Recordings" may stand above the header, so one column alone comes last.
-    found = [each for each in candidates if set(each[1]) & set(COLUMNS[1:])] or [
-        each for each in candidates if not any(any(row[1:]) for row in rows[each[0] :])
+    found = [each for each in candidates if len(set(each[1]) & set(COLUMNS)) > 1] or [
+        (index, names)
+        for index, names in candidates
+        if sum(map(bool, names)) > 1 or not any(any(row[1:]) for row in rows[index:])
     ]
     if not found:
         raise SleepzooError(
