@@ -1,18 +1,19 @@
 """Seeded splits that keep a person, and every copy of a recording, on one side."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.support.validation import check_count
+from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.datasets.cache.file_hashes import hash_ahead
 from sleepzoo.datasets.night import Night
 
 Mask = NDArray[np.bool_]
+Folds = int | Iterable[Iterable[str]]
 
 
 def group_nights(nights: Sequence[Night]) -> NDArray[np.intp]:
@@ -58,8 +59,10 @@ def held_out(nights: Sequence[Night], test: float, seed: int) -> Mask:
     return np.isin(groups, order[:count])
 
 
-def fold_masks(nights: Sequence[Night], folds: int, seed: int) -> list[Mask]:
-    """Mark each fold's test nights. The folds differ by one subject at most."""
+def fold_masks(nights: Sequence[Night], folds: Folds, seed: int) -> list[Mask]:
+    """Mark each fold's test nights. Folds that are drawn differ by one subject at most."""
+    if isinstance(folds, Iterable):
+        return _listed_folds(nights, folds)
     check_count("The number of folds", folds, minimum=2)
     groups, order = _shuffled_groups(nights, seed)
     if folds > len(order):
@@ -69,6 +72,60 @@ def fold_masks(nights: Sequence[Night], folds: int, seed: int) -> list[Mask]:
             f"{_count(nights, order)}. {way_out}"
         )
     return [np.isin(groups, part) for part in np.array_split(order, folds)]
+
+
+def _listed_folds(nights: Sequence[Night], folds: Iterable[Iterable[str]]) -> list[Mask]:
+    """Mark the nights of each fold's test subjects, and refuse folds that would leak."""
+    listed = list(folds)
+    if not listed or not all(map(_is_list, [folds, *listed])):
+        raise SleepzooError(
+            "folds must be a number, or a list with each fold's test subjects, as in "
+            "[['s1', 's2'], ['s3']]. One fixed split is [['s1', 's2']]."
+        )
+    groups = group_nights(nights)
+    tested = np.zeros(len(nights), bool)
+    masks = []
+    for number, subjects in enumerate(listed):
+        mask = np.zeros(len(nights), bool)
+        for subject in subjects:
+            mask |= _nights_of(nights, str(subject))
+        if mask.all() or not mask.any():
+            raise SleepzooError(
+                f"Fold {number} tests {'every' if mask.any() else 'no'} subject. List at least "
+                "one, and leave at least one to train on."
+            )
+        if (twice := mask & tested).any():
+            raise SleepzooError(
+                f"The subject {nights[twice.argmax()].subject!r} is tested in fold {number} and in "
+                "an earlier one, and would count twice. List each subject once."
+            )
+        if (leaking := np.isin(groups, groups[mask]) & ~mask).any():
+            trained = leaking.argmax()
+            held = nights[(mask & (groups == groups[trained])).argmax()]
+            raise SleepzooError(
+                f"Fold {number} tests {held.subject!r} and trains on {nights[trained].subject!r}, "
+                "who are linked by a copy of one recording. List them in the same fold, or remove "
+                "the copy."
+            )
+        tested |= mask
+        masks.append(mask)
+    return masks
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+
+
+def _nights_of(nights: Sequence[Night], subject: str) -> Mask:
+    """Mark the nights of a subject, named by an id or by ``database/id``."""
+    wanted = subject.strip().casefold()
+    people = {n.person for n in nights if wanted in (n.person[1], "/".join(n.person))}
+    if not people:
+        check_choice("A test subject", subject, sorted({night.subject for night in nights}))
+    if len(people) > 1:
+        names = " or ".join(sorted(repr("/".join(person)) for person in people))
+        raise SleepzooError(f"Several databases have a subject {subject!r}. Write {names}.")
+    return np.array([night.person in people for night in nights])
 
 
 def _shuffled_groups(

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from sleepzoo.core.errors import notify
+from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.support.validation import check_count
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import Nights
+from sleepzoo.datasets.splits import Folds
 from sleepzoo.evaluation.contenders import Model, plan_all
 from sleepzoo.evaluation.folds.entrant import AS_IT_IS, BASELINE, Entrant
 from sleepzoo.evaluation.folds.running import Run, RunResult, Store, require_success, run_all
-from sleepzoo.evaluation.reports.leaderboard import COSTS, BenchmarkResults, Standing
+from sleepzoo.evaluation.reports.leaderboard import BenchmarkResults
 from sleepzoo.evaluation.reports.overlap import overlap_notes, seen_nights, some_nights
 from sleepzoo.evaluation.reports.predictions import Reference, references, usable_nights
+from sleepzoo.evaluation.reports.standings import COSTS, Standing
 from sleepzoo.inference.load import load_stager
 
 Splits = Sequence[tuple[Dataset, Dataset]]
@@ -24,8 +27,9 @@ def benchmark(
     models: Model | Iterable[Model] | Mapping[str, Model],
     dataset: Nights,
     *,
-    folds: int = 5,
+    folds: Folds = 5,
     seed: int = 0,
+    seeds: Iterable[int] | None = None,
     classes: int = 5,
     mc_passes: int = 0,
     keep_models: bool = False,
@@ -47,10 +51,14 @@ def benchmark(
         Zhang's baseline, which reads the reference and no signal.
     dataset : Dataset or path
         The scored nights, or a folder or manifest.
-    folds : int
-        At least 2, and at most the number of subjects.
+    folds : int, or list of lists of str
+        The number of folds, from 2 to the number of subjects. Or each fold's test subjects, as in
+        ``[["s1", "s2"], ["s3"]]``: a fold trains on all others, and one list is a fixed split.
     seed : int
-        Decides the folds, and seeds each run.
+        Decides the folds and, without ``seeds``, seeds each run.
+    seeds : list of int, optional
+        Train once with each of these, on the same folds. The leaderboard then gives the mean and
+        the standard deviation over the seeds, and the tests use each subject's mean.
     classes : {2, 3, 4, 5}
         The stages to tell apart: W and sleep; W, NREM and REM; N1 with N2; or all five.
     mc_passes : int
@@ -84,11 +92,14 @@ def benchmark(
     [6]
     >>> results.save("results.npz")
     """
+    seeds = [seed] if seeds is None else _checked_seeds(seeds)
     plans = plan_all(models, classes, {"seed": seed, "mc_passes": mc_passes, **training})
     needs = [plan.needs for plan in plans]
     nights = usable_nights(dataset, needs, skip_bad=skip_bad, progress=progress)
     splits = nights.folds(folds, seed=seed)
-    notes = [plan_notes(plan, nights) for plan in plans]
+    tested = _tested(nights, splits)
+    notes = {plan.name: plan_notes(plan, tested) for plan in plans}
+    plans = [repeat for plan in plans for repeat in plan.repeats(seeds)]
     runs = [Run(plan, *split) for plan in plans for split in splits]
     results = run_all(
         runs,
@@ -99,12 +110,29 @@ def benchmark(
         keep_models=keep_models,
     )
     require_success(results)
-    found = BenchmarkResults(*collect(plans, nights, splits, results, notes))
+    remarks = []
+    if untested := len(nights) - len(tested):
+        remarks.append(f"No fold tests {untested} of the {len(nights)} nights. They only train.")
+    found = BenchmarkResults(*collect(plans, nights, splits, results, notes), notes=remarks)
     for run, result in zip(runs, results, strict=True) if keep_models else ():
         model = result.model
         is_saved = isinstance(model, Path) and run.plan.mode != AS_IT_IS
         found.models.setdefault(run.plan.name, []).append(load_stager(model) if is_saved else model)
     return found
+
+
+def _checked_seeds(seeds: Iterable[int]) -> list[int]:
+    listed = list(seeds) if isinstance(seeds, Iterable) else []
+    for seed in listed:
+        check_count("Each of seeds", seed, minimum=0)
+    if not listed or len(set(listed)) < len(listed):
+        raise SleepzooError(f"seeds must list different numbers, as in [0, 1, 2], not {seeds!r}.")
+    return [int(seed) for seed in listed]
+
+
+def _tested(nights: Dataset, splits: Splits) -> Dataset:
+    tested = {night for _, test in splits for night in test}
+    return nights.filter(tested.__contains__)
 
 
 def plan_notes(plan: Entrant, nights: Dataset) -> list[str]:
@@ -128,9 +156,10 @@ def collect(
     nights: Dataset,
     splits: Splits,
     results: Sequence[RunResult],
-    notes: Sequence[list[str]] | None = None,
+    notes: Mapping[str, list[str]] | None = None,
 ) -> tuple[list[Reference], list[int], list[Standing]]:
     """Return the arguments of BenchmarkResults. ``results`` come plan by plan, split by split."""
+    nights = _tested(nights, splits)
     sides = [set(test) for _, test in splits]
     tested = [[at for at, night in enumerate(nights) if night in side] for side in sides]
     fold_of = {at: fold for fold, positions in enumerate(tested) for at in positions}
@@ -143,7 +172,18 @@ def collect(
             staged.update(zip(positions, result.probabilities, strict=False))
             variances.update(zip(positions, result.variances, strict=False))
         rows = [{name: getattr(result, name) for name in (*COSTS, "error")} for result in own]
-        said, histories = notes[number] if notes else [], [dict(each.history) for each in own]
-        entries.append(Standing(plan.name, plan.mode, rows, staged, said, variances, histories))
+        entries.append(
+            Standing(
+                plan.name,
+                plan.mode,
+                rows,
+                staged,
+                notes[plan.name] if notes else [],
+                variances,
+                histories=[dict(each.history) for each in own],
+                seed=plan.options.get("seed"),
+                given=plan.given,
+            )
+        )
     folds = [fold_of[at] for at in range(len(nights))]
     return references(nights, plans[0].classes), folds, entries

@@ -124,7 +124,9 @@ def make_plan(
     elif mode == AS_IT_IS and not callable(model):
         check_classes(as_stager(model).classes, classes, own_name)
     name = name or contender.name or own_name
-    return Entrant(name, mode, model, classes, options, contender._tuned_on)
+    given = str(contender.model) if isinstance(contender.model, str | os.PathLike) else None
+    follows_seed = "seed" in options and "seed" not in contender.options
+    return Entrant(name, mode, model, classes, options, contender._tuned_on, given, follows_seed)
 
 
 def learning_plan(model: Any, classes: int, shared: Mapping[str, Any]) -> Entrant:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 Interval = tuple[float, float]
 
 _TEST_COLUMNS = ["first", "second", "subjects", "difference", "low", "high", "p"]
+_MOST_FOR_AN_EXACT_TEST = 50  # As in scipy.stats.wilcoxon.
 
 
 def bootstrap_intervals(
@@ -67,7 +68,8 @@ def paired_tests(
         ``second``, and ``low`` to ``high`` is its paired bootstrap interval, not corrected.
         ``p`` is from Wilcoxon's two-sided signed-rank test on the subjects' own numbers, and
         ``p_holm`` is corrected for the number of pairs. With n subjects, ``p`` cannot fall
-        below 2 / 2**n.
+        below 2 / 2**n. The pooled difference is not the quantity that is tested, so its interval
+        and ``p`` can disagree. For a paper, use a benchmark's ``comparisons``, in which they agree.
     """
     import pandas as pd
 
@@ -91,24 +93,23 @@ def paired_tests(
     return table.assign(p_holm=holm(table["p"]))
 
 
-def paired_mean_tests(values: Mapping[str, ArrayLike], *, samples: int = 2000) -> "pd.DataFrame":
-    """Return the table of `paired_tests` for a result that is a mean over subjects, as the ACS is.
+def signed_rank_tests(values: Mapping[str, ArrayLike]) -> "pd.DataFrame":
+    """Compare every pair of models by Wilcoxon's test, and give the quantity that it tests.
 
     ``values`` holds each model's result for each subject, shape (subjects,), NaN where it has none.
+    ``difference`` is the Hodges-Lehmann estimate of a subject's difference, and ``low`` to ``high``
+    is the test's own 95% interval of it. ``mean_difference`` is the plain mean.
     """
     import pandas as pd
 
     rows = []
     for first, second in itertools.combinations(values, 2):
         gaps = pd.Series(np.subtract(values[first], values[second])).dropna()
-        interval = math.nan, math.nan
-        if len(gaps) > 1:
-            drawn = np.random.default_rng(0).choice(gaps, (samples, len(gaps)))
-            interval = percentile_interval(drawn.mean(axis=1), 0.95)
-        p = _signed_rank(gaps.to_numpy())
-        rows.append([first, second, len(gaps), gaps.mean(), *interval, p])
-    table = pd.DataFrame(rows, columns=_TEST_COLUMNS)
-    return table.assign(p_holm=holm(table["p"]))
+        test = *_hodges_lehmann(gaps.to_numpy()), _signed_rank(gaps.to_numpy())
+        rows.append([first, second, len(gaps), *test, gaps.mean()])
+    table = pd.DataFrame(rows, columns=[*_TEST_COLUMNS, "mean_difference"])
+    table.insert(len(_TEST_COLUMNS), "p_holm", holm(table["p"]))
+    return table
 
 
 def resample_subjects(matrices: NDArray[np.integer], samples: int, seed: int) -> Agreement:
@@ -148,6 +149,28 @@ def _signed_rank(differences: NDArray[np.float64]) -> float:
     if len(defined) < 2:
         return math.nan
     return float(wilcoxon(defined[defined != 0]).pvalue) if defined.any() else 1.0
+
+
+def _hodges_lehmann(differences: NDArray[np.float64]) -> tuple[float, float, float]:
+    """Return the median of the means of all pairs, and the shifts that the test accepts at 5%."""
+    count = len(differences)
+    if not count:
+        return math.nan, math.nan, math.nan
+    means = np.sort(np.add.outer(differences, differences)[np.triu_indices(count)]) / 2
+    rejected = _rejected_rank_sums(count)
+    low, high = (means[rejected - 1], means[-rejected]) if rejected else (math.nan, math.nan)
+    return float(np.median(means)), float(low), float(high)
+
+
+def _rejected_rank_sums(subjects: int) -> int:
+    """Count the sums of ranks, from 0 up, that give p of at most 0.05."""
+    if subjects > _MOST_FOR_AN_EXACT_TEST:
+        mean = subjects * (subjects + 1) / 4
+        return math.floor(mean - 1.959964 * math.sqrt(mean * (2 * subjects + 1) / 6)) + 1
+    chances = np.ones(1)
+    for rank in range(1, subjects + 1):  # Each rank is in the sum or not, with equal chances.
+        chances = (np.pad(chances, (0, rank)) + np.pad(chances, (rank, 0))) / 2
+    return int(np.sum(np.cumsum(chances) <= 0.025))
 
 
 def _stack(confusions: ArrayLike) -> NDArray[np.integer]:

@@ -83,8 +83,8 @@ def test_results_of_the_first_format_still_load():
 
 
 def test_a_newer_or_damaged_file_is_refused(tmp_path):
-    write_arrays(tmp_path / "newer.npz", "benchmark", {"format": 2}, {})
-    with pytest.raises(sz.SleepzooError, match=r"newer.npz has format 2.*Upgrade"):
+    write_arrays(tmp_path / "newer.npz", "benchmark", {"format": 3}, {})
+    with pytest.raises(sz.SleepzooError, match=r"newer.npz has format 3.*Upgrade"):
         load_benchmark(tmp_path / "newer.npz")
     (tmp_path / "cut.npz").write_bytes(VERSION_1.read_bytes()[:-200])
     np.save(tmp_path / "array.npy", np.arange(3))

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from sleepzoo import metrics
-from sleepzoo.metrics.intervals import holm, paired_mean_tests
+from sleepzoo.metrics.intervals import holm, signed_rank_tests
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -46,8 +46,23 @@ def test_holm_on_a_worked_example():
     np.testing.assert_allclose(corrected, [0.03, 0.06, np.nan, 0.06, 0.02])
 
 
-def test_means_over_subjects_are_paired_where_both_have_one():
+def test_subjects_are_paired_where_both_models_have_a_result():
     first, second = np.random.default_rng(0).random((2, 12))
-    row = paired_mean_tests({"a": [*first, 0.5], "b": [*second, np.nan]}).iloc[0]
+    row = signed_rank_tests({"a": [*first, 0.5], "b": [*second, np.nan]}).iloc[0]
     assert (row["subjects"], row["p"]) == (12, pytest.approx(stats.wilcoxon(first, second).pvalue))
-    assert row["low"] < row["difference"] == pytest.approx(np.mean(first - second))
+    assert row["mean_difference"] == pytest.approx(np.mean(first - second))
+
+
+@pytest.mark.parametrize("count", [6, 7, 20, 50, 78])
+def test_the_interval_holds_just_the_shifts_that_scipys_test_accepts(count):
+    gaps = np.random.default_rng(count).exponential(size=count) - 0.5
+    row = signed_rank_tests({"a": gaps, "b": np.zeros(count)}).iloc[0]
+    shifts = np.add.outer([row["low"], row["high"]], [-1e-9, 1e-9]).ravel()
+    accepted = [stats.wilcoxon(gaps - shift).pvalue > 0.05 for shift in shifts]
+    assert accepted == [False, True, True, False]
+    assert stats.wilcoxon(gaps - row["difference"] - 1e-9).pvalue > 0.9
+
+
+def test_five_subjects_are_too_few_for_an_interval():
+    row = signed_rank_tests({"a": [1, 2, 3, 4, 5], "b": np.zeros(5)}).iloc[0]
+    assert row["difference"] == 3 and np.isnan([row["low"], row["high"]]).all()

@@ -28,7 +28,9 @@ def add_parser(subparsers: Any) -> None:
         "markov_baseline",
     )
     options.add_dataset(parser)
-    add_outputs(parser, ".csv (the leaderboard), .json, .html, .npz (everything), or a figure")
+    add_outputs(
+        parser, ".csv or .tex (the leaderboard), .json, .html, .npz (everything), or a figure"
+    )
     parser.add_argument(
         "--fine-tune",
         action="append",
@@ -44,15 +46,33 @@ def add_parser(subparsers: Any) -> None:
         help="first run this Python file, whose functions, estimators and registered "
         "architectures can then be named as models; may be repeated",
     )
-    parser.add_argument("--folds", type=int, default=5, metavar="K", help="(default: 5)")
+    folds = parser.add_mutually_exclusive_group()
+    folds.add_argument("--folds", type=int, default=5, metavar="K", help="(default: 5)")
+    folds.add_argument(
+        "--test-subjects",
+        action="append",
+        type=lambda text: [each for each in text.split(",") if each.strip()],
+        metavar="IDS",
+        help="one fold's test subjects, as in s1,s2; repeat it for each further fold",
+    )
     parser.add_argument("--epochs", type=int, metavar="N", help="the most training epochs")
-    parser.add_argument("--seed", type=int, default=0, help="(default: 0)")
+    parser.add_argument("--seed", type=int, default=0, help="decides the folds (default: 0)")
+    parser.add_argument(
+        "--seeds",
+        type=_seeds,
+        nargs="+",
+        metavar="N",
+        help="train with each of these seeds on the same folds, as in 0,1,2 (default: --seed)",
+    )
     parser.add_argument("--classes", type=int, choices=(2, 3, 4, 5), default=5, help="(default: 5)")
     parser.add_argument(
         "--mc-passes", type=int, default=0, metavar="N", help="draws of Monte Carlo dropout"
     )
     parser.add_argument("--paper", action="store_true", help="use the papers' training settings")
     add_assignments(parser, "--set", "a training setting, as in learning_rate=3e-4")
+    parser.add_argument(
+        "--tensorboard", metavar="FOLDER", help="log each model, fold and seed to a folder in this"
+    )
     store = parser.add_mutually_exclusive_group()
     store.add_argument(
         "--store", metavar="FOLDER", help="keep finished folds here (default: in SLEEPZOO_HOME)"
@@ -70,18 +90,24 @@ def run(args: argparse.Namespace) -> int:
     for path in args.output:
         BenchmarkResults._check_path(path)
     nights = options.open_dataset(args)
-    nights.folds(args.folds, seed=args.seed)  # Too many are refused before TensorFlow loads.
+    folds = args.test_subjects or args.folds
+    nights.folds(folds, seed=args.seed)  # Bad folds are refused before TensorFlow loads.
+
+    from keras.callbacks import TensorBoard
 
     from sleepzoo.evaluation.benchmark import benchmark
     from sleepzoo.evaluation.contenders import Contender
 
     defined = {name: value for path in args.register for name, value in _run_file(path).items()}
     models = [_own_or_named(name, defined) for name in args.models]
-    names = ("folds", "seed", "classes", "epochs", "channels", "skip_bad", "mc_passes")
+    names = ("seed", "classes", "epochs", "channels", "skip_bad", "mc_passes")
     with options.cluster(args):
         results = benchmark(
             [*models, *(Contender(model, fine_tune=True) for model in args.fine_tune)],
             nights,
+            folds=folds,
+            seeds=args.seeds and [seed for word in args.seeds for seed in word],
+            callbacks=[TensorBoard(args.tensorboard)] if args.tensorboard else None,
             settings=chosen_settings(args),
             store=not args.no_store and (args.store or True),
             n_jobs=args.jobs,
@@ -91,6 +117,13 @@ def run(args: argparse.Namespace) -> int:
         results.save(path)
     print_result(results)
     return 1 if results.failures else 0
+
+
+def _seeds(text: str) -> list[int]:
+    try:
+        return [int(each) for each in text.split(",") if each.strip()]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected numbers, as in 0,1,2, not {text!r}") from None
 
 
 def _own_or_named(name: str, defined: dict[str, Any]) -> Any:

@@ -107,7 +107,7 @@ def learning_curve(
         sides = [_some(side, size, seed) for side, _ in splits]
         runs += [Run(own, side, test) for side, (_, test) in zip(sides, splits, strict=True)]
         scored = sum((night.hypnogram.stages != UNSCORED).sum() for s in sides for night in s)
-        epochs[size] = round(scored / folds)
+        epochs[size] = round(scored / len(splits))
     results = run_all(runs, store=store, n_jobs=n_jobs, description="Folds", progress=progress)
     require_success(results)
     found = BenchmarkResults(*collect(plans, nights, splits, results))

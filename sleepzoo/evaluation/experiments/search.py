@@ -106,7 +106,7 @@ def search(
         runs = [Run(plan, *split) for plan in plans for split in splits]
         results = run_all(runs, description="Trials", **how)
         for at, (key, plan) in enumerate(zip(new, plans, strict=True)):
-            own = results[at * folds : (at + 1) * folds]
+            own = results[at * len(splits) : (at + 1) * len(splits)]
             found = BenchmarkResults(*collect([plan], tuning, splits, own))
             tried[key] = Trial.of(new[key], found, metric)
         return [tried[repr(values)].scores[metric] for values in batch]

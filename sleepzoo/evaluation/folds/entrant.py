@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,9 @@ TRAINED, FINE_TUNED, AS_IT_IS, BASELINE = "trained", "fine-tuned", "as it is", "
 class Entrant:
     """What a worker needs to run a model. A user's builder travels in it, so no registry is.
 
-    ``tuned_on`` holds the hashes of the nights on which a search chose the options.
+    ``tuned_on`` holds the hashes of the nights on which a search chose the options. ``given`` is
+    the alias or path by which the user chose its weights. ``follows_seed`` says that it takes the
+    experiment's seed, so that another seed would give other results.
     """
 
     name: str
@@ -38,6 +40,14 @@ class Entrant:
     classes: int
     options: Mapping[str, Any]
     tuned_on: tuple[str, ...] = ()
+    given: str | None = None
+    follows_seed: bool = False
+
+    def repeats(self, seeds: Sequence[int]) -> list["Entrant"]:
+        """Return a copy for each seed, or itself alone if it does not follow the seed."""
+        if not self.follows_seed:
+            return [self]
+        return [dataclasses.replace(self, options={**self.options, "seed": s}) for s in seeds]
 
     @property
     def weights(self) -> AnyStager | None:

@@ -1,15 +1,19 @@
 """The unit of every experiment: fit on some nights, predict others, and store the result."""
 
+import copy
 import dataclasses
 import itertools
 import math
 import os
 import time
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
+import keras
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,8 +27,8 @@ from sleepzoo.datasets.problems import grouped
 from sleepzoo.evaluation.folds.entrant import AS_IT_IS, BASELINE, Entrant
 from sleepzoo.evaluation.folds.outsiders import Outsider
 from sleepzoo.evaluation.folds.storage import open_arrays, write_arrays
-from sleepzoo.evaluation.reports.leaderboard import COSTS
 from sleepzoo.evaluation.reports.predictions import notices_of, predict_night
+from sleepzoo.evaluation.reports.standings import COSTS
 from sleepzoo.inference.ensemble.ensemble import Ensemble
 from sleepzoo.inference.load import AnyStager
 from sleepzoo.inference.stager import Stager
@@ -81,6 +85,7 @@ def run_all(
                 "Keep each person on one side."
             )
     files = _files(runs, _folder(store))
+    runs = _with_own_logs(runs)
     results = [_read(file) for file in files]
     if keep_models:
         results = [*map(_with_model, runs, results, files)]
@@ -139,6 +144,31 @@ def _files(runs: Sequence[Run], folder: Path | None) -> list[Path | None]:
         ]
         files.append(folder / f"{fingerprint(keys[id(plan)], signals, labels)}.npz")
     return files
+
+
+def _with_own_logs(runs: Sequence[Run]) -> list[Run]:
+    """Give each run's TensorBoard a folder of its own, or their curves would be drawn as one."""
+    folds: Counter[tuple[str, int]] = Counter()
+    changed = []
+    for run in runs:
+        plan, seed = run.plan, run.plan.options.get("seed", 0)
+        model = quote(plan.name, safe=" ()+,=") if plan.name.strip(".") else f"_{plan.name}_"
+        folder = f"{model}/fold_{folds[plan.name, seed]}/seed_{seed}"
+        folds[plan.name, seed] += 1
+        if given := plan.options.get("callbacks"):
+            listed = given if isinstance(given, Sequence) else [given]
+            options = {**plan.options, "callbacks": [_logging_to(each, folder) for each in listed]}
+            plan = dataclasses.replace(plan, options=options)
+        changed.append(run._replace(plan=plan))
+    return changed
+
+
+def _logging_to(callback: Any, subfolder: str) -> Any:
+    if not isinstance(callback, keras.callbacks.TensorBoard):
+        return callback
+    own = copy.copy(callback)
+    own.log_dir = f"{callback.log_dir}/{subfolder}"
+    return own
 
 
 def _read(file: Path | None) -> RunResult | None:

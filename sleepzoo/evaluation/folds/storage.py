@@ -12,7 +12,9 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.npz import DAMAGE, open_npz
 from sleepzoo.core.support.validation import PathLike, existing_file
-from sleepzoo.evaluation.reports.tables import FORMAT_VERSION, plain
+from sleepzoo.evaluation.reports.tables import plain
+
+FORMAT_VERSION = 2  # adds seeds, the names that models were given, and the protocol
 
 
 def write_arrays(

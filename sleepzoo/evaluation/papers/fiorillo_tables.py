@@ -16,7 +16,7 @@ from sleepzoo.evaluation.papers.study import Study
 from sleepzoo.evaluation.reports.breakdowns import reviewed
 from sleepzoo.evaluation.reports.predictions import Outcome, subject_acs
 from sleepzoo.evaluation.reports.report import Report
-from sleepzoo.metrics.intervals import paired_mean_tests
+from sleepzoo.metrics.intervals import signed_rank_tests
 from sleepzoo.metrics.protocols import pairwise_kappa, scorer_table
 from sleepzoo.metrics.scorers import common_span
 
@@ -173,7 +173,7 @@ def acs_tests(study: Study) -> pd.DataFrame:
         pairs = [(f"{network} {SOFT}", f"{network} {BASE}") for network in reports]
         for pair in [*pairs, (f"DSN-L {SOFT}", f"SSN {SOFT}")]:
             if set(pair) <= set(acs):
-                test = paired_mean_tests({name: acs[name] for name in pair}).iloc[0]
+                test = signed_rank_tests({name: acs[name] for name in pair}).iloc[0]
                 rows[title, *pair] = {"ACS gain": test["difference"], **test[["low", "high", "p"]]}
     return table(rows, "database", "model", "against")
 

@@ -1,7 +1,5 @@
 """What a benchmark found: a leaderboard, paired tests, and each model's report."""
 
-import dataclasses
-import math
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
@@ -11,47 +9,30 @@ import pandas as pd
 
 from sleepzoo import plots
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.validation import PathLike, check_choice
 from sleepzoo.core.version import VERSION
 from sleepzoo.evaluation.folds.storage import open_arrays, write_arrays
-from sleepzoo.evaluation.reports.predictions import (
-    Outcome,
-    Reference,
-    subject_acs,
-    subject_confusions,
-)
+from sleepzoo.evaluation.reports.latex import latex_table
+from sleepzoo.evaluation.reports.predictions import Outcome, Reference
 from sleepzoo.evaluation.reports.report import Report
+from sleepzoo.evaluation.reports.standings import COSTS, ModelRuns, Standing
 from sleepzoo.evaluation.reports.tables import Sheet, counted
 from sleepzoo.metrics.agreement import METRICS, Agreement
-from sleepzoo.metrics.intervals import paired_mean_tests, paired_tests
+from sleepzoo.metrics.intervals import signed_rank_tests
 from sleepzoo.metrics.protocols import scorer_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-COSTS = ("parameters", "training_seconds", "seconds_per_night")
 _SHOWN_PAIRS = 15
-
-
-@dataclasses.dataclass(frozen=True)
-class Standing:
-    """One model's part of a benchmark.
-
-    ``folds`` has a row for each fold: its ``error`` or None, and its costs. ``probabilities``
-    maps the position of each night that the model staged to its (epochs, classes) array.
-    """
-
-    name: str
-    mode: str
-    folds: list[dict[str, Any]]
-    probabilities: dict[int, np.ndarray]
-    notes: list[str]
-    variances: dict[int, np.ndarray] = dataclasses.field(default_factory=dict)
-    histories: list[dict[str, list[float]]] = dataclasses.field(default_factory=list)
+_PAPER_COLUMNS = {"accuracy": "Accuracy", "macro_f1": "Macro F1", "kappa": "Kappa"}
 
 
 class BenchmarkResults(Sheet):
     """What ``benchmark`` returns. ``results[name]`` is one model's Report over all its folds.
+
+    With several seeds that is the first seed's Report, and ``results[name, seed]`` is any seed's.
 
     Attributes
     ----------
@@ -60,53 +41,65 @@ class BenchmarkResults(Sheet):
     failures : list of (model, fold, message)
     notes : list of str
     histories : dict of str to list
-        For each model and fold, the columns of its training ``History``.
+        For each model and fold, seed after seed, the columns of its training ``History``.
     models : dict of str to list
-        With ``keep_models=True``, each fold's model, or None if it failed. They are not saved.
+        With ``keep_models=True``, each fold's model in the same order, or None if it failed. They
+        are not saved.
     """
 
-    _SUFFIXES = (".npz", *Sheet._SUFFIXES)
+    _SUFFIXES = (".npz", ".tex", *Sheet._SUFFIXES)
 
     def __init__(
-        self, nights: Sequence[Reference], fold_of: Sequence[int], entries: Iterable[Standing]
+        self,
+        nights: Sequence[Reference],
+        fold_of: Sequence[int],
+        entries: Iterable[Standing],
+        *,
+        notes: Iterable[str] = (),
     ) -> None:
         self._nights, self._fold_of, self._entries = list(nights), list(fold_of), list(entries)
+        self._own_notes = list(notes)
+        self._runs = {
+            name: ModelRuns([each for each in self._entries if each.name == name], self._nights)
+            for name in dict.fromkeys(entry.name for entry in self._entries)
+        }
+        self._is_repeated = len(self._entries) > len(self._runs)
         self.reports: dict[str, Report] = {}
         self.failures: list[tuple[str, int, str]] = []
-        self.notes = []
-        self.histories = {entry.name: entry.histories for entry in self._entries}
+        self.notes: list[str] = list(self._own_notes)
+        self.histories: dict[str, list[dict[str, list[float]]]] = {}
         self.models: dict[str, list[Any]] = {}
-        for entry in self._entries:
-            failed = [
-                (entry.name, at, f["error"]) for at, f in enumerate(entry.folds) if f["error"]
-            ]
-            self.failures += failed
-            outcomes = [
-                Outcome(nights[at], p, entry.variances.get(at))
-                for at, p in sorted(entry.probabilities.items())
-            ]
-            notes = list(entry.notes)
-            if failed:
-                share = f"{len(failed)} of {len(entry.folds)} folds"
-                notes.append(f"{entry.name} failed in {share}. {failed[0][2]}")
-            if outcomes:
-                report = Report(outcomes, model=entry.name, kind=entry.mode, notes=notes)
-                self.reports[entry.name] = report
-                if report.unscored:
-                    notes.append(f"{entry.name} left {report.unscored:,} scored epochs unscored.")
-            self.notes += notes
+        for name, runs in self._runs.items():
+            if runs.reports:
+                self.reports[name] = next(iter(runs.reports.values()))
+            self.failures += runs.failures
+            self.notes += runs.notes
+            self.histories[name] = [each for entry in runs.entries for each in entry.histories]
 
-    def __getitem__(self, name: str) -> Report:
+    def __getitem__(self, name: str | tuple[str, int]) -> Report:
+        if isinstance(name, tuple):
+            reports = self._runs[self[name[0]].model].reports
+            if list(reports) == [None]:  # No seed changes this model.
+                return reports[None]
+            check_choice("The seed", name[1], reports)
+            return reports[name[1]]
+        if name not in self.reports:
+            # If weights were entered twice, their given name means them as they are.
+            known = [e for e in self._entries if e.given == name and e.name in self.reports]
+            name = min(known, key=lambda entry: entry.mode != "as it is").name if known else name
         check_choice("The model", name, self.reports)
         return self.reports[name]
 
     def leaderboard(self, metric: str = "kappa") -> pd.DataFrame:
         """Return a row for each model, the best first, and those with failed folds last.
 
-        ``low`` and ``high`` bound ``metric`` (95%, over subjects). ``folds`` counts those that
-        finished. ``training_seconds`` is the median of a fold, and ``seconds_per_night`` the
-        median time from recording to stages, scaled to 8 hours. Times are those of the run that
-        stored the fold.
+        The numbers pool all test epochs, and ``f1_W`` to ``f1_REM`` are each stage's F1. ``low``
+        and ``high`` bound ``metric`` (95%, over subjects). ``folds`` counts those that finished.
+        ``training_seconds`` is the median of a fold, and ``seconds_per_night`` the median time from
+        recording to stages, scaled to 8 hours. Times are those of the run that stored the fold.
+
+        With several ``seeds``, each number is the mean over them, and a column such as
+        ``kappa_sd`` gives its standard deviation.
 
         Parameters
         ----------
@@ -114,18 +107,7 @@ class BenchmarkResults(Sheet):
             What ranks the models.
         """
         check_choice("metric", metric, METRICS)
-        rows = {}
-        for entry in self._entries:
-            report = self.reports.get(entry.name)
-            figures = report.summary() if report else dict.fromkeys(METRICS, math.nan)
-            low, high = report.intervals()[metric] if report else (math.nan, math.nan)
-            costs = pd.DataFrame(entry.folds)[list(COSTS)].astype(float)
-            rows[entry.name] = {
-                "weights": entry.mode,
-                "folds": sum(not fold["error"] for fold in entry.folds),
-                **{metric: figures.pop(metric), "low": low, "high": high, **figures},
-                **{name: column.dropna().median() for name, column in costs.items()},
-            }
+        rows = {name: runs.row(metric, self._is_repeated) for name, runs in self._runs.items()}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
         table["parameters"] = table["parameters"].round().astype("Int64")
         return table.sort_values(["folds", metric], ascending=False, kind="stable")
@@ -135,30 +117,32 @@ class BenchmarkResults(Sheet):
         return self.leaderboard()
 
     def comparisons(self, metric: str = "kappa") -> pd.DataFrame:
-        """Return a row for each two models: their ``difference``, its interval, and ``p``.
+        """Return a row for each two models, with Wilcoxon's signed-rank test over subjects.
 
-        The test is Wilcoxon's, over subjects, and ``p_holm`` is corrected for the number of pairs.
+        A subject's result is the mean over the seeds. ``difference`` is the quantity that is
+        tested: the Hodges-Lehmann estimate of a subject's result with ``first`` minus that with
+        ``second``. ``low`` to ``high`` is the test's 95% interval of it, and needs six subjects.
+        ``p_holm`` is ``p`` corrected for the number of pairs. ``mean_difference`` is the plain mean
+        over the subjects.
 
         Parameters
         ----------
         metric : {"kappa", "accuracy", "balanced_accuracy", "macro_f1", "weighted_f1", "acs"}
             What is compared. "acs" is the similarity to the scorers' votes.
         """
-        groups = sorted({night.group for night in self._nights})
-        if metric == "acs":
-            scores = {name: subject_acs(r.outcomes, groups) for name, r in self.reports.items()}
-            return paired_mean_tests(scores)
-        ranked = [self.reports[m] for m in self.leaderboard(metric).index if m in self.reports]
-        matrices = {r.model: subject_confusions(r.outcomes, groups, r.classes) for r in ranked}
-        return paired_tests(matrices, metric=metric)
+        ranked = self.reports if metric == "acs" else self.leaderboard(metric).index
+        names = [name for name in ranked if name in self.reports]
+        return signed_rank_tests({name: self._runs[name].by_subject(metric) for name in names})
 
     def folds(self) -> pd.DataFrame:
-        """Return a row for each model and fold: its test nights, numbers, costs and error."""
+        """Return a row for each model, seed and fold: its nights, numbers, costs and error."""
         rows = []
         for entry in self._entries:
             for number, fold in enumerate(entry.folds):
                 tested = [at for at, own in enumerate(self._fold_of) if own == number]
                 row = {"model": entry.name, "fold": number}
+                if self._is_repeated:
+                    row["seed"] = entry.seed
                 row["nights"] = ", ".join(self._nights[at].name for at in tested)
                 if not fold["error"]:
                     outcomes = [Outcome(self._nights[at], entry.probabilities[at]) for at in tested]
@@ -172,14 +156,17 @@ class BenchmarkResults(Sheet):
         if not panels:
             raise SleepzooError("No night has two scorers. Add a second hypnogram to a night.")
         whole = [entry for entry in self._entries if set(panels) <= set(entry.probabilities)]
-        models = {entry.name: [entry.probabilities[at] for at in panels] for entry in whole}
+        models = {
+            self._runs[e.name].label(e): [e.probabilities[at] for at in panels] for e in whole
+        }
         classes = next(iter(self.reports.values())).classes
         nights = [self._nights[at].scorers for at in panels]
         return scorer_table(nights, models, protocol=protocol, classes=classes)
 
     def plot(self, metric: str = "kappa") -> "Figure":
         """Draw the leaderboard with its intervals."""
-        table = self.leaderboard(metric).query("folds > 0")
+        table = self.leaderboard(metric)
+        table = table[table.index.isin(self.reports)]
         intervals = table[["low", "high"]].to_numpy()
         return plots.plot_leaderboard(list(table.index), table[metric], intervals, metric=metric)
 
@@ -189,11 +176,20 @@ class BenchmarkResults(Sheet):
         Parameters
         ----------
         path : path
-            ``.npz``: everything, for ``load_benchmark``. ``.csv``: the leaderboard. ``.json`` or
-            ``.html``: the tables. ``.png``, ``.pdf`` or ``.svg``: the plot.
+            ``.npz``: everything, for ``load_benchmark``. ``.csv``: the leaderboard. ``.tex``: its
+            scores as a LaTeX table, which needs booktabs. ``.json`` or ``.html``: the tables.
+            ``.png``, ``.pdf`` or ``.svg``: the plot.
         """
-        if self._check_path(path) != ".npz":
-            return super().save(path)
+        suffix = self._check_path(path)
+        if suffix == ".npz":
+            self._save_all(path)
+        elif suffix == ".tex":
+            with atomic_write(path) as temporary:
+                temporary.write_text(self._latex(), encoding="utf-8")
+        else:
+            super().save(path)
+
+    def _save_all(self, path: PathLike) -> None:
         arrays, nights, models = {}, [], []
         for at, (night, fold) in enumerate(zip(self._nights, self._fold_of, strict=True)):
             arrays[f"night/{at}"] = np.stack([night.stages, *night.scorers.values()])
@@ -206,21 +202,46 @@ class BenchmarkResults(Sheet):
             places = {name: list(getattr(entry, name)) for name in ("probabilities", "variances")}
             models.append(vars(entry) | places)
         header = {"library_version": VERSION, "nights": nights, "models": models}
-        return write_arrays(path, "benchmark", header, arrays)
+        write_arrays(path, "benchmark", header | {"notes": self._own_notes}, arrays)
+
+    def _latex(self) -> str:
+        board = self.leaderboard()
+        stages = [column for column in board if column.startswith("f1_") and column[-3:] != "_sd"]
+        header = ["Model", *_PAPER_COLUMNS.values(), "95% CI"]
+        header += [column.removeprefix("f1_") for column in stages]
+        rows = []
+        for name, row in board.iterrows():
+            scores = [_score(row[key], row.get(f"{key}_sd")) for key in _PAPER_COLUMNS]
+            interval = "--" if pd.isna(row["low"]) else f"[{row['low']:.3f}, {row['high']:.3f}]"
+            rows.append([str(name), *scores, interval, *(_score(row[key]) for key in stages)])
+        caption = (
+            f"{self._title()}. Scores pool all test epochs. The interval is of kappa, over "
+            "subjects. The last columns give each stage's F1."
+        )
+        if self._is_repeated:
+            caption += " Scores are the mean ± the standard deviation over the seeds."
+        return latex_table(caption, header, [("", rows)], self.notes)
 
     def _title(self) -> str:
         subjects = counted(len({night.group for night in self._nights}), "subject")
         folds = counted(max(self._fold_of) + 1, "fold")
-        return f"Benchmark: {counted(len(self._nights), 'night')} of {subjects}, in {folds}"
+        title = f"Benchmark: {counted(len(self._nights), 'night')} of {subjects}, in {folds}"
+        seeds = max(len(runs.entries) for runs in self._runs.values())
+        return f"{title}, with {seeds} seeds" if self._is_repeated else title
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        board = self.leaderboard().drop(columns=["balanced_accuracy", "weighted_f1"])
-        tables = {"Leaderboard (low to high: 95% over subjects)": board}
+        board = self.leaderboard()
+        spreads = [column for column in board if column.endswith("_sd") and column != "kappa_sd"]
+        scores = board.drop(columns=["balanced_accuracy", "weighted_f1", *spreads, *COSTS])
+        over_seeds = "; mean and sd over seeds" if self._is_repeated else ""
+        tables = {f"Leaderboard (low to high: 95% over subjects{over_seeds})": scores}
+        tables["Costs"] = board[list(COSTS)]
         tests = self.comparisons()
         if len(tests) > _SHOWN_PAIRS:
             tests = tests[tests["first"] == board.index[0]]
         if len(tests):
-            tables["Differences in kappa (Wilcoxon over subjects; p_holm is corrected)"] = tests
+            how = "Hodges-Lehmann estimate and Wilcoxon's test; p_holm is corrected"
+            tables[f"Differences in a subject's kappa ({how})"] = tests
         return tables
 
     def _contents(self) -> dict[str, Any]:
@@ -230,6 +251,12 @@ class BenchmarkResults(Sheet):
             "folds": self.folds(),
             "reports": {name: report.to_dict() for name, report in self.reports.items()},
         }
+
+
+def _score(value: float, spread: float | None = None) -> str:
+    if pd.isna(value):
+        return "--"
+    return f"{value:.3f}" if pd.isna(spread) else f"{value:.3f} ± {spread:.3f}"
 
 
 def load_benchmark(path: PathLike) -> BenchmarkResults:
@@ -246,4 +273,5 @@ def load_benchmark(path: PathLike) -> BenchmarkResults:
             staged = {at: arrays[f"model/{number}/{at}"] for at in model["probabilities"]}
             spread = {at: arrays[f"variance/{number}/{at}"] for at in model.get("variances", ())}
             entries.append(Standing(**model | {"probabilities": staged, "variances": spread}))
-        return BenchmarkResults(nights, [night["fold"] for night in header["nights"]], entries)
+        fold_of = [night["fold"] for night in header["nights"]]
+        return BenchmarkResults(nights, fold_of, entries, notes=header.get("notes", ()))
