@@ -167,3 +167,9 @@ def _leading_wake(stages: Stages) -> int:
 
 def _ratio(part: float, whole: float) -> float:
     return part / whole if whole else math.nan
+
+
+# The keys of every class set.
+STATISTICS = frozenset(
+    key for classes in range(2, 6) for key in statistics_of(np.zeros(0, np.int8), classes, (0, 0))
+)

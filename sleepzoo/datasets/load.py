@@ -244,7 +244,8 @@ class NightReader:
                 f"{entry.recording} has no hypnogram. Put one of the same name beside it, or "
                 "pair them in a manifest."
             ]
-        scorings = [*map(self._with_defaults, scorings)]
+        options = self.scheme, self.step, self.column, self.scorer
+        scorings = [each.with_defaults(*options) for each in scorings]
         try:
             placed = lined_up(scorings, recording)
         except SleepzooError as error:
@@ -272,12 +273,3 @@ class NightReader:
                     "Remove one, or tell the scorers apart: night_ann.txt, night_bo.txt."
                 )
         return hypnograms, problems
-
-    def _with_defaults(self, scoring: HypnogramFile) -> HypnogramFile:
-        return replace(
-            scoring,
-            scheme=scoring.scheme or self.scheme,
-            step=scoring.step or self.step,
-            column=scoring.column or self.column,
-            rows_of=scoring.rows_of or self.scorer,
-        )

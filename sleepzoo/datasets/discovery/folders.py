@@ -20,7 +20,7 @@ from sleepzoo.datasets.problems import describe
 from sleepzoo.io.recordings import is_recording, read_recording
 from sleepzoo.io.text import decode
 
-_MANIFESTS = [f"manifest.{suffix}" for suffix in ("csv", "tsv", "xlsx")]
+MANIFESTS = [f"manifest.{suffix}" for suffix in ("csv", "tsv", "xlsx")]
 _LITTER = (".", "~$", "__MACOSX")
 _BIDS_EXTRAS = ("code", "derivatives", "sourcedata", "stimuli")
 _MARKER_BYTES = 4096
@@ -40,7 +40,7 @@ class _Claim:
 
 def find_entries(root: Path, layout: str | Layout | None) -> tuple[list[NightFiles], list[str]]:
     """Return the nights in and below a folder, and the problems of pairing its files."""
-    files, problems = _list_files(root)
+    files, problems = list_files(root)
     entries: list[NightFiles] = []
     if layout is None:
         entries, found, files = _follow_manifests(files)
@@ -77,7 +77,7 @@ def _follow_manifests(files: list[Path]) -> tuple[list[NightFiles], list[str], l
     """Read each manifest, which speaks for its whole folder. Return the other files too."""
     entries: list[NightFiles] = []
     problems: list[str] = []
-    manifests = [path for path in files if path.name.lower() in _MANIFESTS]
+    manifests = [path for path in files if path.name.lower() in MANIFESTS]
     for manifest in sorted(manifests, key=lambda path: len(path.parts)):
         if manifest not in files:
             continue
@@ -92,7 +92,7 @@ def _follow_manifests(files: list[Path]) -> tuple[list[NightFiles], list[str], l
     return entries, problems, files
 
 
-def _list_files(root: Path) -> tuple[list[Path], list[str]]:
+def list_files(root: Path) -> tuple[list[Path], list[str]]:
     files: list[Path] = []
     errors: list[OSError] = []
     seen = set()

@@ -52,7 +52,7 @@ def lined_up(scorings: Sequence[HypnogramFile], recording: Recording) -> dict[in
         for index, scoring in enumerate(scorings):
             with suppress(SleepzooError):  # Reading it in the usual way will report it.
                 step = scoring.step or EPOCH_SECONDS
-                hypnogram = _reader(scoring)(start=recording.start, step=step)
+                hypnogram = reader_of(scoring)(start=recording.start, step=step)
                 if hypnogram.classes == own.classes:
                     lists[index] = hypnogram
     if all(len(each) == len(own) for each in lists.values()):
@@ -74,7 +74,7 @@ def read_scoring(scoring: HypnogramFile, recording: Recording, any_length: bool)
     if is_for_mne(scoring.path):
         return read_mne_stages(scoring.path, scoring.scheme, recording)
 
-    read = _reader(scoring)
+    read = reader_of(scoring)
     with collect_warnings() as notices:  # They would mislead if the file is then refused.
         hypnogram = read(start=recording.start, epochs=recording.epochs)
     with collect_warnings():
@@ -95,7 +95,8 @@ def read_scoring(scoring: HypnogramFile, recording: Recording, any_length: bool)
     return hypnogram
 
 
-def _reader(scoring: HypnogramFile) -> Callable[..., Hypnogram]:
+def reader_of(scoring: HypnogramFile) -> Callable[..., Hypnogram]:
+    """Return ``read_hypnogram`` for this file, with its options."""
     return partial(
         read_hypnogram,
         scoring.path,

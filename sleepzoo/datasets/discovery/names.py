@@ -28,6 +28,8 @@ _SESSION_MARK = re.compile(
     re.IGNORECASE,
 )
 _TRAILING_COUNT = re.compile(rf"(?<=\d){_SEPARATOR}[\da-d]$", re.IGNORECASE)
+_CORRECTED = re.compile(r"[-_ ]corrected ?(?:\((\d+)\))?$", re.IGNORECASE)
+_LAST_WORD = re.compile(r"[\W_]*[^\W_]+[\W_]*$")
 _MOST_NUMBERS = 4  # A name with more is a random one.
 _SHORT_SESSION = re.compile(r"[nv]\d{1,2}")
 # How studies name their files, wherever those lie and into whichever format they were converted.
@@ -52,6 +54,20 @@ def words(text: str) -> Words:
     """Split a name into lower-case words, leaving out those that only name a kind of file."""
     parts = re.split(f"{_SEPARATOR}+", unicodedata.normalize("NFC", text).casefold())
     return tuple(part for part in parts if part and part not in _KIND_WORDS)
+
+
+def download_number(path: Path) -> int | None:
+    """Return how a browser numbered a file of corrections, or None for any other file."""
+    found = _CORRECTED.search(path.stem)
+    return int(found[1] or 0) if found else None
+
+
+def night_name(path: Path) -> str:
+    """Return a file's name without its last words, if they only say what kind of file it is."""
+    name = _CORRECTED.sub("", path.stem)
+    while (last := _LAST_WORD.search(name)) and not words(last[0]):
+        name = name[: last.start()]
+    return name
 
 
 def names_a_session(extra: Words) -> bool:

@@ -1,7 +1,7 @@
 """Files that belong together, before any of them is read."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sleepzoo.datasets.discovery.names import guess_subject, known_subject
@@ -18,6 +18,18 @@ class HypnogramFile:
     step: float | None = None
     column: str | None = None
     rows_of: str | None = None  # Whose rows to read, where the file holds several scorers'.
+
+    def with_defaults(
+        self, scheme: Scheme | None, step: float | None, column: str | None, scorer: str | None
+    ) -> "HypnogramFile":
+        """Fill in the user's options, where no layout or manifest has given one."""
+        return replace(
+            self,
+            scheme=self.scheme or scheme,
+            step=self.step or step,
+            column=self.column or column,
+            rows_of=self.rows_of or scorer,
+        )
 
 
 @dataclass

@@ -1,13 +1,12 @@
 """Pairing the recordings in a lab's own folder with their hypnograms, by name."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sleepzoo.core.errors import notify
 from sleepzoo.datasets.discovery.hypnograms import has_stages
-from sleepzoo.datasets.discovery.names import Words, names_a_session, words
+from sleepzoo.datasets.discovery.names import Words, download_number, names_a_session, words
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
 from sleepzoo.datasets.problems import some_of
 from sleepzoo.io.hypnograms import is_hypnogram, is_model_output
@@ -69,12 +68,20 @@ def pair_files(files: Sequence[Path], root: Path) -> tuple[list[NightFiles], lis
     return list(entries.values()), problems
 
 
-def unpaired(hypnogram: Path) -> str:
+class Unpaired(str):
+    """The problem of a hypnogram without a recording, which is none if no signals are needed."""
+
+    hypnogram: Path
+
+
+def unpaired(hypnogram: Path) -> Unpaired:
     """Word the problem of a hypnogram without a recording."""
-    return (
+    problem = Unpaired(
         f"{hypnogram} is a hypnogram with no recording. Give both the same name, or pair them "
         "in a manifest."
     )
+    problem.hypnogram = hypnogram
+    return problem
 
 
 def _sort_by_content(files: Sequence[Path]) -> tuple[list[Path], list[Path], list[Path]]:
@@ -132,7 +139,7 @@ def prefer_scorers(entries: Iterable[NightFiles]) -> None:
     used: list[Path] = []
     for entry in entries:
         # A browser keeps each download of one night's corrections, and numbers the later ones.
-        downloads = {e: n for e in entry.scorings if (n := _download_number(e.path)) is not None}
+        downloads = {e: n for e in entry.scorings if (n := download_number(e.path)) is not None}
         if len(downloads) > 1:
             latest = max(downloads, key=downloads.__getitem__)
             entry.scorings = [e for e in entry.scorings if e == latest or e not in downloads]
@@ -149,11 +156,6 @@ def prefer_scorers(entries: Iterable[NightFiles]) -> None:
         notify(f"{some_of(left_out)}: a model's stages, left out. To use them, write a manifest.")
     if used:
         notify(f"{some_of(used)}: a model's stages, taken as the reference for lack of another.")
-
-
-def _download_number(path: Path) -> int | None:
-    found = re.search(r"_corrected ?(?:\((\d+)\))?$", path.stem)
-    return int(found[1] or 0) if found else None
 
 
 def _take_strays(entry: NightFiles, by_folder: dict[Path, list[Path]]) -> list[Path]:
