@@ -39,10 +39,10 @@ _LABEL = re.compile(
     rf"(?:{_SLEEP})?(?P<stage>(?:{_STAGE})(?:(?:del|de|di|do|du)(?:{_SLEEP}))?)?"
     rf"(?P<name>.+?|)(?:{_SLEEP})?"
 )
-_EVENT = re.compile(
-    r"arousal|micro ?eveil|[ay]p(op)?no?e|desat|snor|spindle|k complex|limb|leg mov|\bplm|supine|"
-    r"prone|position|calibration|impedance|^(start|end|stop)\b"
+_BRIEF_EVENT = re.compile(
+    r"arousal|micro ?eveil|[ay]p(op)?no?e|desat|snor|spindle|k complex|limb|leg mov|\bplm"
 )
+_STATE_OR_NOTE = re.compile(r"supine|prone|position|calibration|impedance|^(start|end|stop)\b")
 _DOUBT = re.compile(r" *\((uncertain|unsure)\)$", re.IGNORECASE)
 
 
@@ -92,7 +92,13 @@ def is_word_for_stage(text: str) -> bool:
 
 def is_other_event(label: str) -> bool:
     """Tell a usual event of a sleep study, which is no stage even where one could stand."""
-    return bool(_EVENT.search(simplified(label[:100])))
+    return is_brief_event(label) or bool(_STATE_OR_NOTE.search(simplified(label[:100])))
+
+
+@lru_cache(maxsize=4096)
+def is_brief_event(label: str) -> bool:
+    """Tell an event of some seconds, such as an apnoea, an arousal or a spindle."""
+    return bool(_BRIEF_EVENT.search(simplified(label[:100])))
 
 
 def claims_to_be_stage(label: str) -> bool:

@@ -11,6 +11,7 @@ from pathlib import Path
 from sleepzoo.core.channels.labels import parse_label
 from sleepzoo.core.stage_names import simplified
 from sleepzoo.core.units import is_other_quantity, microvolts_per
+from sleepzoo.io.delimited.openbci import openbci_labels
 from sleepzoo.io.tables import as_number, ranked_delimiters
 from sleepzoo.io.text import decode, encoding_of, whole_characters
 
@@ -126,6 +127,8 @@ def _header(lines: list[str], delimiter: str, encoding: str) -> TextHeader | Non
     first = next((at for at, row in enumerate(rows) if len(row) >= width and _is_data(row)), None)
     if first is None:
         return None
+    if described := openbci_labels(lines[:first], rows[first]):
+        rows[:first] = [[]] * (first - 1) + [described]
     above = [at for at in range(first) if len(rows[at]) >= width]
     # Between the labels and the first sound row may lie units, or rows that lack samples.
     named = [at for at in above if any(parse_label(_label_and_unit(c)[0]) for c in rows[at])]

@@ -37,10 +37,19 @@ def holds_text_signals(path: Path) -> bool:
     if header is None or not header.names_signals or len(header.rows) < _LEAST_ROWS:
         return False
     at = header.time_column
+    names = {row[0] for row in header.rows if as_number(row[0]) is None}
+    if at is None and len(names) == len(header.rows):  # Each row is about a person or a file.
+        return False
     stamps = [] if at is None else [as_number("".join(row[at : at + 1])) for row in header.rows[:2]]
     if at is None or stamps[0] is None or stamps[1] is None:
         return True
     return (stamps[1] - stamps[0]) * (_time_unit(header, at) or 1) not in _EPOCH_STEPS
+
+
+def tells_its_rate(path: Path) -> bool:
+    """Tell whether a table's first lines show that its rows are samples."""
+    header = read_text_header(path)
+    return header is not None and bool(header.rate or header.has_fast_times)
 
 
 def read_delimited(path: Path, header: TextHeader, rate: float | None) -> Recording:

@@ -1,5 +1,6 @@
 """Clock times, with or without dates, as scoring programs print them."""
 
+import math
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
@@ -9,6 +10,7 @@ import numpy as np
 
 from sleepzoo.core.clock import seconds_between
 from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.io.hypnograms.scoring import Request
 
 DAY = 86_400
@@ -101,6 +103,18 @@ def steady(seconds: np.ndarray, origin: datetime | time, request: Request) -> np
         "go on without a break."
     )
     return seconds - _HOUR * jumps[at] * (np.arange(len(seconds)) > at)
+
+
+def doubt_start(clock: str, request: Request) -> None:
+    """Warn if a file whose seconds count from the recording's start gives another time for it."""
+    if request.start and (moment := parse_moment(clock)) and moment.seconds:
+        late = math.remainder(moment.seconds - seconds_of_day(request.start.time()), DAY)
+        if abs(late) >= EPOCH_SECONDS / 2:
+            notify(
+                f"{request.file} was scored on a recording that began at {clock}, and this one "
+                f"began at {request.start:%H:%M:%S}. Its stages are not moved. If the recording "
+                "was cropped, pass the original start and use aligned_to."
+            )
 
 
 def _midnights(steps: np.ndarray) -> np.ndarray:

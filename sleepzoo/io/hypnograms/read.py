@@ -26,10 +26,12 @@ from sleepzoo.io.hypnograms.formats.nsrr_xml import read_nsrr, read_profusion
 from sleepzoo.io.hypnograms.formats.philips_rml import read_philips_rml
 from sleepzoo.io.hypnograms.formats.snooz import read_snooz
 from sleepzoo.io.hypnograms.formats.visbrain import read_visbrain
+from sleepzoo.io.hypnograms.formats.wonambi import read_wonambi
 from sleepzoo.io.hypnograms.formats.xml_files import parse_xml
 from sleepzoo.io.hypnograms.notes import split_comments, with_notes
 from sleepzoo.io.hypnograms.scoring import NoStagesError, Request, Scoring
 from sleepzoo.io.hypnograms.stage_codes import Scheme, scheme_codes
+from sleepzoo.io.hypnograms.tables.preamble import with_stated_times, without_stated_times
 from sleepzoo.io.hypnograms.tables.stage_tables import read_table
 from sleepzoo.io.hypnograms.timeline import check_reach, to_hypnogram
 from sleepzoo.io.tables import Rows, is_workbook, read_workbook, split_rows
@@ -83,8 +85,8 @@ def read_hypnogram(
     column : str, optional
         The column of stages, in a table that has several. Without a name, its number from 1.
     scorer : str, optional
-        Whose rows to read, in a table with a column that names several scorers. In a Philips
-        file, ``"user"`` or ``"machine"``.
+        Whose rows to read, in a table with a column that names several scorers. A rater's
+        name in Wonambi's file. In a Philips file, ``"user"`` or ``"machine"``.
     recording : str or list of str, optional
         Which rows to read, in a table of several recordings: its name in the column that tells
         them apart, or a name for each such column.
@@ -125,8 +127,17 @@ def is_hypnogram(path: PathLike) -> bool:
 
     A recording with stages among its annotations, or in a signal, counts too.
     """
+    return _holds_stages(path, plainly=False)
+
+
+def is_plain_hypnogram(path: PathLike) -> bool:
+    """Tell whether a file's format, headings or words leave no doubt that it is a hypnogram."""
+    return _holds_stages(path, plainly=True)
+
+
+def _holds_stages(path: PathLike, plainly: bool) -> bool:
     try:
-        scoring = _quiet_scoring(path)
+        scoring = _quiet_scoring(path, plainly)
     except SleepzooError:
         return True
     return bool(scoring and scoring.entries)
@@ -141,10 +152,10 @@ def is_model_output(path: PathLike) -> bool:
     return scoring is not None and {credit.checked for credit in scoring.credits} == {False}
 
 
-def _quiet_scoring(path: PathLike) -> Scoring | None:
+def _quiet_scoring(path: PathLike, plainly: bool = False) -> Scoring | None:
     """Read without options or warnings. Return None for a file that is no hypnogram."""
     try:
-        request = Request(existing_file(path))
+        request = Request(existing_file(path), plainly=plainly)
         content = _content(request.file)
     except (SleepzooError, OSError):
         return None
@@ -187,7 +198,8 @@ def _read_scoring(content: EdfHeader | str | Rows, request: Request) -> Scoring:
         return _read_text(content, request)
     # A list that was pasted into a spreadsheet keeps its notes.
     _, notes = split_comments("\n".join(row[0] for row in content if row))
-    return with_notes(_read_rows(content, request), notes)
+    head = "".join(" ".join(row) + "\n" for row in content[:_ROWS_AT_EACH_END])
+    return with_notes(with_stated_times(_read_rows(content, request), head, request), notes)
 
 
 def _read_edf(header: EdfHeader, request: Request) -> Scoring:
@@ -204,16 +216,19 @@ def _read_edf(header: EdfHeader, request: Request) -> Scoring:
 def _read_text(text: str, request: Request) -> Scoring:
     if text.lstrip().startswith("<"):
         root = parse_xml(text, _XML_READERS, request)
-        return _XML_READERS[root.tag](root, request)
+        # Wonambi's root has the name of Luna's.
+        read_xml = _XML_READERS[root.tag] if root.find("rater") is None else read_wonambi
+        return read_xml(root, request)
     if scoring := next(filter(None, (read(text, request) for read in _TEXT_READERS)), None):
         return scoring
     text, notes = split_comments(text)
+    body = without_stated_times(text)
     try:
         # In a single column, pandas writes a missing value as "", which is no blank row.
-        rows = split_rows(re.sub(r'(?m)^""$', EMPTY_CELL, text), request.file)
+        rows = split_rows(re.sub(r'(?m)^""$', EMPTY_CELL, body), request.file)
     except SleepzooError as error:
         raise NoStagesError(str(error)) from None
-    scoring = _read_rows(rows, request)
+    scoring = with_stated_times(_read_rows(rows, request), text, request)
     if not text.endswith("\n"):
         _report_cut_row(rows, request)
     return with_notes(scoring, notes)

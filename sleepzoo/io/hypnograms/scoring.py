@@ -17,7 +17,10 @@ class NoStagesError(SleepzooError):
 
 @dataclass(frozen=True)
 class Request:
-    """The file, and the user's options for reading it."""
+    """The file, and the user's options for reading it.
+
+    ``plainly`` is for searching folders: a table that only may be a hypnogram then holds no stages.
+    """
 
     file: Path
     scheme: Scheme | None = None
@@ -27,6 +30,7 @@ class Request:
     scorer: str | None = None
     recording: tuple[str, ...] = ()
     changes: bool = False
+    plainly: bool = False
 
     def no_stages(self, cause: str) -> NoStagesError:
         """Return the error for a file that holds no stages."""
@@ -72,7 +76,8 @@ class Scoring:
     ``scheme`` and ``classes`` are what the format or the file itself declares. ``numbered`` says
     that the onsets come from epoch numbers. The lights marks are among the ``events``. A person's
     ordinary scoring has no ``credits``. ``doubt_gaps`` says that time without an entry points to
-    damage, because the format has no gaps or the table has malformed rows.
+    damage, because the format has no gaps or the table has malformed rows. ``open_ended`` says that
+    an entry without a duration lasts until the next, and the last until the recording ends.
     """
 
     entries: list[Entry]
@@ -84,5 +89,6 @@ class Scoring:
     scorer: str | None = None
     numbered: bool = False
     doubt_gaps: bool = False
+    open_ended: bool = False
     events: list[Entry] = field(default_factory=list)
     credits: list[Credit] = field(default_factory=list)

@@ -45,10 +45,18 @@ def to_hypnogram(scoring: Scoring, request: Request, epochs: int | None) -> Hypn
     _check_span(onsets, np.minimum(durations, 0), request)
     order = np.argsort(onsets, kind="stable")
     stages, onsets, durations = stages[order], onsets[order], durations[order]
+    runs_to_the_end = scoring.open_ended and np.isnan(durations[-1])
     durations = row_lengths(stages, onsets, durations, scoring, request)
     offset, start = _place(scoring, float(onsets[0]), request)
     _check_span(onsets + offset, durations, request)
     ends = onsets + durations
+    if runs_to_the_end and epochs is None:
+        notify(
+            f"{request.file}: its last stage lasts until the recording ends, and is cut to one "
+            "epoch. Pass epochs=recording.epochs to have all of it."
+        )
+    elif runs_to_the_end and epochs:
+        ends[-1] = max(ends[-1], epochs * EPOCH_SECONDS - offset)
     if scoring.doubt_gaps:
         _report_gaps(onsets + offset, ends + offset, request)
     lights = lights_among(scoring.events, ends[stages > W].max(initial=0))

@@ -30,7 +30,8 @@ def sidecars(file: Path, extension: str = ".json", suffix: str | None = None) ->
     """Return the files that apply to one by BIDS's inheritance, the nearest first.
 
     They lie in its folder or above, within the dataset, and have its suffix (or ``suffix``) and
-    no entity that it lacks. Letter case is ignored, as real datasets do.
+    no entity that it lacks, but for the ``space`` of positions. Letter case is ignored, as real
+    datasets do.
     """
     *entities, own_suffix = file.stem.casefold().split("_")
     if not any("-" in entity for entity in entities):  # Not a BIDS name.
@@ -47,7 +48,8 @@ def sidecars(file: Path, extension: str = ".json", suffix: str | None = None) ->
             fitting = [
                 path
                 for path, (*own, last) in names.items()
-                if last == (suffix or own_suffix) and set(own) <= set(entities)
+                if last == (suffix or own_suffix)
+                and {each for each in own if not each.startswith("space-")} <= set(entities)
             ]
             found += sorted(fitting, key=lambda path: (-len(names[path]), path))
     return found
@@ -70,7 +72,8 @@ def declared_scheme(file: Path, column: str) -> Scheme | None:
 
 def marks_beside(file: Path) -> list[Entry]:
     """Return the events of the recording that a table such as ``acq-PSGScoring`` scores."""
-    name = re.sub(r"(acq-[^\W_]+?)Scoring(?=_.*events\.tsv$)", r"\1", file.name, flags=re.I)
+    acquisition = r"(?:(_acq-[^\W_]+?)|_acq-)Scoring(?=_.*events\.tsv$)"
+    name = re.sub(acquisition, r"\1", file.name, flags=re.IGNORECASE)
     if name == file.name or not file.with_name(name).is_file():
         return []
     with suppress(SleepzooError):

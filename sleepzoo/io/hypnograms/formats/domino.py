@@ -11,11 +11,16 @@ from sleepzoo.io.tables import as_number
 _DOMINO_ROW = re.compile(r'^[ \t"]*(\d[^;\n"]*)"?;[ \t"]*([^;\n"]*)', re.MULTILINE)
 _DOMINO_RATE = re.compile(r'^[ \t"]*Rate: *([\d.,]+) *s\b', re.MULTILINE | re.IGNORECASE)
 _DOMINO_START = re.compile(r'^[ \t"]*Start Time: *([^;\n"]+)', re.MULTILINE | re.IGNORECASE)
+_DOMINO_EVENT = re.compile(
+    r'^[ \t"]*\d[\d.:/ ]+[,.]\d{3} ?- ?\d[\d.:/ ]+[,.]\d{3}"?[;\t]', re.MULTILINE
+)
 
 
 def read_domino(text: str, request: Request) -> Scoring | None:
     """Read a sleep profile: ``Key: value`` lines, then rows such as ``23:57:00,000; Wake``."""
     rate = _DOMINO_RATE.search(text[:10_000])
+    if not rate and "signal id:" in text[:1000].lower() and _DOMINO_EVENT.search(text[:10_000]):
+        raise request.no_stages("it is a Domino export of events, and not the sleep profile")
     rows = _DOMINO_ROW.findall(text, rate.end()) if rate else []
     if not rate or not rows:
         return None

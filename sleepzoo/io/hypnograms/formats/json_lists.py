@@ -1,4 +1,4 @@
-"""Stages in JSON: the plain lists of the Dreem Open Datasets, and ScoringHero's epochs."""
+"""Stages in JSON: the plain lists of the Dreem Open Datasets, ScoringHero's epochs, and YASA's."""
 
 import json
 import math
@@ -8,6 +8,7 @@ from typing import Any
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stage_names import simplified, stage_name
 from sleepzoo.core.stages import UNSCORED_NAME
+from sleepzoo.io.hypnograms.notes import as_datetime
 from sleepzoo.io.hypnograms.scoring import Credit, Entry, Request, Scoring
 from sleepzoo.io.hypnograms.stage_codes import SCHEMES, code_of
 from sleepzoo.io.tables import as_number
@@ -18,11 +19,13 @@ _NESTED = re.compile(r"\s*(\{|\[\s*[\[{])")
 
 
 def read_json(text: str, request: Request) -> Scoring | None:
-    """Read ScoringHero's epochs, a list of stage names, or one of DOD's codes from -1 to 4."""
+    """Read ScoringHero's or YASA's file, a list of stage names, or one of DOD's codes."""
     if not _JSON.match(text):
         return None
-    foreign = request.no_stages("it is JSON, but neither a plain list nor ScoringHero's")
-    if _NESTED.match(text) and not re.search(r'"stage"', text, re.IGNORECASE):
+    foreign = request.no_stages("it is JSON, but neither a plain list, ScoringHero's nor YASA's")
+    if _NESTED.match(text) and not re.search(
+        r'"stage"|"n_stages"|"values": *\[\s*"WAKE"', text, re.IGNORECASE
+    ):
         raise foreign
     try:
         values = json.loads(text)
@@ -30,7 +33,7 @@ def read_json(text: str, request: Request) -> Scoring | None:
         raise SleepzooError(
             f"{request.file} is not valid JSON: {error}. Copy or export it again."
         ) from None
-    if scoring := _read_scoringhero(values, request):
+    if scoring := _read_scoringhero(values, request) or _read_yasa(values, request):
         return scoring
     if isinstance(values, dict) or any(isinstance(v, list | dict | bool) for v in values):
         raise foreign
@@ -71,6 +74,31 @@ def _read_scoringhero(values: Any, request: Request) -> Scoring | None:
         entries,
         events=[_entry(event, "event") for part in others for event in part],
         credits=[] if all(credit.checked for credit in credits) else credits,
+    )
+
+
+def _read_yasa(fields: Any, request: Request) -> Scoring | None:
+    """Read what ``yasa.Hypnogram.to_json`` writes. Only a model's stages have probabilities."""
+    if not (isinstance(fields, dict) and isinstance(fields.get("values"), list)):
+        return None
+    import pandas as pd
+
+    try:
+        # pandas calls one second "s", but reads only "1s" as a length.
+        step = pd.Timedelta(re.sub(r"^(?=\D)", "1", fields["freq"]).lower()).total_seconds()
+    except (KeyError, OverflowError, TypeError, ValueError):
+        step = 0
+    if not step > 0 or fields.get("n_stages") not in (2, 3, 4, 5):
+        raise SleepzooError(f"{request.file} lacks YASA's 'freq' or 'n_stages'. Save it again.")
+    scorer = str(fields.get("scorer") or "") or None
+    is_model = bool(fields.get("proba")) or scorer == "YASA"
+    return Scoring(
+        [Entry(str(value)) for value in fields["values"]],
+        origin=as_datetime(str(fields.get("start"))),
+        step=step,
+        classes=int(fields["n_stages"]),
+        scorer=scorer,
+        credits=[Credit(scorer or "YASA", checked=False)] if is_model else [],
     )
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from sleepzoo.core.hypnogram import Hypnogram
+from sleepzoo.io.hypnograms.clock import doubt_start
 from sleepzoo.io.hypnograms.events import stage_events
 from sleepzoo.io.hypnograms.formats.xml_files import seconds_of, text_of
 from sleepzoo.io.hypnograms.notes import as_comments, lights_of, notes_of, runs_of
@@ -20,6 +21,7 @@ def read_luna_xml(root: Element, request: Request) -> Scoring:
         )
         for instance in root.iter("instance")
     ]
+    doubt_start(text_of(root, "starttime"), request)
     return Scoring(stage_events(events, request), events=events, doubt_gaps=True)
 
 

@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.lights import lights_mark
 from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.io.hypnograms.clock import doubt_start
 from sleepzoo.io.hypnograms.formats.xml_files import seconds_of, text_of
 from sleepzoo.io.hypnograms.notes import lights_of, notes_of, runs_of, with_notes
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
@@ -31,6 +32,8 @@ def read_nsrr(root: Element, request: Request) -> Scoring:
     lights = _lights(root, "eventconcept", request)
     scoring = Scoring(entries, scheme="nsrr", events=lights, doubt_gaps=True)
     notes = [(note.get("key", ""), note.text or "") for note in root.iterfind("sleepzoo/note")]
+    if "start" not in dict(notes):
+        doubt_start(text_of(root, "scoredevents/scoredevent/clocktime").rpartition(" ")[2], request)
     return with_notes(scoring, notes)
 
 

@@ -20,7 +20,7 @@ def parse_xml(text: str, roots: Collection[str], request: Request) -> Element:
     Entities are refused, never expanded.
     """
     check_size(request.file, MAX_XML_BYTES)
-    foreign = request.no_stages("it is XML, but not NSRR's, Profusion's, Luna's or Philips'")
+    foreign = request.no_stages("it is XML, but of no scoring program that is known")
     if not re.search(rf"<(\w+:)?({'|'.join(roots)})\b", text, re.IGNORECASE):
         raise foreign
     try:
@@ -49,7 +49,7 @@ def text_of(parent: Element, tag: str) -> str:
 def seconds_of(parent: Element, tag: str, request: Request) -> float:
     """Return the number in a child or an attribute. A missing one is NaN, but a start is needed."""
     text = text_of(parent, tag)
-    if not text and tag != "start":
+    if not text and not tag.endswith("start"):
         return math.nan
     if (number := as_number(text)) is None:
         raise SleepzooError(

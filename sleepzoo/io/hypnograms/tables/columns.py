@@ -17,7 +17,7 @@ from sleepzoo.io.hypnograms.clock import parse_moment
 from sleepzoo.io.hypnograms.scoring import Request
 from sleepzoo.io.tables import Rows, as_number
 
-NO_VALUE = ("", "n/a", "na", "nan", ".", "...", "-")
+NO_VALUE = ("", "n/a", "na", "nan", ".", "...", "…", "-")
 # Each role's names, best first.
 _NAMES = {
     "stage": "stage, sleep stage, stages, sleep stages, hypnogram, hypno, hypnogramm, "

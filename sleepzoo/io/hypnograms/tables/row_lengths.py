@@ -60,6 +60,8 @@ def row_lengths(
     if not (missing := np.isnan(durations)).any():
         _check_holes(stages, durations, gaps, request)
         return durations
+    if scoring.open_ended:
+        return np.where(missing, until_next, durations)
     step = request.step or scoring.step or _step_of_epochs(stages, onsets, scoring, request)
     if step is not None and step < 1:
         raise SleepzooError(

@@ -30,8 +30,14 @@ def timed_entries(table: Table, stage_column: int, request: Request) -> Scoring:
     durations = _durations(table, roles, request)
     entries = map(Entry, table.cells(stage_column), onsets.tolist(), durations.round(3).tolist())
     by_clock = all(_is_clock(table, roles[role]) for role in ("onset", "time") if role in roles)
+    # Luna's stop of "..." means until the next row. Its files need no header.
+    stops = table.columns("end") if any(table.header) else range(len(table.header))
     return Scoring(
-        list(entries), origin=origin, by_clock=by_clock, numbered=set(roles) == {"epoch"}
+        list(entries),
+        origin=origin,
+        by_clock=by_clock,
+        numbered=set(roles) == {"epoch"},
+        open_ended=bool(roles) and any({"...", "…"} & set(table.cells(c)) for c in stops),
     )
 
 

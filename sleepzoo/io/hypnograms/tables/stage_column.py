@@ -31,6 +31,10 @@ def stage_column(table: Table, request: Request) -> int:
     human = [column for column in candidates if HUMAN.search(names[column])]
     plain = [column for column in candidates if names[column] in ("stage", "sleep stage")]
     if len(chosen := human or plain) != 1:
+        if not _are_scorers(table, candidates, request):
+            raise request.no_stages(
+                f"no heading says that one of {listed} holds any (name it with column=)"
+            )
         raise SleepzooError(
             f"{request.file} has stages in several columns ({listed}). Choose one with column=."
         )
@@ -39,6 +43,13 @@ def stage_column(table: Table, request: Request) -> int:
         "column= chooses another."
     )
     return chosen[0]
+
+
+def _are_scorers(table: Table, columns: list[int], request: Request) -> bool:
+    """Tell several scorers' columns from the flags and counts of a table such as actigraphy's."""
+    values = [set(table.cells(column)) for column in columns]
+    is_said = columns[0] in table.columns("stage") or any(map(is_scored_name, values[0]))
+    return is_said or (not request.plainly and all(len(own) > 2 for own in values))
 
 
 def _chosen_column(table: Table, wanted: str, request: Request) -> int:

@@ -5,11 +5,10 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
-import numpy as np
-
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.lights import lights_mark
-from sleepzoo.core.stage_names import stage_name
+from sleepzoo.core.stage_names import is_scored_name, stage_name
+from sleepzoo.io.hypnograms.clock import parse_moment
 from sleepzoo.io.hypnograms.events import stage_events, without_events
 from sleepzoo.io.hypnograms.formats.bids import declared_scheme, marks_beside
 from sleepzoo.io.hypnograms.formats.own_tables import with_own_columns
@@ -21,6 +20,7 @@ from sleepzoo.io.hypnograms.tables.chosen_rows import (
     refuse_several_recordings,
 )
 from sleepzoo.io.hypnograms.tables.columns import NO_VALUE, Table, find_table
+from sleepzoo.io.hypnograms.tables.event_lists import names_events, refuse_event_list
 from sleepzoo.io.hypnograms.tables.row_times import timed_entries
 from sleepzoo.io.hypnograms.tables.stage_column import stage_column
 from sleepzoo.io.tables import Rows, as_number
@@ -35,9 +35,10 @@ def read_table(rows: Rows, request: Request) -> Scoring:
     table = find_table(_as_columns(rows, request), request)
     if request.column is None:
         _refuse_prose(rows, table, request)
-        _refuse_heartbeats(table, request)
 
     column = stage_column(table, request)
+    if request.plainly:
+        _refuse_doubtful(table, column, request)
     table, scorer = one_scorer(one_recording(table, column, request), request)
     if len(table.columns("stage")) > 1:
         scorer = scorer or table.header[column]
@@ -47,17 +48,17 @@ def read_table(rows: Rows, request: Request) -> Scoring:
 
     table = _without_untimed_marks(table)
     scoring = timed_entries(table, column, request)
-    refuse_several_recordings(table, column, scoring.entries, request)
-    marks = _lights_marks(scoring.entries, table) or marks_beside(request.file)
-    scoring = with_own_columns(replace(scoring, events=marks), table, request)
-
     entries = scoring.entries
-    if all(math.isnan(entry.onset) for entry in entries):
+    is_list = all(math.isnan(entry.onset) for entry in entries)
+    if stages := entries if is_list else _without_other_events(entries, table, column, request):
+        refuse_event_list(stages, names_events(table, column), request)
+    refuse_several_recordings(table, column, entries, request)
+    marks = _lights_marks(entries, table) or marks_beside(request.file)
+    scoring = with_own_columns(replace(scoring, events=marks), table, request)
+    if is_list:
         _check_list(entries, table, column, request)
-    else:
-        entries = _without_other_events(entries, table, column, request)
     return replace(
-        scoring, entries=entries, scheme=scheme, scorer=scorer, doubt_gaps=table.is_ragged
+        scoring, entries=stages, scheme=scheme, scorer=scorer, doubt_gaps=table.is_ragged
     )
 
 
@@ -89,7 +90,7 @@ def _check_list(entries: list[Entry], table: Table, column: int, request: Reques
 
 
 def _without_untimed_marks(table: Table) -> Table:
-    if not any(map(table.columns, ("onset", "time", "epoch"))):
+    if not _has_times(table):
         return table
     rows = [row for row in table.rows if sum(map(bool, row)) > 1 or not lights_mark("".join(row))]
     return replace(table, rows=rows or table.rows)
@@ -140,38 +141,46 @@ def _split_on_spaces(line: str) -> list[str]:
 
 
 def _refuse_prose(rows: Rows, table: Table, request: Request) -> None:
-    """Refuse a README or a licence, whose initials and numbered clauses look like stages."""
-    if any(map(table.columns, ("onset", "time", "epoch"))):
+    """Refuse a README, a licence or a change log, whose initials and numbers look like stages."""
+    if _has_times(table):
         return
     lines = [row for row in rows[:1000] if not row[0].startswith("#")]
     sentences = sum(map(_is_sentence, lines))
     # A stage with a note, or a time with a long event, is a row of the table.
     noted = sum(_is_sentence(row) and len(row) > 1 and _is_value(row[0], request) for row in lines)
-    if sentences - noted > max(1, len(lines) / 5):
+    phrases = [] if any(table.header) else [_is_phrase(row, request) for row in table.rows[:1000]]
+    if sentences - noted > max(1, len(lines) / 5) or 2 * sum(phrases) > len(phrases):
         raise request.no_stages("it is prose")
 
 
-def _refuse_heartbeats(table: Table, request: Request) -> None:
-    """Refuse a table with a row for each heartbeat, even if a column gives the beat's stage."""
-    is_named = bool(table.columns("heartbeat"))
-    if not is_named and any(map(table.columns, ("duration", "end", "event"))):
-        return
-    for column in (c for role in ("onset", "time", "epoch") for c in table.columns(role)):
-        times = np.array([as_number(row[column]) for row in table.rows[:1000]], dtype=float)
-        gaps = np.diff(times) * table.unit(column)
-        if len(gaps) < 5 or np.isnan(gaps).any():
-            continue
-        pace = np.median(gaps)
-        if column in table.columns("epoch"):
-            is_beats = is_named and pace == 0
-        else:  # Stages may come each second too, but then evenly.
-            is_beats = 0.2 < pace < 2 and (is_named or np.mean(abs(gaps - pace) < 0.002) < 0.5)
-        if is_beats and table.unit(column) <= 1:
-            raise request.no_stages("it is a table of heartbeats (or name a column with column=)")
+def _refuse_doubtful(table: Table, column: int, request: Request) -> None:
+    """Refuse what may as well be flags, actigraphy, a summary by stage or a list of events."""
+    cells = table.cells(column)
+    filled = [c for c in range(len(table.header)) if any(table.cells(c))]
+    is_headed = column in table.columns("stage")
+    is_worded = any(map(is_scored_name, set(cells)))
+    # Flags have two codes, and a heading such as "activity" says that codes are something else.
+    is_coded = len(set(cells)) > 2 and (not any(table.header) or column in table.columns("event"))
+    is_timed = _has_times(table) or not any(table.header)
+    if not (is_headed or is_worded or is_coded) or (
+        len(filled) > 1 and (not is_timed or names_events(table, column))
+    ):
+        raise request.no_stages("it is not plainly a hypnogram")
+
+
+def _has_times(table: Table) -> bool:
+    return any(map(table.columns, ("onset", "time", "epoch")))
 
 
 def _is_sentence(row: list[str]) -> bool:
     return len(_WORD.findall(" ".join(row))) >= _SENTENCE_WORDS
+
+
+def _is_phrase(row: list[str], request: Request) -> bool:
+    """Tell a row of several words that has no time, and begins with no stage."""
+    words = _WORD.findall(" ".join(cell for cell in row if not request.may_be_stage(cell)))
+    is_timed = any(parse_moment(cell) or as_number(cell) is not None for cell in row)
+    return len(row) > 1 and len(words) > 1 and not is_timed and not is_scored_name(row[0])
 
 
 def _is_value(cell: str, request: Request) -> bool:
