@@ -43,6 +43,7 @@ def nights_from_arrays(
 ) -> list[Night]:
     """Do the work of ``Dataset.from_arrays``."""
     check_range("sampling_rate", rate, 1e-6, MAX_SAMPLING_RATE)
+    y = [*map(_by_name, y)] if isinstance(y, list | tuple) else y
     if isinstance(X, list | tuple) and isinstance(y, list | tuple) and _are_nights(X, y):
         lengths = [len(each) for each in y]
         nights = range(1, len(y) + 1) if nights is None else nights
@@ -73,7 +74,7 @@ def nights_from_arrays(
 
 def stages_of_array(y: Any, epochs: int, scheme: Scheme | None, where: str) -> NDArray[np.int8]:
     """Return our codes for an array of codes, of names or of one-hot rows."""
-    labels = _array(where, y, np.asarray)
+    labels = _array(where, _by_name(y), np.asarray)
     if labels.shape == (epochs, 5) and np.isin(labels, (0, 1)).all():
         labels = np.where(labels.sum(axis=1) == 1, labels.argmax(axis=1), -1)
     if labels.shape not in ((epochs,), (epochs, 1)):
@@ -86,6 +87,12 @@ def stages_of_array(y: Any, epochs: int, scheme: Scheme | None, where: str) -> N
     if classes != 5:
         raise SleepzooError(f"{where} has {classes} classes, and a dataset needs all five stages.")
     return stages
+
+
+def _by_name(stages: Any) -> Any:
+    """Return a Hypnogram's or a Staging's names, which no scheme or class set can mistake."""
+    hypnogram = getattr(stages, "hypnogram", stages)
+    return hypnogram.labels if isinstance(hypnogram, Hypnogram) else stages
 
 
 def raw_epochs(

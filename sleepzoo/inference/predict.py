@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.recording import Recording
+from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.display import printable
 from sleepzoo.core.support.validation import PathLike, check_count
 from sleepzoo.inference.staging.staging import Staging, StagingCall
 from sleepzoo.io.recordings import as_recording, recording_stem
+from sleepzoo.metrics.pairs import merge_probabilities
 from sleepzoo.preprocessing.quality.flags import flag_names
 from sleepzoo.preprocessing.quality.good_channels import QualityChecks
 from sleepzoo.preprocessing.quality.summary import merged, night_flags, warn_of_faults
@@ -28,14 +30,17 @@ def stage_recording(
     padded: bool,
     mc_passes: int,
     seed: int,
+    classes: int | None,
 ) -> Staging:
     """Read, choose and check the channels, prepare them, run the model, and wrap its output."""
     check_count("mc_passes", mc_passes, minimum=2 if mc_passes else 0)
     check_count("seed", seed, minimum=0)
+    check_classes(model, classes)
     stride, seed = effective_options(model, stride, mc_passes, seed)
     checks = QualityChecks(as_recording(recording))
     recording = checks.recording
     tonight, chosen = model._for_night(checks, channels)
+    tonight = tonight._judged_on(classes) if classes else tonight
     recipes, selections = zip(*chosen, strict=True)
     checked = merged(each for selection in selections for each in selection.checked)
     warn_of_faults(recording, checked)
@@ -45,6 +50,10 @@ def stage_recording(
     except SleepzooError as error:
         name = printable(model.card.name)
         raise SleepzooError(f"{name} cannot stage {recording.name}. {error}") from error
+    if classes:
+        draws = merge_probabilities(draws, classes)
+        by_member = None if by_member is None else merge_probabilities(by_member, classes)
+    is_merged = classes is not None and classes < model.classes
     cards = tuple(each.card for each in (model, *getattr(tonight, "members", ())))
     inputs = tuple(zip(recipes, (each.rows for each in selections), strict=True))
     return Staging(
@@ -60,10 +69,21 @@ def stage_recording(
         name=recording_stem(recording.path) if recording.path else "",
         lights_off=recording.lights_off,
         lights_on=recording.lights_on,
-        _source=StagingCall(recording, tonight, cards, inputs, stride, padded, mc_passes),
+        _source=StagingCall(
+            recording, tonight, cards, inputs, stride, padded, mc_passes, is_merged
+        ),
         _checked=checked,
         _member_probabilities=by_member,
     )
+
+
+def check_classes(model: "AnyStager", classes: int | None) -> None:
+    """Refuse a class set that the model's own cannot be merged into."""
+    if classes is not None and len(class_names(classes)) > model.classes:
+        raise SleepzooError(
+            f"{printable(model.card.name)} tells only {model.classes} classes apart, so it cannot "
+            f"give {classes}. Leave out classes=, or use another model."
+        )
 
 
 def effective_options(

@@ -32,6 +32,7 @@ def stage(
     seed: int = 0,
     lights_off: Moment = None,
     lights_on: Moment = None,
+    classes: int | None = None,
 ) -> Staging:
     """Score every whole 30 s epoch of a recording. For research: this is not a medical device.
 
@@ -57,6 +58,9 @@ def stage(
     lights_off, lights_on : str, datetime or float, optional
         In place of the file's marks, between which the statistics count: a clock time such as
         ``"23:05"``, a datetime, or seconds from the start.
+    classes : {2, 3, 4, 5}, optional
+        Fewer than the model's own: W/Sleep, W/NREM/REM or W/Light/Deep/REM. The probabilities
+        are added up, and the stage is the likeliest class.
 
     Returns
     -------
@@ -81,6 +85,12 @@ def stage(
         name, recording = Path(recording.name).name, recording.recording()
     recording = as_recording(recording)  # a bad file is reported before TensorFlow loads
     staging = as_stager(model).stage(
-        recording, channels=channels, stride=stride, padded=padded, mc_passes=mc_passes, seed=seed
+        recording,
+        channels=channels,
+        stride=stride,
+        padded=padded,
+        mc_passes=mc_passes,
+        seed=seed,
+        classes=classes,
     )
     return with_lights(replace(staging, name=staging.name or name), lights_off, lights_on)

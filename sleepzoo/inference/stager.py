@@ -149,6 +149,7 @@ class Stager:
         padded: bool = False,
         mc_passes: int = 0,
         seed: int = 0,
+        classes: int | None = None,
     ) -> Staging:
         """Score every whole 30 s epoch of a recording.
 
@@ -168,6 +169,9 @@ class Stager:
             Passes of Monte Carlo dropout (30 is usual). The result then has a ``variance``.
         seed : int
             Seeds the dropout, and so needs ``mc_passes``.
+        classes : {2, 3, 4, 5}, optional
+            Fewer than the model's own: W/Sleep, W/NREM/REM or W/Light/Deep/REM. The probabilities
+            are added up, and the stage is the likeliest class.
 
         Returns
         -------
@@ -179,7 +183,7 @@ class Stager:
         >>> sz.load_pretrained("default").stage("night.edf", channels="C4-M1").channels
         ('C4-M1',)
         """
-        return stage_recording(self, recording, channels, stride, padded, mc_passes, seed)
+        return stage_recording(self, recording, channels, stride, padded, mc_passes, seed, classes)
 
     def predict(
         self,

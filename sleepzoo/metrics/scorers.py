@@ -8,15 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.other_scorings import converted
+from sleepzoo.core.hypnogram import Hypnogram, hypnogram_of
 from sleepzoo.core.stages import STAGE_NAMES, UNSCORED, as_stages, merge_stages
-from sleepzoo.metrics.pairs import as_probabilities, check_same_length, ratio
+from sleepzoo.metrics.pairs import as_probabilities, check_same_length, ratio, stage_sequence
 
 
-def as_votes(votes: ArrayLike, classes: int = 5) -> NDArray[np.int8]:
-    """Return votes as int8 of shape (scorers, epochs), or say what is wrong with them."""
-    if isinstance(votes, list | tuple):
-        votes = [other.stages if (other := converted(row, classes)) else row for row in votes]
+def as_votes(votes: ArrayLike, classes: int | None = None) -> NDArray[np.int8]:
+    """Return votes as int8 of shape (scorers, epochs), or say what is wrong with them.
+
+    Rows that know their class set are merged into ``classes``, or else into the fewest among them.
+    """
+    if isinstance(votes, list | tuple) and (known := [*filter(None, map(hypnogram_of, votes))]):
+        classes = classes or min(each.classes for each in known)
+        votes = [stage_sequence(row, classes) for row in votes]
     try:
         codes = np.asarray(votes)
     except ValueError:
@@ -26,7 +30,14 @@ def as_votes(votes: ArrayLike, classes: int = 5) -> NDArray[np.int8]:
         ) from None
     if codes.ndim != 2 or not len(codes):
         raise SleepzooError(f"Votes must have the shape (scorers, epochs), not {codes.shape}.")
-    return as_stages(codes, classes)
+    return as_stages(codes, classes or 5)
+
+
+def merged_votes(votes: ArrayLike, classes: int) -> NDArray[np.int8]:
+    """Return votes in a set of ``classes``. Bare codes are those of the five stages."""
+    if isinstance(votes, list | tuple) and any(map(hypnogram_of, votes)):
+        return as_votes([hypnogram_of(row) or Hypnogram(row) for row in votes], classes)
+    return merge_stages(as_votes(votes), classes)
 
 
 def vote_counts(votes: ArrayLike, classes: int = 5) -> NDArray[np.int64]:
@@ -84,7 +95,7 @@ def merged_consensus(votes: ArrayLike, classes: int) -> NDArray[np.int8]:
 
     Merging comes first: W, W, N1, N2 and REM are three votes for sleep.
     """
-    merged = merge_stages(as_votes(votes), classes)
+    merged = merged_votes(votes, classes)
     return merged[0] if len(merged) == 1 else majority_consensus(merged)
 
 

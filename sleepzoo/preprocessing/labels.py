@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.hypnogram import hypnogram_of
 from sleepzoo.core.stages import EPOCH_SECONDS, N1, N2, N3, REM, UNSCORED, W, as_stages
 from sleepzoo.core.support.validation import check_range
 
@@ -16,6 +17,8 @@ def rk_to_aasm(stages: ArrayLike) -> NDArray[np.int8]:
     0 is wake, 1 to 4 are S1 to S4, and 5 is REM. S3 and S4 become N3. Movement time (6) and
     unscored epochs (9 or -1) become -1.
     """
+    if hypnogram := hypnogram_of(stages):  # Its codes are ours already.
+        return hypnogram.stages.copy()
     codes = np.asarray(stages)
     foreign = codes[~np.isin(codes, list(_AASM_OF_RK))]
     if foreign.size:
@@ -36,7 +39,7 @@ def trim_wake(stages: ArrayLike, *, minutes: float = 30) -> slice:
     with no sleep is kept whole.
     """
     check_range("minutes", minutes, 0, 1e6)
-    codes = as_stages(stages)
+    codes = as_stages(hypnogram_of(stages) or stages)
     if codes.ndim != 1:
         raise SleepzooError(f"Expected one night's stages, (epochs,), not shape {codes.shape}.")
     asleep = np.flatnonzero(codes > W)

@@ -108,9 +108,10 @@ class Ensemble:
         padded: bool = False,
         mc_passes: int = 0,
         seed: int = 0,
+        classes: int | None = None,
     ) -> Staging:
         """Score every whole 30 s epoch of a recording. The options are as in ``Stager.stage``."""
-        return stage_recording(self, recording, channels, stride, padded, mc_passes, seed)
+        return stage_recording(self, recording, channels, stride, padded, mc_passes, seed, classes)
 
     def add(self, member: Any) -> "Ensemble":
         """Return an ensemble with one more member. "naive_bayes" must then be fitted again."""

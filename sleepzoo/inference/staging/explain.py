@@ -18,6 +18,7 @@ from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, class_names
 from sleepzoo.core.support.display import printable
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import check_range
+from sleepzoo.metrics.pairs import merge_probabilities
 from sleepzoo.preprocessing.quality.good_channels import CheckedChannel, QualityChecks
 from sleepzoo.preprocessing.quality.selection import Selection
 from sleepzoo.preprocessing.recipe import Prepared
@@ -121,7 +122,7 @@ def explain(staging: "Staging", epoch: int, seconds: float, progress: bool) -> "
         raise SleepzooError("This result does not hold its model. Stage the night again.")
     if stage == UNSCORED:
         raise SleepzooError(f"Epoch {epoch} is unscored, so nothing explains it. Choose another.")
-    night = _EditableNight(source, staging._first + epoch)
+    night = _EditableNight(source, staging._first + epoch, staging.classes)
     parts = list(_parts(night.occlusions, seconds))
     hidden = [
         night.probabilities(part)[stage] for part in track(parts, "Explaining", enabled=progress)
@@ -151,8 +152,8 @@ class _EditableNight:
     of its night. The choice of channels stays as it was.
     """
 
-    def __init__(self, source: "StagingCall", epoch: int) -> None:
-        self._source, self._epoch = source, epoch
+    def __init__(self, source: "StagingCall", epoch: int, classes: int) -> None:
+        self._source, self._epoch, self._classes = source, epoch, classes
         rows = [row for _, rows in source.inputs for row in rows if row]
         in_use = dict.fromkeys(row.channel for row in rows if row.used[epoch])
         self._samples = {c: c.read(source.recording) for c in {row.channel for row in rows}}
@@ -183,7 +184,8 @@ class _EditableNight:
                 _around(recipe.prepare(selection), self._epoch, recipe.context)
                 for (recipe, _), selection in zip(source.inputs, self._selections, strict=True)
             ]
-        return source.stager._draw(nights, source.stride, source.padded, 0, 0)[0, self._epoch]
+        draws = source.stager._draw(nights, source.stride, source.padded, 0, 0)
+        return merge_probabilities(draws[0, self._epoch], self._classes)
 
     def _stretch(self, channel: Channel) -> Samples:
         length = EPOCH_SECONDS * channel.sampling_rate

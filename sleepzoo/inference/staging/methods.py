@@ -101,6 +101,8 @@ def _about_the_run(source: "StagingCall") -> Iterable[str]:
         yield "The recording's ends were padded with silence."
     if source.mc_passes:
         yield f"Probabilities were averaged over {source.mc_passes} passes of Monte Carlo dropout."
+    if source.is_merged:
+        yield "The probabilities of the model's stages were added up into these classes."
 
 
 def _about_the_epochs(staging: "Staging") -> Iterable[str]:

@@ -49,6 +49,7 @@ class StagingCall:
     stride: int | None
     padded: bool
     mc_passes: int
+    is_merged: bool = False  # into fewer classes than the model has
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickled result stays small, and opens without TensorFlow."""
@@ -113,7 +114,7 @@ class Staging:
 
     @property
     def classes(self) -> int:
-        """The number of stages that the model tells apart."""
+        """The number of stages that are told apart."""
         return self.probabilities.shape[1]
 
     @property
@@ -179,6 +180,26 @@ class Staging:
         60.0
         """
         return self.hypnogram.statistics()
+
+    def cycles(self) -> "pd.DataFrame":
+        """Return a row for each complete sleep cycle, as ``Hypnogram.cycles`` does.
+
+        Examples
+        --------
+        >>> list(sz.stage("night.edf").cycles().columns[:4])
+        ['cycle', 'epoch', 'onset', 'minutes']
+        """
+        return self.hypnogram.cycles()
+
+    def bouts(self) -> "pd.DataFrame":
+        """Return a row for each unbroken run of one stage, as ``Hypnogram.bouts`` does.
+
+        Examples
+        --------
+        >>> list(sz.stage("night.edf").bouts().columns)
+        ['stage', 'epoch', 'onset', 'minutes']
+        """
+        return self.hypnogram.bouts()
 
     def crop(self, start: Moment = None, end: Moment = None) -> "Staging":
         """Return the epochs between two moments, numbered from 0 again.
@@ -395,13 +416,7 @@ class Staging:
 
 def with_lights(staging: Staging, off: Moment, on: Moment) -> Staging:
     """Return a result with these lights marks. None keeps the one that it has."""
-    if off is None and on is None:
-        return staging
-    marked = staging.hypnogram._with(
-        lights_off=staging.lights_off if off is None else off,
-        lights_on=staging.lights_on if on is None else on,
-    )
-    marked._part_between(off, on)  # Refuses times outside the night.
+    marked = staging.hypnogram._with_lights(off, on)
     return replace(staging, lights_off=marked.lights_off, lights_on=marked.lights_on)
 
 

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.validation import PathLike
@@ -23,6 +23,8 @@ _WRITERS = {
     ".xml": write_nsrr,
 }
 SUFFIXES = tuple(_WRITERS)
+# Other names would not do: it would then report light sleep, or all sleep, as N2.
+_LUNA_MISREADS = {2: "finds no sleep in this file", 4: "takes Light for lights on, and stops"}
 
 
 def write_hypnogram(hypnogram: Hypnogram, path: PathLike) -> None:
@@ -33,10 +35,11 @@ def write_hypnogram(hypnogram: Hypnogram, path: PathLike) -> None:
 
     Parameters
     ----------
-    hypnogram : Hypnogram
+    hypnogram : Hypnogram or Staging
     path : str or Path
         ``.csv``: a row for each epoch. ``.txt``: one stage's name to a line. ``.edf``: EDF+
         annotations. ``.tsv``: BIDS events. ``.annot``: Luna's annotations. ``.xml``: NSRR's.
+        Luna misreads two and four classes, so those give a warning in the last two.
 
     Examples
     --------
@@ -44,6 +47,7 @@ def write_hypnogram(hypnogram: Hypnogram, path: PathLike) -> None:
     >>> sz.read_hypnogram("mine.annot").labels
     ['W', 'N1', 'N2']
     """
+    hypnogram = getattr(hypnogram, "hypnogram", hypnogram)
     if not isinstance(hypnogram, Hypnogram):
         raise SleepzooError(
             f"Expected a Hypnogram, not a {type(hypnogram).__name__}. "
@@ -56,6 +60,12 @@ def write_hypnogram(hypnogram: Hypnogram, path: PathLike) -> None:
         raise SleepzooError(f"{path} is not written, because the hypnogram has no epochs.")
     if writer is write_edf_annotations and _holds_recording(Path(path).expanduser()):
         raise SleepzooError(f"{path} is a recording and would be lost. Save under another name.")
+    misreading = _LUNA_MISREADS.get(hypnogram.classes)
+    if misreading and writer in (write_luna_annot, write_nsrr):
+        notify(
+            f"Luna has no set of {hypnogram.classes} classes: it {misreading}. For Luna, save "
+            "three or five classes."
+        )
     with atomic_write(path) as temporary:
         writer(hypnogram, temporary)
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.stages import class_names, merge_stages
+from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.validation import check_choice, check_range
-from sleepzoo.metrics.scorers import as_votes, merged_consensus, soft_consensus
+from sleepzoo.metrics.scorers import merged_consensus, merged_votes, soft_consensus
 
 
 def soft_targets(
@@ -32,10 +32,9 @@ def soft_targets(
     """
     check_range("smoothing", smoothing, 0, 1)
     check_choice("toward", toward, ("consensus", "uniform"))
-    codes = as_votes(votes)
-    hard = merged_consensus(codes, classes)[:, None] == np.arange(classes)
+    hard = merged_consensus(votes, classes)[:, None] == np.arange(classes)
     if toward == "consensus":
-        spread = soft_consensus(merge_stages(codes, classes), classes)
+        spread = soft_consensus(merged_votes(votes, classes), classes)
     else:
         spread = hard.any(axis=1, keepdims=True) / np.float32(classes)
     return ((1 - smoothing) * hard + smoothing * spread).astype(np.float32)
