@@ -15,7 +15,7 @@ _CHOICES = {
     "validation_loss": ("plain", "training"),
     "keep": ("best", "last"),
     "smoothing_target": ("uniform", "consensus"),
-    "oversample": (False, True),
+    "oversample": (False, True, "plain"),
     "calibrate": (False, True),
     "jit_compile": (False, True),
 }
@@ -24,7 +24,14 @@ _NAMES_OR_NUMBERS = {
     "channel_counts": ("all", "uniform", "few"),
 }
 _COUNTS = ("epochs", "run_length", "validations_per_pass", "decay_every")
-_OPTIONAL_COUNTS = ("batch_size", "steps_per_pass", "views", "patience", "validation_stride")
+_OPTIONAL_COUNTS = (
+    "batch_size",
+    "steps_per_pass",
+    "views",
+    "patience",
+    "validation_stride",
+    "validate_every",
+)
 _SHARES = (
     *("momentum", "warmup", "smoothing", "sign_flip"),
     *("channel_dropout", "single_channel", "eeg_share", "degrade"),
@@ -72,6 +79,8 @@ class TrainingSettings:
         placed at random. None: a window is centred on every epoch.
     validations_per_pass : int
         How often a training epoch is validated.
+    validate_every : int or None
+        Also validate after every so many steps of a training epoch.
     validation_stride : int or None
         Epochs between a sequence-to-sequence network's validation windows. None: as in staging.
     metric : {"loss", "accuracy", "kappa", "macro_f1", "weighted_f1"}
@@ -86,9 +95,9 @@ class TrainingSettings:
         Fit the Stager's temperature on the validation nights.
     class_weights : {"none", "balanced", "sqrt"} or tuple of float
         Equal, inverse to a class's frequency, inverse to its square root, or one per class.
-    oversample : bool
+    oversample : bool or "plain"
         Top up every class to the size of the largest. Half of the copies of a waveform have
-        their sign flipped.
+        their sign flipped, and with ``"plain"`` none has.
     smoothing : float
         The share of the target that goes to ``smoothing_target``.
     smoothing_target : {"uniform", "consensus"}
@@ -137,6 +146,7 @@ class TrainingSettings:
     views: int | None = 4
 
     validations_per_pass: int = 1
+    validate_every: int | None = None
     validation_stride: int | None = None
     metric: str = "kappa"
     validation_loss: str = "plain"
@@ -145,7 +155,7 @@ class TrainingSettings:
     calibrate: bool = False
 
     class_weights: str | tuple[float, ...] = "none"
-    oversample: bool = False
+    oversample: bool | str = False
     smoothing: float = 0.0
     smoothing_target: str = "uniform"
 

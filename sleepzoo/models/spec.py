@@ -67,13 +67,18 @@ class ModelSpec:
 
 
 class Architecture(NamedTuple):
-    """One of the zoo's own. Its ``recipe`` function takes the options that change the input."""
+    """One of the zoo's own. Its ``recipe`` function takes the options that change the input.
+
+    ``paper_options`` go to the builder under ``settings="paper"``, where its defaults differ from
+    the authors' code.
+    """
 
     name: str
     builder: Builder
     recipe: Callable[..., Recipe]
     settings: TrainingSettings
     description: str
+    paper_options: Mapping[str, Any] = {}
 
     def spec(self, options: Mapping[str, Any]) -> ModelSpec:
         """Return it with ``options`` bound, and the recipe that they call for."""

@@ -5,7 +5,7 @@ from typing import Any
 import keras
 
 from sleepzoo.core.stages import class_names
-from sleepzoo.core.support.validation import check_count
+from sleepzoo.core.support.validation import check_count, check_range
 from sleepzoo.models.keras_internals import graph_nodes, sub_network
 from sleepzoo.models.layers.per_epoch import PerEpoch
 
@@ -28,6 +28,17 @@ def classifier(classes: int, **options: Any) -> keras.layers.Dense:
     return keras.layers.Dense(
         len(class_names(classes)), activation="softmax", name=CLASSIFIER, **options
     )
+
+
+def penalised(network: keras.Model, l2: float) -> keras.Model:
+    """Add ``l2`` times the sum of the squares of all trainable weights to the network's loss.
+
+    A saved file does not keep this penalty, since most layers have no argument for it.
+    """
+    check_range("l2", l2, 0, 1)
+    for weight in network.trainable_weights if l2 else ():
+        weight.regularizer = keras.regularizers.L2(l2)
+    return network
 
 
 def split_network(network: keras.Model) -> tuple[keras.Model, keras.Model] | None:

@@ -27,6 +27,7 @@ from sleepzoo.training.loop.keras_objects import LossChoice
 from sleepzoo.training.loop.options import RunOptions, SettingsChoice
 from sleepzoo.training.loop.seeds import seeded
 from sleepzoo.training.loop.validation import measure, merit
+from sleepzoo.training.paper_settings import paper_of
 from sleepzoo.training.transfer import LAYER_CHOICES, adapt, only_training
 
 FINE_TUNING = DEFAULT.replace(
@@ -133,7 +134,7 @@ def fine_tune(
     def tune(start: object, folder: PathLike | None) -> Stager:
         if not isinstance(start, Stager) or not start._has_keras():
             raise SleepzooError(f"{model} has no Keras network to train. Use its .keras file.")
-        paper = _paper_settings(start.card.architecture)
+        paper = _paper_settings(start.card.architecture, folder)
         own_run = dataclasses.replace(run, checkpoint_dir=folder)
         chosen, own_run = own_run.settle(settings, _default(start.card), paper)
         return _tune(start, source, chosen, own_run, layers, classes or start.classes)
@@ -217,10 +218,10 @@ def _default(parent: Card) -> TrainingSettings:
     return FINE_TUNING.replace(learning_rate=rate if parent.origin == "fine-tuned" else rate / 3)
 
 
-def _paper_settings(architecture: str) -> TrainingSettings | None:
+def _paper_settings(architecture: str, folder: PathLike | None) -> TrainingSettings | None:
     if architecture == "robust_sleep_net":  # The one paper with a rate of its own for fine-tuning.
         return _ROBUST_SLEEP_NET_TUNING
-    return get_spec(architecture).settings if architecture in list_models() else None
+    return paper_of(get_spec(architecture), folder)[0] if architecture in list_models() else None
 
 
 def _tuned_name(parent: Card) -> str:

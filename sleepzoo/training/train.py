@@ -21,7 +21,7 @@ from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.training.data.nights import Source
 from sleepzoo.training.loop.fit import describe_run, fit
 from sleepzoo.training.loop.keras_objects import LossChoice
-from sleepzoo.training.loop.options import RunOptions, SettingsChoice
+from sleepzoo.training.loop.options import RunOptions, SettingsChoice, split_settings
 from sleepzoo.training.loop.seeds import seeded
 from sleepzoo.training.own_networks import (
     OwnModel,
@@ -30,6 +30,7 @@ from sleepzoo.training.own_networks import (
     own_copy,
     ready_to_train,
 )
+from sleepzoo.training.paper_settings import paper_of
 
 
 def train(
@@ -79,7 +80,7 @@ def train(
         Decides new weights, the split, the order of batches, augmentation and dropout.
     settings : TrainingSettings, mapping or "paper", optional
         By default, settings that suit small data, or those that your model was registered with.
-        A mapping changes some of them. ``"paper"`` is the schedule of the architecture's authors,
+        A mapping changes some of them. ``"paper"`` is the authors' schedule, penalties and dropout,
         and ``{"base": "paper", ...}`` changes some of that.
     validation : float, Dataset, path or None
         The share of subjects to hold out (of time, if there is only one), or other subjects'
@@ -141,7 +142,12 @@ def train(
     else:
         spec = _spec_of(model, options)
         default = DEFAULT if spec.name in ZOO else spec.settings
-        chosen, run = run.settle(settings, default, spec.settings)
+        paper, paper_options = paper_of(spec, checkpoint_dir)
+        if split_settings(settings)[0] == "paper":
+            bound = getattr(spec.builder, "keywords", {})  # The user's own options come first.
+            added = {name: value for name, value in paper_options.items() if name not in bound}
+            spec, options = spec.bind(added), options | added
+        chosen, run = run.settle(settings, default, paper)
         recipe, classes = source.fit_montage(recipe or spec.recipe), classes or 5
         with seeded(seed):
             network = dataclasses.replace(spec, recipe=recipe).build(classes=classes)

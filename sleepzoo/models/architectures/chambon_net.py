@@ -36,7 +36,7 @@ def chambon_net(
     sequence_length : int
         The epochs in a window, of which the middle one is scored. PhysioEx has 21.
     dropout : float
-        Before the classifier.
+        Before the classifier. ``settings="paper"`` uses PhysioEx's 0.5.
 
     Returns
     -------
@@ -78,5 +78,6 @@ def recipe(sampling_rate: int = 100, sequence_length: int = 21) -> Recipe:
 
 
 SETTINGS = PLAIN.replace(batch_size=128, class_weights="balanced", patience=5)
+_PAPER = {"dropout": 0.5}
 _DESCRIPTION = "Two convolutions on each of 21 raw epochs, and one dense layer (Chambon 2018)"
-ARCHITECTURES = [Architecture("chambon_net", chambon_net, recipe, SETTINGS, _DESCRIPTION)]
+ARCHITECTURES = [Architecture("chambon_net", chambon_net, recipe, SETTINGS, _DESCRIPTION, _PAPER)]

@@ -9,7 +9,7 @@ from sleepzoo.models.layers.filter_bank import FilterBank
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.models.settings import PLAIN
 from sleepzoo.models.spec import CENTRAL_EEG, Architecture
-from sleepzoo.models.structure import ENCODER, classifier
+from sleepzoo.models.structure import ENCODER, classifier, penalised
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
 
@@ -17,7 +17,13 @@ FRAMES, BINS = 29, 129  # 30 s at 100 Hz
 
 
 def seq_sleep_net(
-    channels: int = 1, classes: int = 5, *, attention: int = 32, dropout: float = 0.25
+    channels: int = 1,
+    classes: int = 5,
+    *,
+    attention: int = 32,
+    dropout: float = 0.25,
+    input_dropout: float = 0.0,
+    l2: float = 0.0,
 ) -> keras.Model:
     """Build SeqSleepNet: a filter bank, an LSTM and attention in each epoch, and a GRU over epochs.
 
@@ -32,6 +38,10 @@ def seq_sleep_net(
         The attention's width: 32 in PhysioEx, and 64 in the authors' code.
     dropout : float
         After each recurrent layer. The authors use 0.25, and PhysioEx none.
+    input_dropout : float
+        Before each recurrent layer. ``settings="paper"`` uses 0.25, and an attention of 64.
+    l2 : float
+        The penalty on the sum of squares of all weights. ``settings="paper"`` uses 5e-4.
 
     Returns
     -------
@@ -48,18 +58,22 @@ def seq_sleep_net(
     check_count("channels", channels)
     check_count("attention", attention)
     check_range("dropout", dropout, 0, 0.99)
+    check_range("input_dropout", input_dropout, 0, 0.99)
+
+    def thinned(x: keras.KerasTensor) -> keras.KerasTensor:
+        return layers.Dropout(input_dropout)(x) if input_dropout else x
 
     epoch = keras.Input((channels, FRAMES, BINS), name="epoch")
-    x = FilterBank(32, name="filter_bank")(epoch)
+    x = thinned(FilterBank(32, name="filter_bank")(epoch))
     x = layers.Bidirectional(layers.LSTM(64, return_sequences=True), name="frame_lstm")(x)
     x = FrameAttention(attention, name="frame_attention")(layers.Dropout(dropout)(x))
     encoder = keras.Model(epoch, x, name="frames")
 
     epochs = keras.Input((None, channels, FRAMES, BINS), name="epochs")
-    x = PerEpoch(encoder, name=ENCODER)(epochs)
+    x = thinned(PerEpoch(encoder, name=ENCODER)(epochs))
     x = layers.Bidirectional(layers.GRU(64, return_sequences=True), name="sequence_gru")(x)
     x = layers.Dropout(dropout)(x)
-    return keras.Model(epochs, classifier(classes)(x), name="seq_sleep_net")
+    return penalised(keras.Model(epochs, classifier(classes)(x), name="seq_sleep_net"), l2)
 
 
 def recipe(sequence_length: int = 21) -> Recipe:
@@ -68,6 +82,17 @@ def recipe(sequence_length: int = 21) -> Recipe:
     return Recipe(CENTRAL_EEG, 100, steps, sequence_length)
 
 
-SETTINGS = PLAIN.replace(learning_rate=1e-4, batch_size=32, epochs=10, metric="accuracy")
+SETTINGS = PLAIN.replace(
+    learning_rate=1e-4,
+    batch_size=32,
+    epochs=10,
+    metric="accuracy",
+    validate_every=100,
+    patience=None,
+)
+# The authors' L2 is 1e-3, taken as TensorFlow's: on half the sum of squares.
+_PAPER = {"attention": 64, "input_dropout": 0.25, "l2": 5e-4}
 _DESCRIPTION = "A filter bank, an LSTM and a GRU on spectrograms of 21 epochs (Phan 2019)"
-ARCHITECTURES = [Architecture("seq_sleep_net", seq_sleep_net, recipe, SETTINGS, _DESCRIPTION)]
+ARCHITECTURES = [
+    Architecture("seq_sleep_net", seq_sleep_net, recipe, SETTINGS, _DESCRIPTION, _PAPER)
+]

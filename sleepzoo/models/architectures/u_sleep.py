@@ -78,7 +78,16 @@ def recipe(sequence_length: int = 35) -> Recipe:
     return Recipe(montage, 128, (Step("standardize_iqr"), Step("clip", limit=20)), sequence_length)
 
 
-# As Sleepyland trains it.
-SETTINGS = PLAIN.replace(optimizer="amsgrad", learning_rate=1e-5, batch_size=64, oversample=True)
+# As Sleepyland trains it. Its Dice is the macro F1. The limit and the dropout's rate are ours.
+SETTINGS = PLAIN.replace(
+    optimizer="amsgrad",
+    learning_rate=1e-5,
+    batch_size=64,
+    oversample="plain",
+    epochs=1000,
+    metric="macro_f1",
+    patience=200,
+    channel_dropout=0.1,
+)
 _DESCRIPTION = "A U-Net on an EEG and an EOG of any length (Perslev 2021)"
 ARCHITECTURES = [Architecture("u_sleep", u_sleep, recipe, SETTINGS, _DESCRIPTION)]

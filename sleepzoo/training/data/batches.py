@@ -33,10 +33,11 @@ class Sampler:
     """
 
     def __init__(
-        self, labels: NDArray[np.int8], *, stride: float, oversample: bool, seed: int
+        self, labels: NDArray[np.int8], *, stride: float, oversample: bool | str, seed: int
     ) -> None:
         self._labelled = np.flatnonzero(labels != UNSCORED)
         self._stride, self._seed = stride, seed
+        self._flips = 0.0 if oversample == "plain" else 0.5
         classes = np.unique(labels[self._labelled]).tolist() if oversample else []
         self._members = [np.flatnonzero(labels == label) for label in classes]
         self._largest = max(map(len, self._members), default=0)
@@ -58,7 +59,8 @@ class Sampler:
         spaced = ((np.arange(self._originals) + rng.random()) * self._stride).astype(np.intp)
         copies = [rng.choice(members, self._largest - len(members)) for members in self._members]
         epochs = np.concatenate([self._labelled[spaced % len(self._labelled)], *copies])
-        inverted = (np.arange(len(epochs)) >= self._originals) & (rng.random(len(epochs)) < 0.5)
+        is_copy = np.arange(len(epochs)) >= self._originals
+        inverted = is_copy & (rng.random(len(epochs)) < self._flips)
         order = rng.permutation(len(epochs))
         return epochs[order], inverted[order]
 

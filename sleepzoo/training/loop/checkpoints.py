@@ -82,6 +82,9 @@ class Checkpoint:
             with open_npz(self.path) as stored:
                 header = json.loads(str(stored["header"]))
                 self._check(header)
+                # A setting that it lacks stays out, so that `predates` holds after the next save.
+                for setting in TrainingSettings().to_dict().keys() - header["run"].keys():
+                    self._identity.pop(setting, None)
                 now, best = (
                     [stored[name] for name in stored.files if name.startswith(prefix)]
                     for prefix in ("now_", "best_")

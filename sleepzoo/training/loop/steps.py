@@ -41,6 +41,8 @@ class Loop:
         self._total = settings.epochs * self._pass_steps
         records = settings.validations_per_pass if validate else 1
         self._record_at = {math.ceil(self._pass_steps * (i + 1) / records) for i in range(records)}
+        if validate and (every := settings.validate_every):
+            self._record_at.update(range(every, self._pass_steps, every))
         self._callbacks = keras.callbacks.CallbackList(
             list(callbacks),
             model=self._network,
