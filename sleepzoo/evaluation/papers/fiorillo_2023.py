@@ -153,7 +153,8 @@ PAPER = Paper(
         "The authors' code multiplies SimpleSleepNet's 21 window probabilities, and we take a "
         "mean. Its confidence, ECE and ACS are therefore not comparable.",
         "The first and last epoch of a night are staged too, which DeepSleepNet-Lite's code skips.",
-        "The paper does not name its test of the ACS; ours is Wilcoxon's, over subjects.",
+        "The paper does not name its test of the ACS; ours is Wilcoxon's, over subjects, and the "
+        "gain is its Hodges-Lehmann estimate.",
         "Table S1 is given as printed, though its IS-RC and DOD-O rows seem swapped.",
     ),
 )
