@@ -37,12 +37,19 @@ class Dataset:
     nights : iterable of Night
         Usually ``load_dataset`` or ``from_arrays`` makes them.
 
+    Attributes
+    ----------
+    passed_over : tuple of Path
+        The files in ``load_dataset``'s folder that are no night's recording or hypnogram.
+
     Examples
     --------
     >>> nights = sz.load_dataset("my_lab/")
     >>> len(nights), len(nights[:2] + nights[[5]])
     (6, 3)
     """
+
+    passed_over: tuple[Path, ...] = ()
 
     def __init__(self, nights: Iterable[Night] = ()) -> None:
         self.nights = tuple(nights)

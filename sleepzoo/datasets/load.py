@@ -18,7 +18,7 @@ from sleepzoo.core.stages import STAGE_NAMES
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.datasets.dataset import Dataset
-from sleepzoo.datasets.discovery.folders import find_entries
+from sleepzoo.datasets.discovery.folders import find_entries, passed_over
 from sleepzoo.datasets.discovery.hypnograms import has_stages, lined_up, read_scoring
 from sleepzoo.datasets.discovery.manifests import lights_in, read_manifest
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
@@ -52,7 +52,8 @@ def load_dataset(
 ) -> Dataset:
     r"""Pair recordings with their hypnograms, align them in time, and find their subjects.
 
-    Only headers and hypnograms are read. One error lists every problem.
+    Only headers and hypnograms are read. One error lists every problem. A folder's other files
+    are listed in the result's ``passed_over``.
 
     Parameters
     ----------
@@ -121,7 +122,9 @@ def load_dataset(
     settle(path, problems, sound=len(nights), skip_bad=skip_bad)
     if subject is None:
         report_doubtful_subjects(entries)
-    return Dataset(nights)
+    dataset = Dataset(nights)
+    dataset.passed_over = passed_over(path, entries) if path.is_dir() else ()
+    return dataset
 
 
 def as_dataset(

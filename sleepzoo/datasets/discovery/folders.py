@@ -3,21 +3,29 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError, collect_warnings
 from sleepzoo.core.support.validation import check_choice
 from sleepzoo.datasets.databases import get_layout, known_layouts
+from sleepzoo.datasets.discovery.bids_events import pair_events, without_unscored_kinds
 from sleepzoo.datasets.discovery.manifests import read_manifest
 from sleepzoo.datasets.discovery.names import natural_order
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles
-from sleepzoo.datasets.discovery.pairing import nearest, pair_files, prefer_scorers, unpaired
+from sleepzoo.datasets.discovery.pairing import (
+    Unpaired,
+    nearest,
+    pair_files,
+    prefer_scorers,
+    unpaired,
+)
 from sleepzoo.datasets.layout import Layout, match_path
 from sleepzoo.datasets.problems import describe
-from sleepzoo.io.recordings import is_recording, read_recording
+from sleepzoo.io.mne_files import companions
+from sleepzoo.io.recordings import is_recording, is_text, read_recording
 from sleepzoo.io.text import decode
 
 MANIFESTS = [f"manifest.{suffix}" for suffix in ("csv", "tsv", "xlsx")]
@@ -38,8 +46,13 @@ class _Claim:
     files: set[Path] = field(default_factory=set)
 
 
-def find_entries(root: Path, layout: str | Layout | None) -> tuple[list[NightFiles], list[str]]:
-    """Return the nights in and below a folder, and the problems of pairing its files."""
+def find_entries(
+    root: Path, layout: str | Layout | None, *, quiet_scorers: bool = False
+) -> tuple[list[NightFiles], list[str]]:
+    """Return the nights in and below a folder, and the problems of pairing its files.
+
+    ``quiet_scorers`` leaves out the warnings about whose stages are the reference.
+    """
     files, problems = list_files(root)
     entries: list[NightFiles] = []
     if layout is None:
@@ -59,7 +72,7 @@ def find_entries(root: Path, layout: str | Layout | None) -> tuple[list[NightFil
         files = [path for path in files if path not in claim.files]
 
     if layout in (None, "folder"):
-        paired, found = pair_files(files, root)
+        paired, found = pair_files(files, root, beside_database=len(entries) > listed)
         entries += paired
         problems += found
     else:
@@ -67,10 +80,19 @@ def find_entries(root: Path, layout: str | Layout | None) -> tuple[list[NightFil
             f"{path} is not named as the layout {layouts[0].name!r} expects. Restore its name, "
             "or leave out layout= (--layout)."
             for path in files
-            if is_recording(path)
+            if is_recording(path) and not is_text(path)
         ]
-    prefer_scorers(entries[listed:])
+    with collect_warnings() if quiet_scorers else nullcontext():
+        prefer_scorers(entries[listed:])
     return entries, problems
+
+
+def passed_over(root: Path, entries: Sequence[NightFiles]) -> tuple[Path, ...]:
+    """Return the files in and below a folder that are no night's recording or hypnogram."""
+    used = {each.path for entry in entries for each in entry.scorings or entry.doubtful}
+    used |= {path for entry in entries for path in (entry.recording, *companions(entry.recording))}
+    files = list_files(root)[0]
+    return tuple(path for path in files if path not in used and path.name.lower() not in MANIFESTS)
 
 
 def _follow_manifests(files: list[Path]) -> tuple[list[NightFiles], list[str], list[Path]]:
@@ -121,6 +143,8 @@ def _claim_files(layout: Layout, files: Sequence[Path], *, detect: bool) -> _Cla
     if not recordings:
         return _Claim()
     entries = {path: _entry(layout, path, groups) for path, groups in recordings.items()}
+    if layout.name == "bids":
+        return _claim_bids(layout, files, entries, detect=detect)
     hypnograms, orphans = _attach_hypnograms(layout, files, recordings, entries)
     if detect:
         entries = _recognised(layout, entries)
@@ -130,7 +154,26 @@ def _claim_files(layout: Layout, files: Sequence[Path], *, detect: bool) -> _Cla
     claim.files.update(path for path, owners in hypnograms.items() if owners & entries.keys())
     if layout.ignore and len(entries) == len(recordings):
         claim.files.update(_matches(layout.ignore, files))
-    for path, entry in entries.items():
+    return _with_nights(claim, layout, entries.values())
+
+
+def _claim_bids(
+    layout: Layout, files: Sequence[Path], entries: dict[Path, NightFiles], *, detect: bool
+) -> _Claim:
+    """BIDS pairs by entities, and its tables of events may hold stages or only marks."""
+    tables = [path for pattern in layout.schemes for path in _matches(pattern, files)]
+    problems = pair_events(tables, list(entries.values()))
+    has_events = any(entry.scorings or entry.doubtful for entry in entries.values())
+    if detect and not has_events and all(isinstance(each, Unpaired) for each in problems):
+        return _Claim()
+    claim = _Claim(problems=problems, files={*entries, *tables})
+    claim.files.update(_matches(layout.ignore or "", files))
+    return _with_nights(claim, layout, without_unscored_kinds(list(entries.values())))
+
+
+def _with_nights(claim: _Claim, layout: Layout, entries: Iterable[NightFiles]) -> _Claim:
+    for entry in entries:
+        path = entry.recording
         try:
             details = layout.details(path) if layout.details else {}
             for name in details:

@@ -83,6 +83,8 @@ def read_scoring(scoring: HypnogramFile, recording: Recording, any_length: bool)
         except SleepzooError:  # Its runs hint at a shorter step, which its length has ruled out.
             read = partial(read, step=EPOCH_SECONDS)
             whole = read(start=recording.start)
+    if (hypnogram.stages[len(whole) :] != UNSCORED).any():  # Its last stage runs to the end.
+        whole = hypnogram
 
     def is_trusted() -> bool:
         """Where both files state their date and time, the stages are surely in place."""

@@ -5,67 +5,123 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sleepzoo.core.errors import notify
+from sleepzoo.datasets.discovery.file_kinds import is_unreadable, lacks_eeg_and_eog, sort_by_content
 from sleepzoo.datasets.discovery.hypnograms import has_stages
-from sleepzoo.datasets.discovery.names import Words, download_number, names_a_session, words
+from sleepzoo.datasets.discovery.names import (
+    Words,
+    download_number,
+    names_a_session,
+    natural_order,
+    words,
+)
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
 from sleepzoo.datasets.problems import some_of
-from sleepzoo.io.hypnograms import is_hypnogram, is_model_output
-from sleepzoo.io.mne_files import companions
-from sleepzoo.io.recordings import is_recording
-
-_HYPNOGRAM_SUFFIXES = (
-    *(
-        ".txt",
-        ".csv",
-        ".tsv",
-        ".xlsx",
-        ".xml",
-        ".sta",
-        ".hyp",
-        ".eannot",
-        ".annot",
-        ".json",
-        ".rml",
-    ),
-)
+from sleepzoo.io.hypnograms import is_model_output
 
 
-def pair_files(files: Sequence[Path], root: Path) -> tuple[list[NightFiles], list[str]]:
+def pair_files(
+    files: Sequence[Path], root: Path, *, beside_database: bool = False
+) -> tuple[list[NightFiles], list[str]]:
     """Return an entry for each recording, and a problem for each hypnogram that has no recording.
 
     A hypnogram belongs to the recording whose name its own name contains. The rest of its name,
-    and any folder that the recording is not in, name its scorer.
+    and any folder that the recording is not in, name its scorer. Beside the nights of a known
+    database, only the files that make a whole night count.
     """
-    recordings, hypnograms, others = _sort_by_content(files)
-    several_folders = len({path.parent for path in recordings}) > 1
+    kinds = sort_by_content(files)
+    if not (beside_database or kinds.recordings or kinds.tables or kinds.hypnograms):
+        kinds.hypnograms, kinds.possible = kinds.possible, []
+    # A table that only may be a recording takes no hypnogram from one that surely is.
+    by_name, by_folder = _index(kinds.recordings)
+    tables_by_name, tables_by_folder = _index(kinds.tables)
+    by_name, by_folder = tables_by_name | by_name, tables_by_folder | by_folder
+    several_folders = len({path.parent for path in kinds.recordings or kinds.tables}) > 1
+    recordings = sorted(kinds.recordings + kinds.tables, key=natural_order)
     entries = {path: by_file_name(path, root, several_folders) for path in recordings}
-    by_name: dict[Words, list[Path]] = defaultdict(list)
-    by_folder: dict[Path, list[Path]] = defaultdict(list)
-    for path in recordings:
-        by_name[words(path.stem)].append(path)
-        by_folder[path.parent].append(path)
 
-    problems = []
-    for path in hypnograms:
+    problems: list[str] = []
+    for path in kinds.hypnograms:
         owners, extra = _owners(path, by_name, by_folder)
         if len(owners) == 1:
             entries[owners[0]].scorings.append(HypnogramFile(path, _scorer(path, owners[0], extra)))
         elif owners:
-            problems.append(
-                f"{path} could belong to {owners[0]} or {owners[1]}. Rename the files, or pair "
-                "them in a manifest."
-            )
+            problems.append(ambiguous(path, owners))
         else:
             problems.append(unpaired(path))
     for entry in entries.values():
         problems += map(unpaired, _take_strays(entry, by_folder))
 
     # A damaged hypnogram isn't recognised as one. Reading it will say what is wrong with it.
-    for path in others:
+    possible: dict[Path, list[HypnogramFile]] = defaultdict(list)
+    unreadable = []
+    for path in kinds.possible + kinds.others:
         owners, extra = _owners(path, by_name, by_folder)
-        if len(owners) == 1 and not extra and not entries[owners[0]].scorings:
+        if len(owners) != 1:
+            continue
+        if path in kinds.possible:
+            possible[owners[0]].append(HypnogramFile(path, _scorer(path, owners[0], extra)))
+        elif (is_damaged := is_unreadable(path)) and (extra or entries[owners[0]].scorings):
+            unreadable.append(path)
+        elif not extra and (is_damaged or not beside_database):
             entries[owners[0]].doubtful.append(HypnogramFile(path))
-    return list(entries.values()), problems
+    taken = _take_possible(entries, possible)
+    if unused := [path for path in kinds.possible if path not in taken] + unreadable:
+        notify(
+            f"{some_of(unused)}: passed over, as damaged or not plainly a hypnogram. To use such "
+            "a file, name its column 'stage', or list it in a manifest."
+        )
+    return _whole_nights(list(entries.values()), problems, kinds.tables, beside_database)
+
+
+def _index(recordings: list[Path]) -> tuple[dict[Words, list[Path]], dict[Path, list[Path]]]:
+    by_name: dict[Words, list[Path]] = defaultdict(list)
+    by_folder: dict[Path, list[Path]] = defaultdict(list)
+    for path in recordings:
+        by_name[words(path.stem)].append(path)
+        by_folder[path.parent].append(path)
+    return by_name, by_folder
+
+
+def _take_possible(
+    entries: dict[Path, NightFiles], possible: dict[Path, list[HypnogramFile]]
+) -> list[Path]:
+    """Give the files that only may be hypnograms to the nights that have nothing better."""
+    taken: list[HypnogramFile] = []
+    for recording, files in possible.items():
+        scorings = entries[recording].scorings
+        if all(is_model_output(each.path) for each in scorings) and not has_stages(recording):
+            scorings += files
+            taken += files
+    if named := [each.path for each in taken if each.scorer]:
+        notify(f"{some_of(named)}: not plainly a hypnogram, but taken as one for lack of another.")
+    return [each.path for each in taken]
+
+
+def _whole_nights(
+    entries: list[NightFiles], problems: list[str], tables: list[Path], beside_database: bool
+) -> tuple[list[NightFiles], list[str]]:
+    """Where there are nights, pass over the unpaired files that are not meant as part of one."""
+    bare = [e.recording for e in entries if not (e.scorings or has_stages(e.recording))]
+    if len(bare) == len(entries) and not beside_database:
+        return entries, problems
+    suspect = {entry.recording for entry in entries if entry.doubtful}
+    bare = [path for path in bare if path not in suspect]
+    others = [p for p in bare if p not in tables and (beside_database or lacks_eeg_and_eog(p))]
+    if beside_database:
+        others += [problem.hypnogram for problem in problems if isinstance(problem, Unpaired)]
+        problems = [problem for problem in problems if not isinstance(problem, Unpaired)]
+    if others:
+        notify(f"{some_of(others)}: passed over, as part of no scored night.")
+    passed_over = {*others, *(path for path in bare if path in tables)}
+    return [entry for entry in entries if entry.recording not in passed_over], problems
+
+
+def ambiguous(hypnogram: Path, recordings: Sequence[Path]) -> str:
+    """Word the problem of a hypnogram whose name fits several recordings."""
+    return (
+        f"{hypnogram} could belong to {recordings[0]} or {recordings[1]}. Rename the files, or "
+        "pair them in a manifest."
+    )
 
 
 class Unpaired(str):
@@ -82,19 +138,6 @@ def unpaired(hypnogram: Path) -> Unpaired:
     )
     problem.hypnogram = hypnogram
     return problem
-
-
-def _sort_by_content(files: Sequence[Path]) -> tuple[list[Path], list[Path], list[Path]]:
-    recordings, hypnograms, others = [], [], []
-    parts = {part for path in files for part in companions(path)}
-    for path in (path for path in files if path not in parts):
-        if is_recording(path):
-            recordings.append(path)
-        elif is_hypnogram(path):
-            hypnograms.append(path)
-        elif path.suffix.lower() in _HYPNOGRAM_SUFFIXES:
-            others.append(path)
-    return recordings, hypnograms, others
 
 
 def _owners(

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.core.hypnogram import Hypnogram, check_start
-from sleepzoo.core.stage_names import EMPTY_CELL
+from sleepzoo.core.stage_names import EMPTY_CELL, is_scored_name
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS
 from sleepzoo.core.support.validation import PathLike, check_count, check_range, existing_file
@@ -35,7 +35,7 @@ from sleepzoo.io.hypnograms.tables.preamble import with_stated_times, without_st
 from sleepzoo.io.hypnograms.tables.stage_tables import read_table
 from sleepzoo.io.hypnograms.timeline import check_reach, to_hypnogram
 from sleepzoo.io.tables import Rows, is_workbook, read_workbook, split_rows
-from sleepzoo.io.text import read_text
+from sleepzoo.io.text import check_size, decode, read_text
 
 _XML_READERS = {
     "psgannotation": read_nsrr,
@@ -48,6 +48,7 @@ _TEXT_READERS = (read_json, read_domino)
 _ROW_READERS = (read_dreams, read_visbrain, read_snooz)
 _MOST_EPOCHS = MAX_DURATION_SECONDS // EPOCH_SECONDS
 _ROWS_AT_EACH_END = 1000
+_HEAD_BYTES = 2048
 
 
 def read_hypnogram(
@@ -154,14 +155,32 @@ def is_model_output(path: PathLike) -> bool:
 
 def _quiet_scoring(path: PathLike, plainly: bool = False) -> Scoring | None:
     """Read without options or warnings. Return None for a file that is no hypnogram."""
+    request = None
     try:
         request = Request(existing_file(path), plainly=plainly)
         content = _content(request.file)
-    except (SleepzooError, OSError):
+    except (SleepzooError, OSError) as error:
+        if request and _begins_with_stages(request.file):
+            raise SleepzooError(str(error)) from None
         return None
     with collect_warnings(), suppress(NoStagesError):
         return _read_scoring(content, request)
     return None
+
+
+def _begins_with_stages(file: Path) -> bool:
+    """Tell a damaged hypnogram from other files that cannot be read as a table."""
+    try:
+        check_size(file)
+        with file.open("rb") as stream:
+            lines = decode(stream.read(_HEAD_BYTES)).splitlines()
+    except (OSError, SleepzooError, ValueError):
+        return False
+    staged = sum(
+        (len(line) == 1 and line.isdigit()) or any(map(is_scored_name, re.split(r"[,;\t]", line)))
+        for line in lines
+    )
+    return staged > max(2, len(lines) / 2)
 
 
 def _content(file: Path) -> EdfHeader | str | Rows:
@@ -227,6 +246,8 @@ def _read_text(text: str, request: Request) -> Scoring:
         # In a single column, pandas writes a missing value as "", which is no blank row.
         rows = split_rows(re.sub(r'(?m)^""$', EMPTY_CELL, body), request.file)
     except SleepzooError as error:
+        if _begins_with_stages(request.file):
+            raise
         raise NoStagesError(str(error)) from None
     scoring = with_stated_times(_read_rows(rows, request), text, request)
     if not text.endswith("\n"):
