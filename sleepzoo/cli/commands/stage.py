@@ -32,7 +32,9 @@ def add_parser(subparsers: Any) -> None:
         description="Score every 30 s of one recording, or of many. With many, a bad file doesn't "
         "stop the rest (the exit status is then 1), and a second run skips the finished nights.",
     )
-    parser.add_argument("paths", nargs="+", metavar="PATH", help="recordings, or folders of them")
+    parser.add_argument(
+        "paths", nargs="+", metavar="PATH", help="recordings, folders of them, or a manifest"
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -68,6 +70,9 @@ def add_parser(subparsers: Any) -> None:
             help="a clock time such as 23:05, or seconds from the start; the statistics count "
             "between the two (default: the file's mark)",
         )
+    parser.add_argument(
+        "--classes", type=int, choices=(2, 3, 4, 5), help="add the stages up into fewer classes"
+    )
     options.add_staging(parser)
     parser.add_argument(
         "--padded", action="store_true", help="pad the ends, as the published models' authors do"
@@ -85,15 +90,17 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from sleepzoo.datasets.discovery.manifests import is_manifest
     from sleepzoo.inference.presets.catalog import DEFAULT_MODEL
     from sleepzoo.inference.staging.saving import SUFFIXES
 
     args.model = args.model or DEFAULT_MODEL
     names = ("channels", "stride", "padded", "mc_passes", "seed", "lights_off", "lights_on")
-    settings = {name: getattr(args, name) for name in names}
+    settings = {name: getattr(args, name) for name in (*names, "classes")}
     if not args.reference and (args.scheme or args.step or args.column or args.scorer):
         raise SleepzooError("--scheme, --step, --column and --scorer need --reference FILE.")
-    one_input = len(args.paths) == 1 and not _means_folder(args.paths[0])
+    first = args.paths[0]
+    one_input = len(args.paths) == 1 and not (_means_folder(first) or is_manifest(Path(first)))
     suffix = "" if args.output is None or _means_folder(args.output) else Path(args.output).suffix
     if one_input and (suffix or args.output is None):
         if args.scheduler:

@@ -1,6 +1,7 @@
 """Finding the hypnograms in a folder, which needs no recordings and may be a staged cohort."""
 
 from collections import Counter, defaultdict
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -64,20 +65,28 @@ def is_cohort_summary(path: Path) -> bool:
     return any(row[:2] == ["night", "status"] for row in read_rows(path)[:1])
 
 
-def corrections_beside(hypnogram: Path, neighbours: list[Path]) -> list[Path]:
-    """Return the files of corrections that are named after a hypnogram."""
-    corrected = (path for path in neighbours if download_number(path) is not None)
-    return [path for path in corrected if words(night_name(path)) == words(hypnogram.stem)]
+def corrected_files(folder: Path, names: Sequence[str]) -> dict[str, Path]:
+    """Return the last download of corrections for each night, which is named by its path there."""
+    nights = {words(name): name for name in names}
+    numbered = {p: n for p in list_files(folder)[0] if (n := download_number(p)) is not None}
+    keys = {p: _key(p, folder, nights) for p in sorted(numbered, key=numbered.__getitem__)}
+    return {nights[key]: path for path, key in keys.items() if key in nights}
+
+
+def _key(path: Path, root: Path, nights: Container[Words] = ()) -> Words:
+    """Return the words that stand for a file's night, which are those of its folders and name."""
+    name = words(night_name(path))
+    key = words(str(path.parent.relative_to(root))) + name
+    # Corrections may be named after a night's whole path, and saved in any folder.
+    is_elsewhere = download_number(path) is not None and key not in nights and name in nights
+    return name if is_elsewhere else key
 
 
 def _alone(hypnograms: list[Path], root: Path) -> list[NightFiles]:
     """Join only a night's formats and corrections. Other folders and words may be other nights."""
     groups: dict[Words, list[Path]] = defaultdict(list)
     for path in sorted(hypnograms, key=lambda path: download_number(path) is not None):
-        name = words(night_name(path))
-        key = words(str(path.parent.relative_to(root))) + name
-        # Corrections are named after the whole path, and may have been saved in any folder.
-        groups[name if download_number(path) is not None and key not in groups else key] += [path]
+        groups[_key(path, root, groups)].append(path)
     several_folders = len({path.parent for path in hypnograms}) > 1
     entries = []
     for paths in groups.values():
@@ -102,7 +111,7 @@ def _add_cohort_columns(entries: list[NightFiles], summary: Path) -> None:
     rows = [dict(zip(header, row, strict=False)) for row in cells if any(row)]
     further = [name for name in header if name and name not in SUMMARY_COLUMNS]
     by_words = {
-        words(f"{each.path.parent.relative_to(summary.parent)}/{night_name(each.path)}"): entry
+        _key(each.path, summary.parent): entry
         for entry in entries
         for each in entry.scorings
         if each.path.is_relative_to(summary.parent)
@@ -110,7 +119,7 @@ def _add_cohort_columns(entries: list[NightFiles], summary: Path) -> None:
     missing = []
     for row, metadata in zip(rows, typed_columns(rows, further, summary), strict=True):
         if entry := by_words.get(words(row["night"])):
-            entry.name, entry.metadata = row["night"], metadata
+            entry.name, entry.metadata = row["night"], metadata | {"model": row.get("model")}
             entry.subject = row.get("subject") or entry.subject
         else:
             missing.append(row["night"])

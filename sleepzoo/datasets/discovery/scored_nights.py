@@ -1,8 +1,8 @@
 """The stages of a study's nights, from wherever they are, and without their signals."""
 
 import os
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -16,13 +16,12 @@ from sleepzoo.core.stage_names import stage_name
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import check_choice
 from sleepzoo.datasets.discovery.hypnogram_folders import (
-    corrections_beside,
     find_hypnograms,
     is_cohort_summary,
 )
 from sleepzoo.datasets.discovery.hypnograms import lined_up, read_scoring, reader_of
 from sleepzoo.datasets.discovery.manifests import is_manifest, lights_in, read_manifest
-from sleepzoo.datasets.discovery.names import download_number, night_name
+from sleepzoo.datasets.discovery.names import Words, download_number, night_name, words
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
 from sleepzoo.datasets.discovery.subjects import subject_finder
 from sleepzoo.datasets.night import UNNAMED_SCORER, Night
@@ -43,6 +42,16 @@ class ScoredNight:
     files: Mapping[str, Path] = field(default_factory=dict)
     database: str | None = None
     metadata: Mapping[str, object] = field(default_factory=dict)
+    population: str | None = None
+
+
+def further_columns(
+    night: ScoredNight | Night | NightFiles, taken: Container[str]
+) -> dict[str, Any]:
+    """Return a night's database and metadata, under names that a table has not ``taken``."""
+    known = {"database": night.database, "population": night.population}
+    columns = {**{name: value for name, value in known.items() if value}, **night.metadata}
+    return {f"manifest_{name}" if name in taken else name: columns[name] for name in columns}
 
 
 def find_scored_nights(
@@ -64,7 +73,7 @@ def find_scored_nights(
     scheme_codes(scheme)
     found, problems = _find(source, subject)
     options = scheme, step, column, scorer
-    listing = cache(lambda folder: list(folder.iterdir()))
+    listing = cache(_corrections_in)
     nights: list[ScoredNight] = []
     shown = progress and len(found) > _NIGHTS_WORTH_A_BAR
     for each in track(found, "Reading hypnograms", enabled=shown):
@@ -134,15 +143,16 @@ def _find_at(
 
 
 def _read(
-    entry: NightFiles, options: tuple[Any, ...], listing: Callable[[Path], list[Path]]
+    entry: NightFiles, options: tuple[Any, ...], listing: Callable[[Path], dict[Words, list[Path]]]
 ) -> list[ScoredNight]:
     """Return the night, or several if files that differ have nothing but their names in common."""
     scorings = [each.with_defaults(*options) for each in entry.scorings]
     found = dict(zip(scorings, _hypnograms(scorings, entry.recording), strict=True))
     for scoring in [each for each in scorings if _is_unchecked(found[each])]:
-        for path in corrections_beside(scoring.path, listing(scoring.path.parent)):
-            corrections = HypnogramFile(path, scoring.scorer)
-            found[corrections] = _hypnograms([corrections], entry.recording)[0]
+        for path in listing(scoring.path.parent).get(words(scoring.path.stem), []):
+            if path not in [each.path for each in found]:
+                corrections = HypnogramFile(path, scoring.scorer)
+                found[corrections] = _hypnograms([corrections], entry.recording)[0]
 
     nights: list[ScoredNight] = []
     hypnograms: dict[str, Hypnogram] = {}
@@ -160,15 +170,24 @@ def _read(
     return [_night(entry, entry.name, hypnograms, files), *nights]
 
 
+def _corrections_in(folder: Path) -> dict[Words, list[Path]]:
+    """A manifest or a list may name a model's file, beside which its corrections lie."""
+    found = defaultdict(list)
+    for path in folder.iterdir():
+        if download_number(path) is not None:
+            found[words(night_name(path))].append(path)
+    return found
+
+
 def _night(
     entry: NightFiles | Night,
     name: str,
     hypnograms: Mapping[str, Hypnogram],
     files: dict[str, Path],
 ) -> ScoredNight:
-    population = {"population": entry.population} if entry.population else {}
-    metadata = {**population, **entry.metadata}
-    return ScoredNight(name, entry.subject, hypnograms, files, entry.database, metadata)
+    return ScoredNight(
+        name, entry.subject, hypnograms, files, entry.database, entry.metadata, entry.population
+    )
 
 
 def _hypnograms(scorings: list[HypnogramFile], beside: Path) -> list[Hypnogram]:

@@ -9,10 +9,13 @@ from itertools import takewhile
 from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
 
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.validation import is_folder
 from sleepzoo.core.support.workers import pickled, unpickled
+from sleepzoo.datasets.discovery.folders import MANIFESTS
+from sleepzoo.datasets.discovery.manifests import is_manifest, read_manifest
+from sleepzoo.datasets.discovery.night_files import NightFiles
 from sleepzoo.datasets.night import Night
 from sleepzoo.inference.cohort.folder import content_hash
 from sleepzoo.inference.load import AnyStager, ModelChoice, as_stager
@@ -22,12 +25,17 @@ from sleepzoo.io.recordings import RECORDING_SUFFIXES, is_recording, recording_s
 
 
 def named_nights(recordings: Any, reserved: Iterable[str]) -> dict[str, Any]:
-    """Return each night's source by a distinct name, which is a safe relative path."""
+    """Return each night's source by a distinct name, which is a safe relative path.
+
+    The source of a recording that a manifest lists is its entry there.
+    """
+    listed: dict[Path, NightFiles] = {}
     if isinstance(recordings, Mapping):
         found = [(str(name), _absolute(source)) for name, source in recordings.items()]
     else:
         is_one = _is_path(recordings) or not isinstance(recordings, Iterable)
-        found = [pair for item in ([recordings] if is_one else recordings) for pair in _find(item)]
+        items = [recordings] if is_one else recordings
+        found = [pair for item in items for pair in _find(item, listed)]
         # A file may be named twice, as itself and through its folder.
         found = list({s if _is_path(s) else id(s): (name, s) for name, s in found}.values())
     if not found:
@@ -46,7 +54,7 @@ def named_nights(recordings: Any, reserved: Iterable[str]) -> dict[str, Any]:
             number += 1
             name = f"{stem}-{number}"
         taken.add(name.casefold())
-        named[name] = source
+        named[name] = listed.get(source, source) if _is_path(source) else source
     return named
 
 
@@ -107,22 +115,40 @@ def _distinct_parts(files: list[PurePath]) -> dict[PurePath, str]:
     return {file: "/".join(part.strip(":\\/") for part in file.parts[shared:]) for file in files}
 
 
-def _find(item: Any) -> list[tuple[str, Any]]:
+def _find(item: Any, listed: dict[Path, NightFiles]) -> list[tuple[str, Any]]:
+    """Return names and sources, and add to ``listed`` what manifests say about them."""
     if isinstance(item, Night):
         return [(item.name, item)]
     if not _is_path(item):
         path = getattr(item, "path", None)
         return [(recording_stem(path) if path else "night", item)]
     path = _absolute(item)
+    if is_manifest(path):
+        entries = _listed_in(path)
+        listed |= entries
+        return [(entry.name, recording) for recording, entry in entries.items()]
     if not is_folder(path):
         return [(recording_stem(path), path)]
-    files = sorted(filter(is_recording, _files_under(path)))
+    everything = sorted(_files_under(path))
+    for manifest in (file for file in everything if file.name.lower() in MANIFESTS):
+        try:
+            listed |= _listed_in(manifest)
+        except SleepzooError as error:
+            notify(f"The folder is staged without its manifest. {error}")
+    files = list(filter(is_recording, everything))
     if not files:
         raise SleepzooError(
             f"{item} holds no recording ({', '.join(RECORDING_SUFFIXES)}), in itself or in its "
             "subfolders. Hypnograms don't count. Check the path."
         )
     return [((f.parent.relative_to(path) / recording_stem(f)).as_posix(), f) for f in files]
+
+
+def _listed_in(manifest: Path) -> dict[Path, NightFiles]:
+    entries, problems = read_manifest(manifest)
+    if problems:
+        raise SleepzooError("\n".join(problems))
+    return {entry.recording: entry for entry in entries}
 
 
 def _files_under(folder: Path) -> Iterator[Path]:

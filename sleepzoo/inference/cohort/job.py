@@ -14,6 +14,9 @@ from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.sleep_statistics import LightsDoubt
 from sleepzoo.core.stages import UNSCORED
+from sleepzoo.datasets.discovery.hypnogram_folders import SUMMARY_COLUMNS
+from sleepzoo.datasets.discovery.manifests import LIGHTS, lights_in
+from sleepzoo.datasets.discovery.night_files import NightFiles
 from sleepzoo.datasets.night import Night
 from sleepzoo.inference.cohort.folder import (
     REPLACED,
@@ -30,7 +33,9 @@ from sleepzoo.inference.cohort.receipts import (
     read_receipt,
     write_receipt,
 )
+from sleepzoo.inference.cohort.summary import storable, study_columns
 from sleepzoo.inference.load import AnyStager
+from sleepzoo.inference.predict import check_classes
 from sleepzoo.inference.staging.saving import check_target
 from sleepzoo.inference.staging.staging import Staging, with_lights
 from sleepzoo.io.recordings import as_recording
@@ -69,9 +74,11 @@ class Job:
                 "sees under the same path."
             )
         earlier = Receipt()
+        given = {k: storable(v) for k, v in zip(LIGHTS, self.lights, strict=True) if v is not None}
+        columns = study_columns(source) | given
         try:
             earlier = self._earlier_receipt(name)
-            status, receipt = self._stage(name, source, earlier)
+            status, receipt = self._stage(name, source, earlier, columns)
             row = {"night": name, "status": status, **receipt.row, "error": ""}
             return NightResult(row, receipt.doubtful_lights)
         except _ModelError as error:
@@ -85,7 +92,7 @@ class Job:
             message = f"{name}: unexpected {type(error).__name__}: {error}"
         if any(os.path.lexists(self._file(name, each)) for each in earlier.files):
             message += " The files of an earlier run are still in the output folder."
-        return NightResult({"night": name, "status": "failed", "error": message})
+        return NightResult({"night": name, "status": "failed", **columns, "error": message})
 
     def _earlier_receipt(self, name: str) -> Receipt:
         with suppress(NewerReceiptError):
@@ -97,30 +104,32 @@ class Job:
             "folder, or stage again with overwrite=True or --overwrite."
         )
 
-    def _stage(self, name: str, source: Any, earlier: Receipt) -> tuple[str, Receipt]:
-        stamp = _stamp(source.source if isinstance(source, Night) else source)
-        recording = source.recording() if isinstance(source, Night) else as_recording(source)
+    def _stage(self, name: str, source: Any, earlier: Receipt, columns: Row) -> tuple[str, Receipt]:
+        stamp, recording = _opened(source)
+        listed = lights_in(source.metadata) if isinstance(source, NightFiles) else (None, None)
+        off, on = (own if at is None else at for at, own in zip(self.lights, listed, strict=True))
         if stamp and earlier.stamp == stamp:
             signals = earlier.signals
         elif isinstance(source, Night) and source.fingerprint:
             signals = source.fingerprint
         else:
             signals = recording.fingerprint()
-        key = self._night_key(recording, signals, getattr(source, "first_epoch", None))
+        key = self._night_key(recording, signals, getattr(source, "first_epoch", None), (off, on))
         current = earlier.files if earlier.key == key and not self.overwrite else {}
         if all(self._is_intact(name, each, current) for each in self.formats):
-            return "skipped", earlier
+            return "skipped", self._with_columns(name, earlier, columns)
 
         try:
             model = self.load_model()
+            check_classes(model, self.options.get("classes"))
         except SleepzooError as error:
             raise _ModelError(error) from error
-        staging = with_lights(model.stage(recording, **self.options), *self.lights)
+        staging = with_lights(model.stage(recording, **self.options), off, on)
         staging = replace(staging, name=staging.name or Path(name).name)
         with tempfile.TemporaryDirectory(dir=self.folder / SCRATCH) as scratch:
             drafts = {each: Path(scratch, self._file(name, each).name) for each in self.formats}
             with collect_warnings(LightsDoubt) as doubts:  # The run warns once for all nights.
-                row = _row(staging)
+                row = columns | _row(staging)
                 for draft in drafts.values():
                     staging.save(draft, **self.save_options)
             hashes = {each: content_hash(draft) or "" for each, draft in drafts.items()}
@@ -131,6 +140,15 @@ class Job:
             for each, draft in drafts.items():
                 _move(draft, self._file(name, each))
         return "staged", receipt
+
+    def _with_columns(self, name: str, receipt: Receipt, columns: Row) -> Receipt:
+        """Take over the changes to a manifest, such as a night's group, without staging again."""
+        row = {k: v for k, v in receipt.row.items() if k in SUMMARY_COLUMNS} | columns
+        if "subject" not in columns or row == receipt.row:
+            return receipt
+        receipt = replace(receipt, row=row)
+        write_receipt(self.folder, name, receipt)
+        return receipt
 
     def _make_room(self, name: str, earlier: Receipt, wanted: dict[str, str]) -> None:
         """Remove the results that are out of date, unless a person's work would be lost."""
@@ -153,13 +171,19 @@ class Job:
             else:
                 file.unlink()
 
-    def _night_key(self, recording: Recording, signals: str, first_epoch: int | None) -> str:
+    def _night_key(
+        self,
+        recording: Recording,
+        signals: str,
+        first_epoch: int | None,
+        lights: tuple[Moment, Moment],
+    ) -> str:
         text = ascii((self.key, signals, recording.start, recording.mains, recording.aliases))
         declared = [(s.label, s.kind, s.problem) for s in recording.signals if s.kind or s.problem]
         optional = (
             recording.lights_off,
             recording.lights_on,
-            *self.lights,
+            *lights,
             self.save_options or None,
             None if first_epoch is None else (first_epoch, recording.epochs),
             declared or None,
@@ -176,6 +200,16 @@ class Job:
 
     def _file(self, name: str, file_format: str) -> Path:
         return result_file(self.folder, name, file_format)
+
+
+def _opened(source: Any) -> tuple[list[int] | None, Recording]:
+    """Return the stamp of a night's file, taken before it is read, and its recording."""
+    if isinstance(source, Night):
+        return _stamp(source.source), source.recording()
+    if isinstance(source, NightFiles):
+        stamp, recording = _opened(source.recording)
+        return stamp, recording.with_hints(aliases=source.aliases, mains=source.mains)
+    return _stamp(source), as_recording(source)
 
 
 def _stamp(source: Any) -> list[int] | None:

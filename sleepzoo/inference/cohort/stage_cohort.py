@@ -6,11 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sleepzoo.core.channels.selection import ChannelChoice, named_kinds
 from sleepzoo.core.clock import Moment, parsed_moment
 from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.display import html_table, printable
 from sleepzoo.core.support.parallel import check_jobs, parallel_map, runs_here
 from sleepzoo.core.support.validation import PathLike, check_choice, check_count
@@ -29,6 +30,7 @@ from sleepzoo.inference.cohort.folder import (
 from sleepzoo.inference.cohort.index import write_index
 from sleepzoo.inference.cohort.inputs import model_identity, model_loader, named_nights
 from sleepzoo.inference.cohort.job import Job, NightResult
+from sleepzoo.inference.cohort.summary import summary_table, with_corrections
 from sleepzoo.inference.load import AnyStager, ModelChoice
 from sleepzoo.inference.predict import effective_seed
 from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
@@ -42,8 +44,6 @@ if TYPE_CHECKING:
 
     Source = PathLike | Recording | Night
 
-_COUNTS = ("epochs", "unscored_epochs", "flagged_epochs")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CohortResult:
@@ -53,8 +53,9 @@ class CohortResult:
     ----------
     summary : pandas.DataFrame
         One row for each night, as in ``summary.csv``: its ``status`` ("staged", "skipped" if an
-        earlier run had finished it, or "failed"), channels, sleep statistics, why it needs
-        ``attention``, and its ``error``.
+        earlier run had finished it, or "failed"), subject, channels, sleep statistics, why it
+        needs ``attention``, and its ``error``. Where the folder holds a night's corrected file,
+        the statistics are that file's, and ``source`` and ``checked_epochs`` say so.
     folder : Path
     model, kind : str
         The model's name, and what its weights were trained on.
@@ -100,6 +101,7 @@ def stage_cohort(
     seed: int = 0,
     lights_off: Moment = None,
     lights_on: Moment = None,
+    classes: int | None = None,
     signals: bool = True,
     overwrite: bool = False,
     n_jobs: int = 1,
@@ -115,8 +117,9 @@ def stage_cohort(
     Parameters
     ----------
     recordings : path, sequence, mapping or Dataset
-        Files, folders (searched with their subfolders), Recordings or Nights. A mapping gives each
-        one's name; otherwise a file's path within its folder is its name.
+        Files, folders (searched with their subfolders), manifests, Recordings or Nights. A mapping
+        gives each one's name; otherwise a file's path within its folder is its name. A manifest's
+        ``lights_off`` and ``lights_on`` are used, and its other columns come along in the summary.
     output : path
         The folder for the results. On a cluster, every worker must see it and the recordings.
     model : str, path, Stager or Ensemble
@@ -134,6 +137,8 @@ def stage_cohort(
         Passes of Monte Carlo dropout, and their seed.
     lights_off, lights_on : str or float, optional
         For every night, in place of its own marks: a clock time, or seconds from its start.
+    classes : {2, 3, 4, 5}, optional
+        Fewer than the model's own, whose probabilities are then added up.
     signals : bool
         False keeps the patients' signals out of the pages.
     overwrite : bool
@@ -175,6 +180,8 @@ def stage_cohort(
         "mc_passes": mc_passes,
         "seed": effective_seed(seed, mc_passes),
     }
+    if classes is not None:  # Without it, the key of earlier receipts holds.
+        options["classes"] = len(class_names(classes))
     lights = lights_off, lights_on
     for mark in filter(None, lights):
         parsed_moment(mark)
@@ -201,8 +208,8 @@ def stage_cohort(
         importlib.import_module("pandas")  # For the summary: beside the workers, not after them.
         results += staged
 
-        rows = [each.row for each in results]
-        cohort = CohortResult(_summary(rows), folder, card.name, card.kind)
+        rows = with_corrections([each.row for each in results], folder)
+        cohort = CohortResult(summary_table(rows), folder, card.name, card.kind)
         with noting_hash(folder / SUMMARY):
             write_csv(cohort.summary, folder / SUMMARY, float_format="%.6g")
         if INDEX in listings:
@@ -223,13 +230,3 @@ def _warn(results: list[NightResult], failures: dict[str, str]) -> None:
     if failures:
         listed = "".join(f"\n  {printable(f'{name}: {why}')}" for name, why in failures.items())
         notify(f"{len(failures)} of {len(results)} nights could not be staged:{listed}")
-
-
-def _summary(rows: list[dict[str, Any]]) -> "pd.DataFrame":
-    import pandas as pd
-
-    frame = pd.DataFrame(rows)
-    # The first columns are there even if every night has failed.
-    first = ["night", "status", "model", "channels", *_COUNTS]
-    columns = [*first, *(name for name in frame if name not in (*first, "error")), "error"]
-    return frame.reindex(columns=columns).astype(dict.fromkeys(_COUNTS, "Int64"))
