@@ -21,7 +21,12 @@ from .datasets import (
     load_dataset as load_dataset,
     register_layout as register_layout,
 )
-from .evaluation import Report as Report, benchmark as benchmark, evaluate as evaluate
+from .evaluation import (
+    Report as Report,
+    benchmark as benchmark,
+    evaluate as evaluate,
+    summarize as summarize,
+)
 from .inference import (
     Ensemble as Ensemble,
     Stager as Stager,

@@ -22,6 +22,7 @@ COMMANDS = (
     "inspect",
     "train",
     "fine-tune",
+    "summarize",
     "evaluate",
     "benchmark",
     "reproduce",

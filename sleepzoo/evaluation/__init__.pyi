@@ -18,3 +18,4 @@ from .reports.leaderboard import (
     load_benchmark as load_benchmark,
 )
 from .reports.report import Report as Report
+from .study.summarize import summarize as summarize

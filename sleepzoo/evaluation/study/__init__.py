@@ -1,0 +1,1 @@
+"""A study's table of sleep statistics, and its page. Neither needs Keras."""
