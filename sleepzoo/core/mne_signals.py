@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.core.signals import OTHER_KIND, Pieces, Samples, Signal, to_samples
+from sleepzoo.core.signals import OTHER_KIND, Pieces, Position, Samples, Signal, to_samples
 from sleepzoo.core.units import standard_unit
 
 _VOLT = 107
@@ -50,6 +50,7 @@ def signals_from_mne(raw: Any) -> list[Signal]:
                 load,
                 problem="it is marked bad in raw.info" if label in raw.info["bads"] else None,
                 kind=None if is_default else declared,
+                position=_position(raw.info["chs"][index]),
             )
         )
     return signals
@@ -62,6 +63,12 @@ def annotations_of(raw: Any) -> list[tuple[str, float, float]]:
     texts = (str(text).removeprefix("Comment/") for text in notes.description)
     onsets = (notes.onset - raw.first_time).round(6).tolist()
     return list(zip(texts, onsets, notes.duration.tolist(), strict=True))
+
+
+def _position(channel: dict[str, Any]) -> Position | None:
+    """Without a montage, MNE's locations are NaN or zero."""
+    x, y, z = map(float, channel["loc"][:3])
+    return (x, y, z) if 0 < abs(x) + abs(y) + abs(z) < np.inf else None
 
 
 def _as_in_edf(raw: Any, index: int) -> tuple[str, float, float] | None:

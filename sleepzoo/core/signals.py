@@ -14,6 +14,7 @@ from sleepzoo.core.support.validation import check_range
 from sleepzoo.core.units import standard_unit
 
 Samples = NDArray[np.float32]
+Position = tuple[float, float, float]
 
 OTHER_KIND = "other"
 
@@ -37,6 +38,8 @@ class Signal:
         Why the signal can't be used, if it can't.
     kind : str or None
         ``"eeg"``, ``"eog"``, ``"emg"``, ``"ecg"`` or ``"other"``, where that was declared.
+    position : tuple of float, or None
+        Where its electrode lay, towards the right ear, the nose and the top, in any unit.
     """
 
     label: str
@@ -46,6 +49,7 @@ class Signal:
     load: Callable[[], Samples] = field(repr=False, compare=False)
     problem: str | None = None
     kind: str | None = None
+    position: Position | None = None
 
     @property
     def duration(self) -> float:

@@ -1,4 +1,4 @@
-"""What the files beside a BIDS recording declare: bad channels, types, mains and lights."""
+"""What the files beside a BIDS recording declare: bad channels, types, positions, mains, lights."""
 
 import json
 import re
@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sleepzoo.core.channels.context import sites_by_position
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.lights import Lights, lights_among
 from sleepzoo.core.recording import Recording
@@ -22,6 +23,9 @@ _KINDS = {
     **{"heog": "eog", "veog": "eog", "ekg": "ecg"},
     **dict.fromkeys(("", "n a", "na", "nan", "ref")),
 }
+# The coordinate systems in which x points to the nose and y to the left ear. BIDS's others have x
+# towards the right ear and y towards the nose, but for "Other", which says nothing.
+_NOSE_FIRST = ("eeglab", "eeglab hj", "ctf", "4dbti", "kityokogawa")
 _STATUSES = ("good", "bad", "", "n a", "na", "nan")
 
 
@@ -31,7 +35,7 @@ def with_sidecars(recording: Recording, file: Path) -> Recording:
         return recording
     described = recording.with_hints()
     try:
-        for table in sidecars(file, ".tsv", "channels")[:1]:
+        for table in [each for each in sidecars(file, ".tsv", "channels") if _is_sidecar(each)][:1]:
             rows = {simplified(row["name"]): row for row in read_columns(table, "name")}
             _report_faults(table, rows, recording)
             described.signals = tuple(
@@ -39,6 +43,8 @@ def with_sidecars(recording: Recording, file: Path) -> Recording:
                 for signal in recording.signals
             )
         described.mains = stated_mains(file) or described.mains
+        for table in sidecars(file, ".tsv", "electrodes")[:1]:
+            described = _with_positions(described, table)
     except SleepzooError as error:  # The recording itself is sound.
         notify(f"{error} Until then, {file.name} is read without what it says.")
     for table in sidecars(file, ".tsv", "events")[:1]:
@@ -73,6 +79,33 @@ def read_columns(table: Path, needed: str) -> list[dict[str, str]]:
             below = (each + [""] * len(names) for each in rows[index + 1 :] if each != row)
             return [dict(zip(names, each, strict=False)) for each in below]
     raise SleepzooError(f"{table} has no column {needed!r}, which BIDS requires. Mend its header.")
+
+
+def _is_sidecar(table: Path) -> bool:
+    """A dataset may keep a table of its own under the bare name, as BOAS does with channels.tsv."""
+    return "_" in table.stem or any("name" in map(simplified, row) for row in read_rows(table)[:5])
+
+
+def _with_positions(recording: Recording, table: Path) -> Recording:
+    twin = table.with_name(f"{table.stem[: -len('electrodes')]}coordsystem.json")
+    frame = read_json(twin if twin.is_file() else [*sidecars(table, suffix="coordsystem"), twin][0])
+    system = simplified(str(frame.get("EEGCoordinateSystem", "other")))
+    positions = {}
+    for row in read_columns(table, "name"):
+        x, y, z = (as_number(row.get(axis, "")) for axis in "xyz")
+        if x is not None and y is not None and z is not None and (x or y or z):
+            positions[simplified(row["name"])] = (-y, x, z) if system in _NOSE_FIRST else (x, y, z)
+    placed = recording.with_hints()
+    placed.signals = tuple(
+        replace(signal, position=positions.get(simplified(signal.label), signal.position))
+        for signal in recording.signals
+    )
+    if system == "other" and sites_by_position(placed):
+        notify(
+            f"{table}: no coordsystem.json names its axes, so x is taken to point to the right "
+            "ear and y to the nose. If x points to the nose, set EEGCoordinateSystem to EEGLAB."
+        )
+    return placed
 
 
 def _declared(signal: Signal, row: dict[str, str], table: Path) -> Signal:

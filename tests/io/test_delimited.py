@@ -131,3 +131,30 @@ def test_cut_or_altered_tables_raise_nothing_else(tmp_path, form, rounds=8):
         (file := tmp_path / f"{number}.csv").write_bytes(damaged(data, generator))
         with suppress(SleepzooError):
             assert all(len(signal.load()) for signal in read_recording(file).signals)
+
+
+@pytest.mark.parametrize("channels", [4, 8, 16])
+@pytest.mark.parametrize("count_is_stated", [True, False])
+@pytest.mark.parametrize("stamps", ["", ", 23:00:{:06.3f}"])
+def test_openbcis_older_text_has_comments_and_no_labels(
+    tmp_path, channels, count_is_stated, stamps
+):
+    values = np.random.default_rng(0).normal(0, 20, (500, channels)).round(2)
+    head = ["%OpenBCI Raw EEG Data", *[f"%Number of channels = {channels}"] * count_is_stated]
+    head += ["%Sample Rate = 250.0 Hz", "%Other Columns = EEG, and then the motion sensor"]
+    rows = [
+        f"{n % 256}, {', '.join(map(str, row))}, 0.1, 0.0, 1.0{stamps.format(n / 250)}"
+        for n, row in enumerate(values)
+    ]
+    recording = read_recording(saved(tmp_path, "\n".join([*head, *rows, ""])))
+    assert {signal.sampling_rate for signal in recording.signals} == {250}
+    np.testing.assert_allclose([each.load() for each in recording.signals], values.T, atol=1e-4)
+
+
+def test_a_byte_order_mark_before_a_long_table_with_typographic_signs(tmp_path):
+    values = np.random.default_rng(0).normal(0, 30, 30_000).round(1)
+    text = "C4-M1 (µV)\n" + "\n".join(map(str, values)).replace("-", "\N{MINUS SIGN}")
+    (tmp_path / "a.csv").write_text(text, encoding="utf-8-sig")
+    (signal,) = read_recording(tmp_path / "a.csv", sampling_rate=100).signals
+    assert (signal.label, signal.unit) == ("C4-M1", "uV")
+    np.testing.assert_allclose(signal.load(), values, atol=1e-4)

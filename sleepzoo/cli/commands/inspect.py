@@ -1,12 +1,14 @@
-"""``sleepzoo inspect``: what a file holds, and what a model would use."""
+"""``sleepzoo inspect``: what a file or a folder holds, and what a model would use."""
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sleepzoo.cli import options
 from sleepzoo.cli.output import print_result
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.display import printable, text_table
+from sleepzoo.core.support.validation import is_folder
 
 if TYPE_CHECKING:
     from sleepzoo.core.channels.derivations import Channel
@@ -19,9 +21,10 @@ def add_parser(subparsers: Any) -> None:
         "inspect",
         help="show a recording's channels, and which a model would use",
         description="Show a recording's signals, the channels found among them, and which of "
-        "those a model would use. Patient fields are never shown.",
+        "those a model would use. Patient fields are never shown. For a folder, show its scored "
+        "nights and the files that are passed over.",
     )
-    parser.add_argument("file", help="a recording, such as an EDF file")
+    parser.add_argument("file", help="a recording, such as an EDF file, or a folder")
     options.add_model(parser)
     options.add_channels(parser)
     options.add_sampling_rate(parser)
@@ -36,6 +39,8 @@ def run(args: argparse.Namespace) -> int:
     from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
     from sleepzoo.io.recordings import read_recording
 
+    if is_folder(Path(args.file).expanduser()):
+        return _inspect_folder(args)
     recording = read_recording(args.file, sampling_rate=args.sampling_rate)
     print_result(f"{recording.name}: {recording.describe()}\n")
     rows = [
@@ -64,6 +69,16 @@ def run(args: argparse.Namespace) -> int:
     print_result(f"{model} would use: {', '.join(used)}")
     if not recording.epochs:
         print_result("The recording is shorter than one 30 s epoch, so it can't be staged.")
+    return 0
+
+
+def _inspect_folder(args: argparse.Namespace) -> int:
+    from sleepzoo.datasets.load import load_dataset
+
+    nights = load_dataset(args.file, sampling_rate=args.sampling_rate, skip_bad=True)
+    print_result(f"{nights}\n\nPassed over:{'' if nights.passed_over else ' nothing'}")
+    for path in nights.passed_over:
+        print_result(f"  {printable(path)}")
     return 0
 
 

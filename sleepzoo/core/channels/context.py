@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sleepzoo.core.channels.labels import MASTOIDS, UNNAMED, Trace, parse_label
+from sleepzoo.core.channels.positions import nearest_electrodes
 from sleepzoo.core.recording import Recording
 from sleepzoo.core.signals import OTHER_KIND, Signal
 
@@ -38,7 +39,8 @@ _LEADS = re.compile(rf"(?:e..[ _])?{_ELECTRODE}(?:[\W_]+\1[\W_]*([123lr])|-ref)?
 
 def stored_traces(recording: Recording) -> list[Trace | None]:
     """Return what each signal's label names, or None if it is not EEG, EOG, chin EMG or ECG."""
-    aliased = _aliased(recording)
+    placed = {label: Trace("eeg", site) for label, site in sites_by_position(recording).items()}
+    aliased = placed | _aliased(recording)
     traces = {label: parse_label(label) for label in recording.labels} | aliased
     # Each step returns the labels to which it gives another meaning. An alias has the last word.
     for step in (_sensors_of_caps, _spare_inputs, _single_electrodes):
@@ -47,9 +49,25 @@ def stored_traces(recording: Recording) -> list[Trace | None]:
     return list(traces.values())
 
 
+def sites_by_position(recording: Recording) -> dict[str, str]:
+    """Return the site that each label stands in for, on a cap whose labels don't tell the sites."""
+    eegs = [each for each in recording.signals if each.kind in ("eeg", None)]
+    positions = {each.label: each.position for each in eegs if each.position}
+    if not positions:
+        return {}
+    traces = {label: parse_label(label) for label in recording.labels}
+    traces |= _sensors_of_caps(traces) | _aliased(recording)
+    named = {label: trace.active for label, trace in traces.items() if trace and trace.active}
+    if {"C3", "C4"} & set(named.values()):
+        return {}
+    usable = [each.label for each in eegs if each.position and not each.problem]
+    found = nearest_electrodes(positions, [label for label in usable if label not in named])
+    return {label: site for site, label in found.items() if site not in named.values()}
+
+
 def lasting_aliases(recording: Recording) -> dict[str, str]:
-    """Return the aliases that give a copy, without declared kinds or a name, the same channels."""
-    signals = [replace(each, kind=None) for each in recording.signals]
+    """Return the aliases that give a copy, without kinds, positions or name, the same channels."""
+    signals = [replace(each, kind=None, position=None) for each in recording.signals]
     plain = stored_traces(Recording(signals, aliases=recording.aliases))
     return recording.aliases | {
         label: "" if trace is None else trace.name or trace.kind.upper()

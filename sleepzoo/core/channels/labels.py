@@ -31,7 +31,7 @@ _MEANINGS = {
     "eog": "eog eye eyes heog veog",
     "emg": "emg",
     "chin": "chin submental submentalis subm sub mental mentalis ment menton mento kinn milo "
-    "submento submentale kin queixo barbilla",
+    "chemg submento submentale kin queixo barbilla",
     "beneath": "sm",
     "ecg": "ecg ekg",
     "L": "l left gauche g links li sx sin izq",

@@ -192,10 +192,8 @@ def _fill_as_named(
 
 def _look_up(recording: Recording, name: str, kind: str | None) -> Channel | None:
     """Return the named channel, or None if it is stored but nothing says what kind it is."""
-    labels = recording.labels
-    alike = [label for label in labels if label.strip().casefold() == name.strip().casefold()]
-    if alike:
-        index = labels.index(name if name in labels else alike[0])
+    if (label := _stored_label(recording, name)) is not None:
+        index = recording.labels.index(label)
         signal, trace = recording.signals[index], stored_traces(recording)[index]
         if is_other_quantity(signal.unit):
             trace = None
@@ -206,24 +204,46 @@ def _look_up(recording: Recording, name: str, kind: str | None) -> Channel | Non
                 f"{recording.name}: {name!r} can't be used: {reason}. Choose another channel."
             )
         return as_channel(signal, trace) if trace else None
-    wanted = parse_label(name)
-    channel = derive(wanted, stored_channels(recording)) if wanted else None
-    channel = channel or _named_difference(recording, name, kind or getattr(wanted, "kind", None))
-    if channel is None:
+    wanted, pair = parse_label(name), _stored_pair(recording, name)
+    meanings = dict(zip(recording.labels, stored_traces(recording), strict=True))
+    # On a cap, "C3-A1" may be two sensors that only have the names of standard sites.
+    if pair and meanings[pair[0]] != parse_label(pair[0]) and recording.signal(pair[0]).position:
+        wanted = None
+    if wanted and (channel := derive(wanted, stored_channels(recording))):
+        return replace(channel, kind=kind or channel.kind)
+    if pair is None:
         raise SleepzooError(
             f"{recording.name} has no channel {name!r}, nor electrodes to derive it from. "
             f"{_what_it_has(recording)}"
         )
-    return replace(channel, kind=kind or channel.kind)
+    known, declared = meanings[pair[0]] or wanted, recording.signal(pair[0]).kind
+    kind = kind or (known.kind if known else declared if declared in KINDS else None)
+    return _difference_of(recording, *pair, kind) if kind else None
 
 
-def _named_difference(recording: Recording, name: str, kind: str | None) -> Channel | None:
-    """Return "EMG1-EMG2" of two stored labels that don't name standard electrodes."""
-    first, _, second = (part.strip() for part in name.partition("-"))
-    if not kind or first == second or not {first, second} <= set(recording.labels):
-        return None
+def _stored_label(recording: Recording, name: str) -> str | None:
+    wanted = name.strip().casefold()
+    alike = (label for label in recording.labels if label.strip().casefold() == wanted)
+    return name if name in recording.labels else next(alike, None)
+
+
+def _stored_pair(recording: Recording, name: str) -> tuple[str, str] | None:
+    """Return the two stored labels in a name such as "E50-E29". Either may hold a dash itself."""
+    for at in (at for at, character in enumerate(name) if character == "-"):
+        first, second = (_stored_label(recording, part) for part in (name[:at], name[at + 1 :]))
+        if first and second and first != second:
+            return first, second
+    return None
+
+
+def _difference_of(recording: Recording, first: str, second: str, kind: str) -> Channel:
     one, other = (_look_up(recording, label, kind) for label in (first, second))
-    return one and other and difference(one, other, Trace(kind, vague=True))
+    if channel := one and other and difference(one, other, Trace(kind, vague=True)):
+        return channel
+    raise SleepzooError(
+        f"{recording.name}: {second!r} can't be subtracted from {first!r}, since they differ in "
+        "sampling rate or unit. Choose other channels."
+    )
 
 
 def _what_it_has(recording: Recording) -> str:

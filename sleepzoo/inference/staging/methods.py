@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sleepzoo.core.channels.context import sites_by_position
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, class_names
 from sleepzoo.core.support.display import printable
 from sleepzoo.core.version import VERSION
@@ -63,6 +64,7 @@ def methods(staging: "Staging") -> str:
         + (f" [{marks}]." if marks else "."),
         *_about_the_weights(cards),
         f"Its input was the {channels} {_listed(staging.channels)}." if staging.channels else "",
+        *(_about_the_cap(source) if source else ()),
         f"Its inputs for {_listed(staging.missing)} were left blank." if staging.missing else "",
         *(_about_the_run(source) if source else ()),
         *_about_the_epochs(staging),
@@ -84,6 +86,15 @@ def _about_the_weights(cards: tuple[Card, ...]) -> Iterable[str]:
             databases = (name.upper().replace("_", "-") for name in card.training_databases)
             lead = _DATABASES.get(card.origin, "It learnt, directly or through other models, from")
             yield f"{lead} {_listed(databases)}."
+
+
+def _about_the_cap(source: "StagingCall") -> Iterable[str]:
+    sites = sites_by_position(source.recording)
+    channels = (each.channel for _, rows in source.inputs for each in rows if each)
+    # A difference that the user chose, such as "E50-E29", stands for no site.
+    labels = dict.fromkeys(label for c in channels if not c.trace.vague for label, _ in c.terms)
+    if used := [f"{label} for {sites[label]}" for label in labels if label in sites]:
+        yield f"The cap's electrodes nearest to the standard sites were used: {_listed(used)}."
 
 
 def _about_the_run(source: "StagingCall") -> Iterable[str]:
