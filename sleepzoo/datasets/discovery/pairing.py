@@ -39,9 +39,12 @@ def pair_files(
     recordings = sorted(kinds.recordings + kinds.tables, key=natural_order)
     entries = {path: by_file_name(path, root, several_folders) for path in recordings}
 
+    by_path = _by_path(recordings, root) | by_name
+
     problems: list[str] = []
     for path in kinds.hypnograms:
-        owners, extra = _owners(path, by_name, by_folder)
+        names = by_name if download_number(path) is None else by_path
+        owners, extra = _owners(path, names, by_folder)
         if len(owners) == 1:
             entries[owners[0]].scorings.append(HypnogramFile(path, _scorer(path, owners[0], extra)))
         elif owners:
@@ -80,6 +83,16 @@ def _index(recordings: list[Path]) -> tuple[dict[Words, list[Path]], dict[Path, 
         by_name[words(path.stem)].append(path)
         by_folder[path.parent].append(path)
     return by_name, by_folder
+
+
+def _by_path(recordings: list[Path], root: Path) -> dict[Words, list[Path]]:
+    """A cohort's pages name the corrections of p01/night.edf p01_night_corrected.csv."""
+    by_path = defaultdict(list)
+    for path in recordings:
+        parts = path.relative_to(root).with_suffix("").parts
+        for name in {words("/".join(parts[first:])) for first in range(len(parts) - 1)}:
+            by_path[name].append(path)
+    return by_path
 
 
 def _take_possible(
@@ -208,7 +221,13 @@ def _take_strays(entry: NightFiles, by_folder: dict[Path, list[Path]]) -> list[P
     """
     home = entry.recording.parent
     away = [each for each in entry.scorings if not each.path.is_relative_to(home)]
+    away = [each for each in away if not _names_folder(each.path, home)]
     if len(away) == len(entry.scorings):
         away = [each for each in away if each.path.parent in by_folder]
     entry.scorings = [each for each in entry.scorings if each not in away]
     return [each.path for each in away]
+
+
+def _names_folder(hypnogram: Path, folder: Path) -> bool:
+    is_corrections = download_number(hypnogram) is not None
+    return is_corrections and set(words(folder.name)) <= set(words(hypnogram.stem))

@@ -148,3 +148,11 @@ def test_a_known_layout_is_not_stopped_by_other_files(tmp_path):
     write_stages(tmp_path / "example.txt")
     with pytest.warns(SleepzooWarning, match=r"example\.txt: passed over"):
         assert len(load_dataset(tmp_path)) == 1
+
+
+@pytest.mark.parametrize("folder", ["", "p02"])
+def test_corrections_are_named_after_their_recordings_folder(tmp_path, folder):
+    write_night(tmp_path / "p01", "night")
+    write_night(tmp_path / "p02", "night")
+    write_stages(tmp_path / folder / "p02_night_corrected (1).csv")
+    assert [len(night.hypnograms) for night in load_dataset(tmp_path)] == [1, 2]

@@ -3,6 +3,8 @@
 A hypnogram covers its night without overlap, in even steps or in runs. Events lie where they fell.
 """
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,7 @@ from sleepzoo.io.hypnograms.scoring import Entry, Request
 from sleepzoo.io.hypnograms.tables.columns import NO_VALUE, Table
 from sleepzoo.io.hypnograms.tables.row_lengths import Seconds
 
+_KIND_OF_EVENT = re.compile(r"^$|t[yi]p|event", re.IGNORECASE)
 _TOLERANCE = 1  # Seconds. Exports round their times.
 _PAGE_SECONDS = 20  # R&K's epoch.
 _LONGEST_INSTANT = 0.25  # A marker lasts one sample, and a spindle half a second.
@@ -20,8 +23,11 @@ _LONGEST_INSTANT = 0.25  # A marker lasts one sample, and a spindle half a secon
 def names_events(table: Table, stages: int) -> bool:
     """Tell whether most rows with a stage also name an event, or the header names heartbeats."""
     rows = [row for row in table.rows[:1000] if row[stages].lower() not in NO_VALUE]
-    named = sum(any(map(is_brief_event, row[:stages] + row[stages + 1 :])) for row in rows)
-    return 2 * named > len(rows) or bool(table.columns("heartbeat"))
+    # Under another heading, "apnoea" may be the diagnosis or the person's name in the study.
+    columns = {c for c, name in enumerate(table.header) if _KIND_OF_EVENT.search(name)}
+    columns = (columns | {*table.columns("event")}) - {stages}
+    named = sum(any(is_brief_event(row[column]) for column in columns) for row in rows)
+    return 2 * named > len(rows) or all(map(table.columns, ("heartbeat", "epoch")))
 
 
 def refuse_event_list(entries: list[Entry], is_named: bool, request: Request) -> None:
@@ -44,7 +50,7 @@ def refuse_event_list(entries: list[Entry], is_named: bool, request: Request) ->
 
 
 def _follow_on(labels: np.ndarray, onsets: Seconds, lengths: Seconds, is_named: bool) -> bool:
-    """Tell whether at least half of the rows lead up to the next, as an epoch or a run does."""
+    """Tell whether most rows lead up to the next, as an epoch or a run does."""
     gaps = np.abs(np.diff(onsets))
     # A time that comes twice is another scorer's row, unless the rows are known to be events.
     counted = gaps >= 0 if is_named else gaps > 0
@@ -63,7 +69,8 @@ def _follow_on(labels: np.ndarray, onsets: Seconds, lengths: Seconds, is_named: 
     is_marker = ~(own >= _LONGEST_INSTANT)
     if lengths.max() <= 1 and not (onsets % EPOCH_SECONDS).any() and len(set(labels)) > 1:
         is_marker[:] = True
-    return bool(np.where(is_marker, by_onset, by_length)[counted].mean() >= 0.5)
+    share = np.where(is_marker, by_onset, by_length)[counted].mean()
+    return bool(share >= (0.9 if is_named else 0.5))  # Severe apnoea reaches into most epochs.
 
 
 def _are_whole(seconds: Seconds, unit: int) -> NDArray[np.bool_]:
