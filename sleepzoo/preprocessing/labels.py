@@ -36,7 +36,8 @@ def trim_wake(stages: ArrayLike, *, minutes: float = 30) -> slice:
     """Return the slice of epochs from ``minutes`` before the first sleep to as long after the last.
 
     ``stages`` has shape (epochs,). Apply the slice to it and to the epochs' signals alike. A night
-    with no sleep is kept whole.
+    with no sleep is kept whole. Movement and unscored epochs do not count as wake, since papers
+    drop them before they trim.
     """
     check_range("minutes", minutes, 0, 1e6)
     codes = as_stages(hypnogram_of(stages) or stages)
@@ -46,4 +47,12 @@ def trim_wake(stages: ArrayLike, *, minutes: float = 30) -> slice:
     if not len(asleep):
         return slice(0, len(codes))
     margin = round(minutes * 60 / EPOCH_SECONDS)
-    return slice(max(0, int(asleep[0]) - margin), min(len(codes), int(asleep[-1]) + 1 + margin))
+    first, last = int(asleep[0]), int(asleep[-1])
+    before = _reach(codes[:first][::-1], margin)
+    return slice(first - before, last + 1 + _reach(codes[last + 1 :], margin))
+
+
+def _reach(outwards: NDArray[np.int8], margin: int) -> int:
+    """Count the epochs to keep beside the sleep: ``margin``, or more to hold that much wake."""
+    wake = np.flatnonzero(outwards == W)[:margin]
+    return min(len(outwards), max(margin, int(wake.max(initial=-1)) + 1))
