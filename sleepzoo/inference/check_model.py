@@ -8,11 +8,11 @@ import sleepzoo.models  # noqa: F401  # isort: skip (it checks the backend befor
 
 import keras
 import numpy as np
-import tensorflow as tf
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.inference.runtime.keras_runner import flat_inputs, trace
+from sleepzoo.inference.runtime.backends import BACKEND, first_output, trace
+from sleepzoo.inference.runtime.keras_runner import flat_inputs
 from sleepzoo.inference.storage import keras_files
 from sleepzoo.models.checks import check_network
 from sleepzoo.models.registry import get_spec
@@ -81,9 +81,9 @@ def _close(first: Any, second: Any) -> bool:
     return np.allclose(first, second, rtol=0, atol=_TOLERANCE)
 
 
-def _call(network: keras.Model, inputs: list[NDArray], training: bool = False) -> Any:
+def _call(network: keras.Model, inputs: list[NDArray]) -> NDArray:
     packed = keras.tree.pack_sequence_as(network.input, inputs)
-    return keras.tree.flatten(network(packed, training=training))[0]
+    return keras.ops.convert_to_numpy(keras.tree.flatten(network(packed))[0])
 
 
 def _build(spec: ModelSpec) -> keras.Model:
@@ -113,7 +113,7 @@ def _check_predictions(network: keras.Model, recipe: Recipe, inputs: list[NDArra
     cases = {"random input": windows, "absent channels": lacking}
     if recipe.montage.flexible:
         cases["a single channel"] = windows[:, :, :1]
-    outputs = {case: np.asarray(run(values, *others)[0]) for case, values in cases.items()}
+    outputs = {case: first_output(run, values, *others)[0] for case, values in cases.items()}
     for case, output in outputs.items():
         _require(
             np.isfinite(output).all(),
@@ -124,7 +124,7 @@ def _check_predictions(network: keras.Model, recipe: Recipe, inputs: list[NDArra
             "Its outputs are not probabilities. End it with a softmax over the classes.",
         )
     _require(
-        _close(run(*(array[1:] for array in inputs))[0], outputs["random input"][1:]),
+        _close(first_output(run, *(array[1:] for array in inputs))[0], outputs["random input"][1:]),
         "A window's result changes from call to call, or with the rest of the batch. Use dropout "
         "and batch statistics only in training, and never reduce over the batch axis.",
     )
@@ -133,19 +133,26 @@ def _check_predictions(network: keras.Model, recipe: Recipe, inputs: list[NDArra
 def _take_step(network: keras.Model, inputs: list[NDArray]) -> None:
     weights = network.trainable_weights
     _require(weights, "It has no trainable weights. Leave at least one layer trainable.")
-    with tf.GradientTape() as tape:
-        first_class = _call(network, inputs, training=True)[..., 0]
-        loss = sum(network.losses) - tf.reduce_mean(tf.math.log(first_class + 1e-7))
-    for weight, gradient in zip(weights, tape.gradient(loss, weights), strict=True):
+    packed = keras.tree.pack_sequence_as(network.input, inputs)
+
+    def loss(scale: Any, predicted: Any) -> Any:
+        return -keras.ops.mean(scale) * keras.ops.mean(keras.ops.log(predicted[..., 0] + 1e-7))
+
+    network.compile(keras.optimizers.SGD(1e-4), loss, run_eagerly=BACKEND != "jax")
+    network.train_on_batch(packed, np.ones(2, np.float32))
+    for weight in weights:
         _require(
-            gradient is not None,
-            f"No gradient reaches {weight.path}. Use differentiable keras.ops after it, or make "
-            "it non-trainable.",
-        )
-        gradient = tf.convert_to_tensor(gradient)
-        _require(
-            np.isfinite(gradient).all(),
+            np.isfinite(weight.numpy()).all(),
             f"The gradient of {weight.path} is NaN or infinite. Guard each root, division and "
             "logarithm against zero.",
         )
-        weight.assign_sub(1e-4 * gradient)
+    # JAX gives a weight that no gradient reaches a gradient of 0. Only a NaN tells the two apart.
+    stepped = network.get_weights()
+    network.train_on_batch(packed, np.full(2, np.nan, np.float32))
+    for weight in weights:
+        _require(
+            np.isnan(weight.numpy()).any(),
+            f"No gradient reaches {weight.path}. Use differentiable keras.ops after it, or make "
+            "it non-trainable.",
+        )
+    network.set_weights(stepped)

@@ -107,7 +107,8 @@ def with_probabilities(network: keras.Model, recipe: Recipe) -> keras.Model:
     shape = (2, recipe.context, network.inputs[0].shape[2] or 1, *recipe.feature_shape)
     windows = np.random.default_rng(0).standard_normal(shape, np.float32)
     inputs = flat_inputs(network, windows, np.zeros(shape[:2], np.float32))
-    output = np.asarray(network(keras.tree.pack_sequence_as(_input(network), inputs)), np.float32)
+    output = network(keras.tree.pack_sequence_as(_input(network), inputs))
+    output = keras.ops.convert_to_numpy(output).astype(np.float32)
     if not np.isfinite(output).all() or (
         output.min() >= 0 and np.allclose(output.sum(-1), 1, 0.02)
     ):

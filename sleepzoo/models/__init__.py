@@ -4,21 +4,26 @@ Importing this package loads Keras and registers our layers, so that Keras can o
 """
 
 import importlib
-import os
 import pkgutil
-import sys
 
 import lazy_loader
 
 from sleepzoo.core.errors import SleepzooError
 
-_keras = sys.modules.get("keras")
-_backend = _keras.config.backend() if _keras else os.environ.get("KERAS_BACKEND") or "tensorflow"
-if _backend != "tensorflow":
+_BACKENDS = ("tensorflow", "jax", "torch")
+_CHOOSE = f"set KERAS_BACKEND to one of {', '.join(_BACKENDS)} before Python starts."
+
+try:
+    _backend = importlib.import_module("keras").config.backend()
+except ModuleNotFoundError as _error:
+    _missing = (_error.name or "keras").partition(".")[0]
     raise SleepzooError(
-        f"Keras is set to the {_backend} backend, and sleepzoo needs TensorFlow. "
-        "Set KERAS_BACKEND=tensorflow before Python starts."
-    )
+        f"Keras cannot start without {_missing}. Run `pip install {_missing}`, or {_CHOOSE}"
+    ) from None
+except ValueError as _error:
+    raise SleepzooError(f"Keras cannot start: {_error} To mend it, {_CHOOSE}") from None
+if _backend not in _BACKENDS:
+    raise SleepzooError(f"Keras is set to its {_backend} back end. For sleepzoo, {_CHOOSE}")
 
 for _layer in pkgutil.iter_modules([f"{__path__[0]}/layers"]):
     importlib.import_module(f"{__name__}.layers.{_layer.name}")

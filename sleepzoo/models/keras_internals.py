@@ -49,6 +49,16 @@ def forget_unallocated_variables() -> None:
     global_state.set_global_attribute("uninitialized_variables", [])
 
 
+def seed_states(network: keras.Model) -> list[keras.Variable]:
+    """Return the variables that decide a network's random draws, and make all its layers obey."""
+    for layer in nested_layers(network):
+        for generator in layer._seed_generators:
+            # Without a seed of its own, dropout on PyTorch draws from the process's generator.
+            if generator._initial_seed is None:
+                generator._initial_seed = 0
+    return [each for each in network.variables if each.name == "seed_generator_state"]
+
+
 def swap_seed_source(source: Any) -> Any:
     """Replace what seeds new layers, and return the old. ``set_random_seed`` seeds all threads."""
     previous, seed_generator.python_random = seed_generator.python_random, source

@@ -163,10 +163,3 @@ def test_keras_itself_opens_saved_models_after_one_quiet_import(tmp_path):
     environment["TF_ENABLE_ONEDNN_OPTS"] = "0"  # On some processors, it logs at any log level.
     run = subprocess.run([sys.executable, "-c", code, *files], env=environment, capture_output=True)
     assert (run.returncode, run.stderr) == (0, b"")
-
-
-def test_another_backend_is_refused_by_name():
-    code = "import sleepzoo as sz; sz.load_pretrained('cnn_1.sim')"
-    environment = {**os.environ, "KERAS_BACKEND": "jax"}
-    run = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
-    assert b"SleepzooError" in run.stderr and b"the jax backend" in run.stderr

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sleepzoo as sz
-from sleepzoo.inference.runtime.keras_runner import trace, without_cudnn
+from sleepzoo.inference.runtime.backends import trace, without_cudnn
 from sleepzoo.training.data.nights import Source
 from sleepzoo.training.loop.fit import prepare_steps
 from sleepzoo.training.loop.options import RunOptions

@@ -55,8 +55,8 @@ def test_batch_norm_ends_with_the_statistics_of_the_training_nights():
     stager = train(NIGHTS, network, recipe=RECIPE, settings=settings, validation=None)
     features = np.concatenate([RECIPE.prepare(night.recording()).features for night in NIGHTS])
     powers, fitted = (features**2).mean(axis=-1), stager.model.get_layer(norm.name)
-    np.testing.assert_allclose(fitted.moving_mean, powers.mean(axis=0), rtol=1e-4)
-    np.testing.assert_allclose(fitted.moving_variance, powers.var(axis=0), rtol=0.02)
+    np.testing.assert_allclose(fitted.moving_mean.numpy(), powers.mean(axis=0), rtol=1e-4)
+    np.testing.assert_allclose(fitted.moving_variance.numpy(), powers.var(axis=0), rtol=0.02)
 
 
 def test_the_seed_alone_decides_the_weights(trained):
@@ -167,7 +167,8 @@ def test_runs_encode_each_epoch_once_and_give_the_loss_of_whole_windows():
 
     members = np.arange(10)[:, None] + np.arange(5)
     windows = [batch.epochs[:, members].reshape(20, 5, 3, 480), batch.position[:, members]]
-    predicted = network([windows[0], windows[1].reshape(20, 5)]).numpy()
+    predicted = network([windows[0], windows[1].reshape(20, 5)])
+    predicted = keras.ops.convert_to_numpy(predicted)
     assert loss == pytest.approx(
         -(batch.targets.reshape(20, 5) * np.log(predicted)).sum() / 20, 1e-4
     )
@@ -175,8 +176,8 @@ def test_runs_encode_each_epoch_once_and_give_the_loss_of_whole_windows():
 
 def test_a_flexible_sequence_model_trains_on_ragged_nights_with_one_trace(monkeypatch):
     traces = []
-    update = Trainer._update_all
-    monkeypatch.setattr(Trainer, "_update_all", lambda *args: traces.append(1) or update(*args))
+    update = Trainer._figures
+    monkeypatch.setattr(Trainer, "_figures", lambda *args: traces.append(1) or update(*args))
     epochs = keras.Input((None, None, 480), name="epochs")
     x = keras.ops.abs(keras.layers.Dense(32)(epochs))
     x = keras.layers.LayerNormalization()(keras.ops.mean(x, axis=2))
@@ -187,7 +188,7 @@ def test_a_flexible_sequence_model_trains_on_ragged_nights_with_one_trace(monkey
     settings = QUICK.replace(epochs=6, calibrate=True, weight_decay=0.01)
     stager = train(nights, network, recipe=recipe, settings=settings, validation=toy_nights(1, 20))
     assert accuracy(stager, UNSEEN, channels="C4-M1") > 0.9
-    assert len(traces) == 1
+    assert len(traces) == 1 or keras.config.backend() != "tensorflow"
     assert stager.decoding.temperature != 1
     assert stager.card.validation["loss"] < stager.history["val_loss"][stager.history.kept]
     assert all(map(np.array_equal, start, network.get_weights()))
@@ -309,5 +310,6 @@ def test_the_validation_loss_can_count_class_weights_and_penalties_as_training_d
     losses = keras.losses.sparse_categorical_crossentropy(
         stages, sz.stage(held, stager).probabilities
     )
+    losses = keras.ops.convert_to_numpy(losses)
     expected = np.mean(weights[stages] * losses) + 0.5 * np.sum(stager.model.get_weights()[0] ** 2)
     assert stager.history["val_loss"] == [pytest.approx(expected, rel=1e-4)]

@@ -18,7 +18,7 @@ from sleepzoo.core.version import VERSION
 
 TaskResult = tuple[Any, list[str]]
 
-_SETTINGS = ("SLEEPZOO_HOME", "SLEEPZOO_OFFLINE")
+_SETTINGS = ("SLEEPZOO_HOME", "SLEEPZOO_OFFLINE", "KERAS_BACKEND")
 _IMPORT = uuid.uuid4().hex
 # Keras's seeds are global, so a worker runs one task at a time.
 _ONE_TASK = threading.Lock()

@@ -145,7 +145,7 @@ class _Probe:
             rows = windows[start : start + _BATCH]
             signals = prepared.features[rows if self._takes_windows else rows[:, target]]
             inputs = flat_inputs(self._cut, signals, rows.astype(np.float32))
-            output = np.asarray(self._cut(inputs), np.float32)
+            output = keras.ops.convert_to_numpy(self._cut(inputs)).astype(np.float32)
             if self._per_epoch and output.shape[:2] == rows.shape:
                 output = output[:, target]
             batches.append(output.reshape(len(rows), -1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import keras
@@ -9,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
-from sleepzoo.inference.runtime.keras_runner import flat_inputs, network_shapes, trace
+from sleepzoo.inference.runtime.backends import first_output, in_batches, trace
+from sleepzoo.inference.runtime.keras_runner import flat_inputs, network_shapes
 from sleepzoo.inference.runtime.windows import Runner
-from sleepzoo.models.keras_internals import made_by, nested_layers, sub_network
+from sleepzoo.models.keras_internals import made_by, nested_layers, seed_states, sub_network
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.models.structure import split_network
 
@@ -27,9 +29,8 @@ class MonteCarlo:
             )
         self._network = network
         encoder, self._head = split_network(network) or (None, network)
-        with _frozen_statistics(network):
-            self._run_head = _repeated(self._head)
-            self._run_encoder = None if encoder is None else _repeated(encoder)
+        self._run_head = _repeated(self._head)
+        self._run_encoder = None if encoder is None else _repeated(encoder)
 
     def runner(self, passes: int, seed: int) -> Runner:
         """Return a runner that makes ``passes`` draws, which ``seed`` decides."""
@@ -55,16 +56,16 @@ class MonteCarlo:
 def _repeated(model: keras.Model) -> Callable[[Any, int], NDArray]:
     """Return a function from flat inputs to stacked draws: one draw if there is no dropout."""
     if not has_dropout(model):
-        run = trace(model)
-        return lambda inputs, passes: run(*inputs)[0].numpy()[None]
+        run = partial(first_output, trace(model))
+        return lambda inputs, passes: in_batches(run, inputs)
     fixed, random = _cut_at_dropout(_with_encoders_cut(model))
-    run_fixed, run_random = trace(fixed), trace(random, training=True)
+    run_fixed, run_random = trace(fixed), trace(random, dropout=True)
 
-    def draw(inputs: Any, passes: int) -> NDArray:
+    def draw(passes: int, *inputs: Any) -> NDArray:
         shared = run_fixed(*inputs)
-        return np.stack([run_random(*shared)[0].numpy() for _ in range(passes)])
+        return np.concatenate([first_output(run_random, *shared) for _ in range(passes)])
 
-    return draw
+    return lambda inputs, passes: in_batches(partial(draw, passes), inputs)
 
 
 def _with_encoders_cut(model: keras.Model) -> keras.Model:
@@ -115,23 +116,9 @@ def has_dropout(operation: Any) -> bool:
 
 
 @contextmanager
-def _frozen_statistics(network: keras.Model) -> Iterator[None]:
-    """Freeze batch normalisation, which Keras then runs in inference mode even in training."""
-    kind = keras.layers.BatchNormalization
-    live = [each for each in nested_layers(network) if isinstance(each, kind) and each.trainable]
-    for layer in live:
-        layer.trainable = False
-    try:
-        yield
-    finally:
-        for layer in live:
-            layer.trainable = True
-
-
-@contextmanager
 def _seeded(network: keras.Model, generator: np.random.Generator) -> Iterator[None]:
     """Seed the network's random layers, and afterwards put their states back."""
-    states = [each for each in network.variables if each.name == "seed_generator_state"]
+    states = seed_states(network)
     before = [state.numpy() for state in states]
     for state in states:
         state.assign(generator.integers(2**30, size=2))

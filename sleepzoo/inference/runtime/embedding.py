@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepzoo.inference.plain_networks import classifier_of
+from sleepzoo.inference.runtime.backends import first_output, in_batches, trace
 from sleepzoo.inference.runtime.decoding import Decoding
-from sleepzoo.inference.runtime.keras_runner import flat_inputs, make_runner, trace
+from sleepzoo.inference.runtime.keras_runner import flat_inputs, make_runner
 from sleepzoo.inference.runtime.windows import Runner, _batches, _check_fit, _plan
 from sleepzoo.models.keras_internals import nested_layers
 from sleepzoo.models.structure import split_network
@@ -26,8 +27,11 @@ def feature_runner(network: keras.Model) -> Runner:
         runner, head = dataclasses.replace(runner, encode=None), network
     run = trace(_Tapped(head, layer))
 
+    def features(*inputs: NDArray) -> NDArray:
+        return first_output(run, *inputs).reshape(1, len(inputs[0]), -1)
+
     def score(windows: NDArray, positions: NDArray) -> NDArray:
-        return np.asarray(run(*flat_inputs(head, windows[0], positions))[0])
+        return in_batches(features, flat_inputs(head, windows[0], positions))
 
     return dataclasses.replace(runner, score=score)
 
@@ -55,6 +59,7 @@ class _Tapped:
 
     def __init__(self, model: keras.Model, layer: keras.Layer) -> None:
         self._model, self._layer, self.inputs = model, layer, model.inputs
+        self.variables = model.variables
         self.input = model.inputs[0] if len(model.inputs) == 1 else model.input
 
     def __call__(self, inputs: Any, training: bool) -> Any:

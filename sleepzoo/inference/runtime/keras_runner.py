@@ -1,20 +1,17 @@
 """A Keras network as traced functions, which serve nights of any length and montage."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from functools import partial
 
 import keras
 import numpy as np
-import tensorflow as tf
 from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.validation import check_range
+from sleepzoo.inference.runtime.backends import first_output, in_batches, trace
 from sleepzoo.inference.runtime.windows import Runner, Shape
-from sleepzoo.models.keras_internals import nested_layers
 from sleepzoo.models.layers.u_net import SegmentMean
 from sleepzoo.models.structure import split_network
 
@@ -25,15 +22,15 @@ def make_runner(network: keras.Model) -> Runner:
     It reads the network's own variables, so it stays right while they are trained.
     """
     encoder, head = split_network(network) or (None, network)
-    run_head = trace(head)
+    run_head = partial(first_output, trace(head))
 
     def score(windows: NDArray, positions: NDArray) -> NDArray:
-        return run_head(*flat_inputs(head, windows[0], positions))[0].numpy()[None]
+        return in_batches(run_head, flat_inputs(head, windows[0], positions))
 
     if encoder is None:
         return Runner(*network_shapes(network), score)
-    run_encoder = trace(encoder)
-    return Runner(*network_shapes(network), score, lambda x: np.asarray(run_encoder(x)[0])[None])
+    run_encoder = partial(first_output, trace(encoder))
+    return Runner(*network_shapes(network), score, lambda x: in_batches(run_encoder, [x]))
 
 
 def finer_runner(network: keras.Model, step: float) -> Runner:
@@ -62,31 +59,6 @@ def finer_runner(network: keras.Model, step: float) -> Runner:
 
     width = steps * network.outputs[0].shape[-1]
     return dataclasses.replace(runner, score=score, output_shape=(None, None, width))
-
-
-def trace(model: keras.Model, training: bool = False) -> Callable[..., list[Any]]:
-    """Trace the model now, once for every size of its open axes, as a function of flat inputs."""
-
-    def call(*tensors: Any) -> list[Any]:
-        inputs = keras.tree.pack_sequence_as(model.input, tensors)
-        return keras.tree.flatten(model(inputs, training=training))
-
-    signature = [tf.TensorSpec(tensor.shape, tensor.dtype) for tensor in model.inputs]
-    return tf.function(call, autograph=False).get_concrete_function(*signature)
-
-
-@contextmanager
-def without_cudnn(network: keras.Model) -> Iterator[None]:
-    """Trace recurrent layers as plain loops. On a GPU they use cuDNN, which XLA and ONNX lack."""
-    layers = [layer for layer in nested_layers(network) if hasattr(layer, "use_cudnn")]
-    before = [layer.use_cudnn for layer in layers]
-    try:
-        for layer in layers:
-            layer.use_cudnn = False
-        yield
-    finally:
-        for layer, value in zip(layers, before, strict=True):
-            layer.use_cudnn = value
 
 
 def flat_inputs(model: keras.Model, windows: NDArray, positions: NDArray) -> list[NDArray]:

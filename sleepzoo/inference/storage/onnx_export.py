@@ -45,6 +45,7 @@ def export_onnx(model: ModelChoice, path: PathLike) -> None:
     """
     if not isinstance(path, str | os.PathLike) or Path(path).suffix != ".onnx":
         raise SleepzooError(f"{path}: an ONNX model is a .onnx file. End the name in .onnx.")
+    _check_backend()
     onnx = import_extra("onnx", extra="onnx", purpose="Export to ONNX")
     stager = as_stager(model)
     name = printable(stager.card.name)
@@ -83,10 +84,20 @@ def export_twin(preset_file: Path) -> None:
             temporary.write_bytes(graph)
 
 
+def _check_backend() -> None:
+    from sleepzoo.inference.runtime.backends import BACKEND
+
+    if BACKEND != "tensorflow":
+        raise SleepzooError(
+            f"Export to ONNX needs Keras's tensorflow back end, and this is {BACKEND}. Save the "
+            "model as a .keras file, and export that with KERAS_BACKEND=tensorflow."
+        )
+
+
 def _convert(network: Any) -> Any:
     import tensorflow as tf
 
-    from sleepzoo.inference.runtime.keras_runner import trace, without_cudnn
+    from sleepzoo.inference.runtime.backends import trace, without_cudnn
 
     converter = import_extra("tf2onnx.convert", extra="onnx", purpose="Export to ONNX")
     with without_cudnn(network):

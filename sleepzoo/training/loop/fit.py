@@ -9,6 +9,7 @@ from typing import Any
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.plain_networks import gives_logits
+from sleepzoo.inference.runtime.backends import BACKEND
 from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.storage.fingerprints import design_of, fingerprint
 from sleepzoo.models.settings import TrainingSettings
@@ -18,9 +19,10 @@ from sleepzoo.training.data.windowing import Windowing
 from sleepzoo.training.loop.checkpoints import Checkpoint, digest
 from sleepzoo.training.loop.keras_objects import OwnLoss, schedule_of
 from sleepzoo.training.loop.options import RunOptions
+from sleepzoo.training.loop.replicas import replica_count
 from sleepzoo.training.loop.seeds import seed_dropout
 from sleepzoo.training.loop.steps import Loop
-from sleepzoo.training.loop.trainer import Trainer, replica_count
+from sleepzoo.training.loop.trainer import Trainer
 from sleepzoo.training.loop.validation import Figures, calibrate, measure, measure_as_trained
 
 # Whoever switches something off has what they asked for.
@@ -129,7 +131,7 @@ def _identity(
 ) -> dict[str, object]:
     """Return all that decides a run's course, under the names that a message gives them."""
     network, sides = stager.model, (holdout.training, holdout.validation)
-    shapes = [[variable.shape, variable.trainable] for variable in network.variables]
+    shapes = [[str(tuple(variable.shape)), variable.trainable] for variable in network.variables]
     nights = {
         f"{side} nights": digest(
             part
@@ -179,6 +181,7 @@ def _warn_of_idle_settings(
             schedule_of(run.optimizer) is not None,
             "the optimizer has its own schedule",
         ),
+        ("jit_compile", BACKEND != "tensorflow", "the back end is not TensorFlow"),
         ("momentum", settings.optimizer != "sgd", 'the optimizer is not "sgd"'),
         ("decay_every", settings.schedule != "steps", 'the schedule is not "steps"'),
         ("min_learning_rate", settings.schedule == "constant", "the schedule is constant"),

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import keras
 import numpy as np
 
-from sleepzoo.models.keras_internals import swap_seed_source
+from sleepzoo.models.keras_internals import seed_states, swap_seed_source
 
 _building = threading.RLock()
 
@@ -35,6 +35,5 @@ def seeded(seed: int) -> Iterator[None]:
 def seed_dropout(network: keras.Model, seed: int) -> None:
     """Restart every random layer of the network, wherever it was built."""
     rng = np.random.default_rng([seed, 2])
-    for variable in network.variables:
-        if variable.name == "seed_generator_state":
-            variable.assign(np.array([rng.integers(2**31 - 1), 0], dtype=variable.dtype))
+    for state in seed_states(network):
+        state.assign(np.array([rng.integers(2**31 - 1), 0], dtype=state.dtype))

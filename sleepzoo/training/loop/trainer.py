@@ -1,31 +1,43 @@
-"""The compiled steps of a run: a gradient update, and a fresh estimate of batch-norm statistics.
+"""The steps of a run: a gradient update, and a fresh estimate of batch-norm statistics.
 
-This is the only module that speaks TensorFlow. Each step is traced once, and runs on every
-replica of the ``tf.distribute`` strategy that is in scope.
+Keras's own ``train_step`` takes the gradients and applies them, so one step serves all back ends.
 """
 
+import functools
 import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from typing import Any
 
 import keras
 import numpy as np
-import tensorflow as tf
 from keras import ops
 
-from sleepzoo.inference.runtime.keras_runner import without_cudnn
+from sleepzoo.inference.runtime.backends import BACKEND, learning_norms, replaced, without_cudnn
 from sleepzoo.models.keras_internals import nested_layers
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.structure import split_network
 from sleepzoo.training.data.batches import Batch
 from sleepzoo.training.data.windowing import Windowing
 from sleepzoo.training.loop.keras_objects import OwnLoss, fresh_optimizer
+from sleepzoo.training.loop.replicas import mean_over_replicas, on_replicas, replica_count
 
 
-def replica_count() -> int:
-    """Return the number of devices that share each batch."""
-    return int(tf.distribute.get_strategy().num_replicas_in_sync)
+class _Objective(keras.Model):
+    """A function of a network's variables, as a model. Its first output is the loss."""
+
+    def __init__(self, network: keras.Model, function: Callable[..., Any]) -> None:
+        super().__init__(name="objective", dtype="float32")
+        self.network, self._function, self.built = network, function, True
+
+    def call(self, inputs: tuple[Any, ...]) -> Any:
+        return self._function(*inputs)
+
+    def compute_loss(self, x: Any, y: Any, y_pred: Any, sample_weight: Any) -> Any:
+        return y_pred[0]
+
+    def compute_metrics(self, x: Any, y: Any, y_pred: Any, sample_weight: Any) -> Any:
+        return {"loss": y_pred[0], "accuracy": y_pred[1]}
 
 
 class Trainer:
@@ -42,27 +54,24 @@ class Trainer:
         loss: OwnLoss | None = None,
         optimizer: keras.Optimizer | None = None,
     ) -> None:
-        self.network, self._windowing, self._clip_norm = network, windowing, settings.clip_norm
-        self._trained = network.trainable_variables
-        self._loss = loss
-        self.optimizer = build_optimizer(settings, self._trained, optimizer)
-        self._strategy, self._replicas = tf.distribute.get_strategy(), replica_count()
+        self.network, self._windowing, self._loss = network, windowing, loss
+        self._replicas = replica_count()
         self._parts = split_network(network) if windowing.is_run else None
-        layers = nested_layers(network)
-        self._norms = [
-            n for n in layers if isinstance(n, keras.layers.BatchNormalization) and n.trainable
-        ]
-        self._dropouts = [n for n in layers if isinstance(n, keras.layers.Dropout)]
+        self._norms = learning_norms(network)
+        self.optimizer = build_optimizer(settings, network.trainable_variables, optimizer)
+        _clip_first(self.optimizer, network.trainable_variables, settings.clip_norm)
 
-        shapes: list[list[int | None]] = [list(array.shape) for array in example]
-        if flexible:
-            shapes[0][2] = None
-        self._gradients = self._loss_and_gradients
-        if settings.jit_compile:
-            self._gradients = tf.function(self._gradients, jit_compile=True, autograph=False)
-        with without_cudnn(network) if settings.jit_compile else nullcontext():
-            self._update = _trace(self._update_all, shapes)
-        self._observe = _trace(self._observe_all, shapes) if self._norms else None
+        learner, observer = _Objective(network, self._figures), _Objective(network, self._observed)
+        learner.compile(self.optimizer, auto_scale_loss=False)
+        if BACKEND == "tensorflow":
+            xla = settings.jit_compile
+            with without_cudnn(network) if xla else nullcontext():
+                self._update = on_replicas(learner.train_step, (example,), flexible, xla)
+            if self._norms:
+                self._observe = on_replicas(observer.predict_step, (example, 0.0), flexible)
+        else:
+            self._update = functools.partial(learner.train_on_batch, return_dict=True)
+            self._observe = observer.predict_on_batch
 
     @property
     def variables(self) -> list[Any]:
@@ -71,70 +80,45 @@ class Trainer:
 
     def step(self, batch: Batch, learning_rate: float) -> tuple[float, float]:
         """Take one gradient step, and return the batch's loss and weighted accuracy."""
-        loss, accuracy = self._update(batch, np.float32(learning_rate)).numpy()
-        return float(loss), float(accuracy)
+        self.optimizer.learning_rate = learning_rate
+        figures = self._update((batch,))
+        return float(figures["loss"]), float(figures["accuracy"])
 
     def settle_batch_norm(self, batches: Iterable[Batch]) -> None:
         """Set the moving statistics to their mean over ``batches``, with dropout off.
 
         A moving average lags far behind the weights: at a momentum of 0.999, by thousands of steps.
         """
-        if self._observe is not None:
+        if self._norms:
             for seen, batch in enumerate(batches):
-                self._observe(batch, np.float32(seen / (seen + 1)))
+                self._observe((batch, np.asarray(seen / (seen + 1), np.float32)))
 
-    def _update_all(self, batch: Batch, learning_rate: Any) -> Any:
-        self.optimizer.learning_rate = learning_rate
-        figures = self._strategy.run(self._update_replica, args=(batch,))
-        return self._strategy.reduce("SUM", figures, axis=None)
-
-    @tf.autograph.experimental.do_not_convert
-    def _update_replica(self, batch: Batch) -> Any:
-        figures, gradients = self._gradients(self._own_share(batch))
-        if self._clip_norm:
-            if self._replicas > 1:  # The limit is on the whole batch; the optimiser sums again.
-                gradients = tf.distribute.get_replica_context().all_reduce("SUM", gradients)
-            gradients, _ = tf.clip_by_global_norm(gradients, self._clip_norm)
-            if self._replicas > 1:
-                gradients = [gradient / self._replicas for gradient in gradients]
-        self.optimizer.apply(gradients, self._trained)
-        return figures
-
-    def _loss_and_gradients(self, batch: Batch) -> tuple[Any, list[Any]]:
-        with tf.GradientTape() as tape:
-            predicted = self._predict(batch)
-            targets = ops.reshape(batch.targets, ops.shape(predicted))
-            weights = ops.reshape(batch.weights, ops.shape(predicted)[:-1])
-            loss = self._weighted_loss(targets, predicted, weights)
-            loss += sum(self.network.losses) / self._replicas
-        gradients = tape.gradient(loss, self._trained, unconnected_gradients="zero")
+    def _figures(self, batch: Batch) -> Any:
+        predicted = self._predict(batch)
+        targets = ops.reshape(batch.targets, ops.shape(predicted))
+        weights = ops.reshape(batch.weights, ops.shape(predicted)[:-1])
+        loss = self._weighted_loss(targets, predicted, weights)
+        loss += sum(self.network.losses) / self._replicas
         right = ops.argmax(targets, axis=-1) == ops.argmax(predicted, axis=-1)
-        accuracy = ops.sum(weights * ops.cast(right, "float32"))
-        return ops.stack([loss, accuracy]), [tf.convert_to_tensor(g) for g in gradients]
+        return ops.stack([loss, ops.sum(weights * ops.cast(right, "float32"))])
 
     def _weighted_loss(self, targets: Any, predicted: Any, weights: Any) -> Any:
         if self._loss is None:
             losses = ops.cast(ops.categorical_crossentropy(targets, predicted), "float32")
             return ops.sum(weights * losses)
         # A user's loss may average over the batch itself, so it sees only the epochs that count.
-        arrays = (targets, ops.cast(predicted, "float32"), weights)
-        targets, predicted, weights = (tf.boolean_mask(each, weights > 0) for each in arrays)
+        rows, weights = _counted(ops.reshape(weights, (-1,)))
+        targets, predicted = (
+            ops.take(ops.reshape(ops.cast(each, "float32"), (-1, each.shape[-1])), rows, axis=0)
+            for each in (targets, predicted)
+        )
         return ops.sum(weights * self._loss(targets, predicted))
 
-    def _observe_all(self, batch: Batch, momentum: Any) -> None:
-        @tf.autograph.experimental.do_not_convert
-        def observe() -> None:
-            self._predict(self._own_share(batch))
-
-        with _replaced(self._norms, "momentum", momentum), _replaced(self._dropouts, "rate", 0.0):
-            self._strategy.run(observe)
-
-    def _own_share(self, batch: Batch) -> Batch:
-        if self._replicas == 1:
-            return batch
-        replica = tf.distribute.get_replica_context().replica_id_in_sync_group
-        rows = tf.range(batch.epochs.shape[0] // self._replicas) * self._replicas + replica
-        return Batch._make(tf.gather(array, rows) for array in batch)
+    def _observed(self, batch: Batch, momentum: Any) -> Any:
+        dropouts = [n for n in nested_layers(self.network) if isinstance(n, keras.layers.Dropout)]
+        with replaced(self._norms, "momentum", momentum), replaced(dropouts, "rate", 0.0):
+            self._predict(batch)
+        return {}
 
     def _predict(self, batch: Batch) -> Any:
         network, windows, position = self.network, batch.epochs, batch.position
@@ -145,28 +129,44 @@ class Trainer:
             run = self._windowing.scored
             starts = (np.arange(samples)[:, None] * length + np.arange(run)).reshape(-1, 1)
             members = starts + np.arange(length - run + 1)
-            windows = tf.gather(encodings, members)
-            position = tf.gather(ops.reshape(position, (-1,)), members)
+            windows = ops.take(encodings, members, axis=0)
+            position = ops.take(ops.reshape(position, (-1,)), members, axis=0)
         inputs = [position if tensor.name == "position" else windows for tensor in network.inputs]
         return network(inputs if len(inputs) > 1 else windows, training=True)
 
 
-def _trace(step: Callable[[Batch, Any], Any], shapes: list[list[int | None]]) -> Any:
-    """Trace now: TensorFlow counts the first calls of separate runs as retracing, and warns."""
-    signature = Batch._make(map(tf.TensorSpec, shapes)), tf.TensorSpec(())
-    return tf.function(step, autograph=False).get_concrete_function(*signature)
+def _counted(weights: Any) -> tuple[Any, Any]:
+    """Return the rows whose weight is not 0, and their weights."""
+    if BACKEND != "jax":
+        rows = ops.nonzero(weights)[0]
+        return rows, ops.take(weights, rows)
+    # JAX needs one size for every batch, so these rows repeat to fill it, without a weight.
+    places, count = ops.arange(len(weights)), ops.count_nonzero(weights)
+    rows = ops.argsort(weights == 0)[places % ops.maximum(count, 1)]
+    return rows, weights[rows] * (places < count)
 
 
-@contextmanager
-def _replaced(layers: list[keras.Layer], attribute: str, value: Any) -> Iterator[None]:
-    originals = [getattr(layer, attribute) for layer in layers]
-    try:
-        for layer in layers:
-            setattr(layer, attribute, value)
-        yield
-    finally:
-        for layer, original in zip(layers, originals, strict=True):
-            setattr(layer, attribute, original)
+def _clip_first(optimizer: keras.Optimizer, variables: list[Any], limit: float | None) -> None:
+    """Have the optimiser limit the norm of the whole batch's gradient, before all that it does.
+
+    Keras's ``global_clipnorm`` would limit each replica's share, and displace a user's own limits.
+    """
+    apply, replicas = optimizer.apply, replica_count()
+
+    def clipped(gradients: list[Any], _: object = None) -> None:
+        gradients = [
+            ops.zeros_like(variable) if each is None else ops.convert_to_tensor(each, sparse=False)
+            for each, variable in zip(gradients, variables, strict=True)
+        ]
+        if limit:
+            if replicas > 1:  # The optimiser sums the replicas' gradients again.
+                gradients = mean_over_replicas(gradients)
+            norm = replicas * ops.sqrt(sum(ops.sum(ops.square(each)) for each in gradients))
+            scale = limit / ops.maximum(norm, limit)
+            gradients = [each * scale for each in gradients]
+        apply(gradients, variables)
+
+    optimizer.apply = clipped
 
 
 def build_optimizer(
