@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from textwrap import fill
 from typing import NamedTuple
 
 import numpy as np
@@ -99,9 +100,11 @@ def plot_stage_shares(groups: Groups, classes: int) -> Figure:
 
 def plot_statistics_by_group(statistics: Mapping[str, Mapping[str, NDArray]]) -> Figure:
     """Draw a panel for each statistic, with a point for each night over its group's quartiles."""
-    groups = [shortened(group, 20) for group in next(iter(statistics.values()))]
+    groups = [shortened(group, 24) for group in next(iter(statistics.values()))]
     columns = 4 if len(groups) <= 3 else 3 if len(groups) <= 6 else 2
-    is_crowded = len(groups) * (max(map(len, groups)) + 2) > 100 / columns
+    letters = 100 // columns // len(groups) - 2
+    is_crowded = any(len(word) > letters for group in groups for word in group.split())
+    groups = groups if is_crowded else [fill(group, letters) for group in groups]
     slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
     rows = math.ceil(len(statistics) / columns)
     figure = new_figure(_WIDTH, (2.3 + 0.4 * is_crowded) * rows, None)
@@ -119,8 +122,8 @@ def plot_statistics_by_group(statistics: Mapping[str, Mapping[str, NDArray]]) ->
             dots = {"markersize": size, "markeredgewidth": 0, "alpha": 0.7, "color": BLUE}
             axes.plot(place + scatter * (len(values) > 1), values, "o", **dots)
         name_ticks(axes, "x", groups, **slant)
-        axes.set(xlim=(-0.55, len(groups) - 0.45), ylabel=label)
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
+        axes.set(xlim=(-0.55, len(groups) - 0.45), ylabel=fill(label, 26))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10), integer=True))
     return figure
 
 

@@ -13,6 +13,7 @@ from typing import Any
 from sleepzoo.core.clock import Moment, parsed_moment
 from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.datasets.discovery.metadata import typed_columns
+from sleepzoo.datasets.discovery.names import night_name
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
 from sleepzoo.io.recordings import is_recording
 from sleepzoo.io.tables import Rows, as_number, is_workbook, read_rows
@@ -87,8 +88,9 @@ def read_manifest(path: Path, *, signals: bool = True) -> tuple[list[NightFiles]
             metadata = {k: v for _, values in listed[::-1] for k, v in values.items()}
             lights_in(metadata)
             guess = by_file_name(recording, Path(recording.anchor), several_folders)
+            stands_in = not signals and not is_recording(recording)
             entry = NightFiles(
-                row.get("night") or recording.stem,
+                row.get("night") or (stands_in and night_name(recording)) or recording.stem,
                 row.get("subject") or guess.subject,
                 recording,
                 _told_apart([_scoring(row, recording, path.parent) for row, _ in listed]),
@@ -166,6 +168,7 @@ def _name_numbered_nights(entries: list[NightFiles]) -> None:
     names = [entry.name for entry in entries]
     if all(map(str.isdecimal, names)) and len(set(names)) < len(names):
         for entry in entries:
+            entry.metadata = {"night": int(entry.name), **entry.metadata}
             entry.name = f"{entry.subject}-night{entry.name}"
 
 

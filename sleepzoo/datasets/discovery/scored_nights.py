@@ -232,11 +232,18 @@ def _scored_by(night: ScoredNight, scorer: str | None) -> ScoredNight:
 
 
 def _named_apart(nights: list[ScoredNight]) -> list[ScoredNight]:
-    """Number the nights that share a name. A night of no known subject is its own."""
-    uses, seen = Counter(night.name for night in nights), Counter[str]()
+    """Tell nights of one name apart by their subjects, or else by a number."""
+    uses = Counter(night.name for night in nights)
+    names = [
+        f"{night.subject}-{night.name}"
+        if uses[night.name] > 1 and night.subject not in ("", night.name)
+        else night.name
+        for night in nights
+    ]
+    uses, seen = Counter(names), Counter[str]()
     named = []
-    for night in nights:
-        seen[night.name] += 1
-        name = f"{night.name}-{seen[night.name]}" if uses[night.name] > 1 else night.name
-        named.append(replace(night, name=name, subject=night.subject or name))
+    for night, name in zip(nights, names, strict=True):
+        seen[name] += 1
+        own = f"{name}-{seen[name]}" if uses[name] > 1 else name
+        named.append(replace(night, name=own, subject=night.subject or own))
     return named

@@ -20,7 +20,6 @@ from sleepzoo.datasets.discovery.names import natural_order
 from sleepzoo.plots import study as plots
 
 _MOST_GROUPS = 12
-_UNKNOWN = "unknown"
 _MAIN_STATISTICS = {
     "total_sleep_time": "Total sleep time (min)",
     "sleep_efficiency": "Sleep efficiency (%)",
@@ -48,12 +47,11 @@ def write_page(
     numbers = pd.DataFrame(
         statistics_of(each.stages, classes, (each.lights_off, each.lights_on)) for each in merged
     )
-    labels = _MAIN_STATISTICS | {
-        f"{name}_percent": f"{name} (% of sleep)"
-        for name in class_names(classes)[1:]
-        if classes > 2
-    }
-    labels = {key: label for key, label in labels.items() if key != "rem_latency" or classes > 2}
+    labels = dict(_MAIN_STATISTICS)
+    if classes > 2:
+        labels |= {f"{name}_percent": f"{name} (% of sleep)" for name in class_names(classes)[1:]}
+    else:
+        del labels["rem_latency"]
     members = _members(facts, group)
     statistics = {
         label: {name: numbers[key][rows] for name, rows in members.items()}
@@ -99,7 +97,7 @@ def _members(facts: pd.DataFrame, group: str | None) -> dict[str, list[int]]:
             f"The column {column!r} has {len(order)} values, and the page has room for "
             f"{_MOST_GROUPS} groups. Add a column of ranges, such as age groups, to the manifest."
         )
-    return {name or f"({_UNKNOWN})": list(facts.index[names == name]) for name in order}
+    return {name or "(unknown)": list(facts.index[names == name]) for name in order}
 
 
 def _size(facts: pd.DataFrame) -> str:

@@ -120,7 +120,9 @@ def read_hypnogram(
     request = Request(existing_file(path), scheme, start, step, *options)
     content = _content(request.file)
     _refuse_too_long(content, request)
-    return to_hypnogram(_read_scoring(content, request), request, epochs)
+    hypnogram = to_hypnogram(_read_scoring(content, request), request, epochs)
+    hypnogram._file = Path(*request.file.parts[-2:]).as_posix()
+    return hypnogram
 
 
 def is_hypnogram(path: PathLike) -> bool:
