@@ -4,6 +4,8 @@ import argparse
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
+from sleepzoo.core.errors import SleepzooError
+
 if TYPE_CHECKING:
     from sleepzoo.datasets.dataset import Dataset
 
@@ -87,7 +89,10 @@ def add_hypnogram_options(group: argparse._ArgumentGroup) -> None:
 
 def add_dataset(parser: argparse.ArgumentParser) -> None:
     """Add the positional ``dataset``, and how to read it. Open it with :func:`open_dataset`."""
-    parser.add_argument("dataset", help="a folder of scored nights, or a manifest")
+    parser.add_argument(
+        "dataset",
+        help="a folder of scored nights, a manifest, or the protocol sleep_edf_20 or sleep_edf_78",
+    )
     group = parser.add_argument_group("reading the dataset")
     group.add_argument("--layout", help="the database's layout (default: detected)")
     add_hypnogram_options(group)
@@ -101,12 +106,27 @@ def add_dataset(parser: argparse.ArgumentParser) -> None:
         help="accept hypnograms that are far shorter or longer than their recordings",
     )
     group.add_argument("--skip-bad", action="store_true", help="leave out unreadable nights")
+    group.add_argument(
+        "--trim-wake",
+        type=float,
+        metavar="MINUTES",
+        help="keep only so much wake before each night's first sleep and after its last",
+    )
 
 
 def open_dataset(args: argparse.Namespace, **options: Any) -> "Dataset":
     """Load the dataset that :func:`add_dataset` describes. ``options`` go to ``load_dataset``."""
     from sleepzoo.datasets.load import load_dataset
+    from sleepzoo.datasets.protocols import protocol_of
 
     names = ("layout", "scheme", "step", "column", "scorer", "subject", "any_length", "skip_bad")
     chosen = {name: getattr(args, name) for name in (*names, "sampling_rate")}
-    return load_dataset(args.dataset, **chosen, **options)
+    nights = load_dataset(args.dataset, **chosen, **options)
+    if args.trim_wake is None:
+        return nights
+    if (protocol := protocol_of(nights)) and args.trim_wake > protocol.wake_minutes:
+        raise SleepzooError(
+            f"{protocol.name} keeps only {protocol.wake_minutes:g} minutes of wake. For more, "
+            "name the folder that holds its files instead."
+        )
+    return nights.trim_wake(args.trim_wake)

@@ -1,7 +1,8 @@
-"""The layouts of the public sleep databases, and the registry that a user's layout joins."""
+"""The public sleep databases: their layouts, which a user's may join, and where to fetch them."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from sleepzoo.core.channels.context import STUDY_ALIASES
 from sleepzoo.core.errors import SleepzooError
@@ -148,6 +149,100 @@ _BUILT_IN = [
     ),
 ]
 _registered: dict[str, Layout] = {}
+
+
+@dataclass(frozen=True)
+class Database:
+    """Where a database is published, and on which terms.
+
+    ``host`` says how its files are listed. ``files`` is a pattern, as in a Layout, of those that
+    are needed. ``page`` is where a person gets them. ``size`` is for listings that give none.
+    """
+
+    name: str
+    title: str
+    host: Literal["physionet", "dreem", "nsrr"]
+    root: str
+    page: str
+    files: str
+    licence: str
+    cite: str
+    size: str | None = None
+
+
+def _on_physionet(name: str, title: str, slug: str, *, cite: str, **row: str) -> Database:
+    root, page = (f"https://physionet.org/{part}/{slug}" for part in ("files", "content"))
+    cite += "; and Goldberger et al. 2000, Circulation 101(23), for PhysioNet"
+    return Database(name, title, "physionet", root, page, cite=cite, **row)
+
+
+def _from_dreem(name: str, title: str) -> Database:
+    page = "https://zenodo.org/records/15900394"
+    unscored = "5d8e93a5-d26a-436d-bc2c-e9527dc92cbf"
+    files = rf"(?P<scorer>{name}/scorer_\d/)?(?!{unscored}){_UUID}\.(?(scorer)json|h5)"
+    cite = "Guillot, Sauvet, During and Thorey 2020, IEEE TNSRE 28(9)"
+    return Database(name, title, "dreem", f"{page}/files", page, files, "MIT", cite)
+
+
+def _at_nsrr(name: str, title: str) -> Database:
+    root = "https://sleepdata.org"
+    files = rf"{name}\d?-(?:[a-z\d]+-)*?(?P<subject>[a-z]*\d{{4,}})[\w-]*?(?:\.edf|-nsrr\.xml)"
+    licence = "the NSRR's data use agreement"
+    cite = "Zhang et al. 2018, JAMIA 25(10), for the NSRR; and the papers on the study's page"
+    return Database(name, title, "nsrr", root, f"{root}/datasets/{name}", files, licence, cite)
+
+
+DOD_SCORERS = "https://raw.githubusercontent.com/Dreem-Organization/dreem-learning-evaluation/HEAD"
+DATABASES = {
+    database.name: database
+    for database in (
+        _on_physionet(
+            "sleep_edf",
+            "Sleep-EDF Expanded",
+            "sleep-edfx/1.0.0",
+            files=r"(?P<subject>(?:SC4|ST7)\d\d)\d\w\w-(?:PSG|Hypnogram)\.edf",
+            licence="ODC-By 1.0",
+            cite="Kemp et al. 2000, IEEE TBME 47(9)",
+            size="about 50 MB a night (7.6 GB for the cassette study)",
+        ),
+        _on_physionet(
+            "hmc",
+            "Haaglanden Medisch Centrum",
+            "hmc-sleep-staging/1.1",
+            files=r"(?P<subject>SN\d{3})(?:_sleepscoring)?\.edf",
+            licence="CC BY 4.0",
+            cite="Alvarez-Estevez and Rijsman 2021, PLOS ONE 16(8)",
+        ),
+        _on_physionet(
+            "ucddb",
+            "St Vincent's / University College Dublin",
+            "ucddb/1.0.0",
+            files=r"(?P<subject>ucddb\d{3})(?:\.rec|_stage\.txt)",
+            licence="as its page says",
+            cite="the database's page",
+        ),
+        _on_physionet(
+            "cap",
+            "CAP Sleep Database",
+            "capslpdb/1.0.0",
+            files=rf"{_CAP}\.(?:edf|txt)",
+            licence="ODC-By 1.0",
+            cite="Terzano et al. 2001, Sleep Medicine 2(6)",
+            size="about 370 MB a night (40.1 GB in all)",
+        ),
+        _from_dreem("dodh", "Dreem Open Dataset, healthy"),
+        _from_dreem("dodo", "Dreem Open Dataset, sleep apnoea"),
+        _at_nsrr("shhs", "Sleep Heart Health Study"),
+        _at_nsrr("mros", "MrOS Sleep Study"),
+        _at_nsrr("sof", "Study of Osteoporotic Fractures"),
+        _at_nsrr("mesa", "Multi-Ethnic Study of Atherosclerosis"),
+        _at_nsrr("abc", "Apnea, Bariatric surgery, and CPAP study"),
+        _at_nsrr("ccshs", "Cleveland Children's Sleep and Health Study"),
+        _at_nsrr("cfs", "Cleveland Family Study"),
+        _at_nsrr("chat", "Childhood Adenotonsillectomy Trial"),
+        _at_nsrr("homepap", "Home Positive Airway Pressure study"),
+    )
+}
 
 
 def register_layout(layout: Layout) -> Layout:

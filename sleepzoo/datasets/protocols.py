@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
+from functools import partial
 
 from sleepzoo.core.channels.selection import ChannelChoice, named_kinds
 from sleepzoo.core.errors import SleepzooError
@@ -68,7 +69,14 @@ class ProtocolNight(Night):
                 f"{whole.name} lacks {self.protocol.channel}, the channel of "
                 f"{self.protocol.name}. Check that it is the database's own file."
             )
-        return whole._with_signals(signals)
+        return Recording(
+            signals,
+            start=whole.start,
+            path=whole.path,
+            mains=whole.mains,
+            aliases=whole.aliases,
+            date_known=whole.date_known,
+        )._with_lights(partial(getattr, whole, "_lights"))
 
 
 def names_a_protocol(source: object) -> bool:
@@ -95,7 +103,7 @@ def following(protocol: Protocol, nights: Dataset) -> Dataset:
 def with_channels(nights: Dataset, choices: Iterable[ChannelChoice]) -> Dataset:
     """Give a protocol's nights all their channels back, if the user has named another one."""
     protocol = protocol_of(nights)
-    named = (label for choice in choices if choice is not None for label in named_kinds(choice))
+    named = (label for each in choices if each is not None for label, _ in named_kinds(each))
     if protocol is None or all(map(protocol.is_channel, named)):
         return nights
     return Dataset(

@@ -55,3 +55,8 @@ def test_wake_is_trimmed_around_sleep_only():
     assert trim_wake(night, minutes=0) == slice(100, 306)
     assert trim_wake(night, minutes=600) == slice(0, len(night))
     assert trim_wake([0, 0, -1]) == slice(0, 3)
+
+
+def test_movement_does_not_count_as_wake():
+    assert trim_wake([0, 0, 0, -1, 2, -1, 0, -1, 0, 0], minutes=1) == slice(1, 9)
+    assert trim_wake([2, 0, -1, -1, -1], minutes=1) == slice(0, 3)

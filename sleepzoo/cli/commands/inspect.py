@@ -1,7 +1,6 @@
 """``sleepzoo inspect``: what a file or a folder holds, and what a model would use."""
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sleepzoo.cli import options
@@ -35,11 +34,12 @@ def run(args: argparse.Namespace) -> int:
     from sleepzoo.core.channels.context import stored_traces
     from sleepzoo.core.channels.derivations import find_channels
     from sleepzoo.core.channels.selection import select_channels
+    from sleepzoo.datasets.protocols import names_a_protocol
     from sleepzoo.inference.ensemble.channels import needed_montages
     from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
     from sleepzoo.io.recordings import read_recording
 
-    if is_folder(Path(args.file).expanduser()):
+    if is_folder(args.file) or names_a_protocol(args.file):
         return _inspect_folder(args)
     recording = read_recording(args.file, sampling_rate=args.sampling_rate)
     print_result(f"{recording.name}: {recording.describe()}\n")

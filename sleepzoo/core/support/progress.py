@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 
 _LOG_LINES = 10
+_SHARE_STEPS = 10_000
 _REDRAW_SECONDS = 0.25
 
 
@@ -59,6 +60,22 @@ def progress_bar(description: str, total: float | None, enabled: bool = True) ->
         elif enabled and animated:
             stack.enter_context(bar)
         yield advance
+
+
+@contextmanager
+def share_bar(description: str, enabled: bool = True) -> Iterator[Callable[[float], None]]:
+    """Show a bar that is told the share of the work that is done. It never moves back."""
+    shown = 0
+
+    def show(share: float) -> None:
+        nonlocal shown
+        if (steps := int(share * _SHARE_STEPS) - shown) > 0:
+            advance(steps)
+            shown += steps
+
+    with progress_bar(description, _SHARE_STEPS, enabled) as advance:
+        yield show
+        show(1)
 
 
 @contextmanager

@@ -47,13 +47,18 @@ class _Claim:
 
 
 def find_entries(
-    root: Path, layout: str | Layout | None, *, quiet_scorers: bool = False
+    root: Path,
+    layout: str | Layout | None,
+    *,
+    quiet_scorers: bool = False,
+    only: list[Path] | None = None,
 ) -> tuple[list[NightFiles], list[str]]:
     """Return the nights in and below a folder, and the problems of pairing its files.
 
-    ``quiet_scorers`` leaves out the warnings about whose stages are the reference.
+    ``quiet_scorers`` leaves out the warnings about whose stages are the reference. With ``only``,
+    no other file is looked at.
     """
-    files, problems = list_files(root)
+    files, problems = list_files(root) if only is None else (only, [])
     entries: list[NightFiles] = []
     if layout is None:
         entries, found, files = _follow_manifests(files)

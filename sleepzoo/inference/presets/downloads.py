@@ -2,12 +2,12 @@
 
 import hashlib
 import io
-import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.files import atomic_write, home
+from sleepzoo.core.support.progress import share_bar
 from sleepzoo.core.support.validation import PathLike, existing_file, is_folder
 from sleepzoo.inference.published import PUBLISHED
 
@@ -65,12 +65,11 @@ def fetch(name: str) -> bytes:
         return content
     if content:
         notify(f"The cached weights of {name}, {cache_path(name)}, are damaged and cannot be used.")
-    if os.environ.get("SLEEPZOO_OFFLINE", "").strip().lower() not in ("", "0", "false", "no"):
-        raise _unavailable(name, "are not in the cache, and SLEEPZOO_OFFLINE forbids a download")
     content = _download(name)
     if _sha256(content) != preset.sha256:
-        raise _unavailable(
-            name, "arrived cut short or altered (the SHA-256 differs), and were not kept"
+        raise SleepzooError(
+            f"The weights of {name} arrived cut short or altered (the SHA-256 differs), and were "
+            f"not kept. Get {preset.url} on any computer, then run: sleepzoo weights add FILE"
         )
     try:
         _store(name, content)
@@ -93,24 +92,18 @@ def fetch_all(names: Iterable[str]) -> None:
 
 
 def _download(name: str) -> bytes:
-    from sleepzoo.core.support.download import download
+    from sleepzoo.core.support.download import download, is_offline
 
     content = io.BytesIO()
     try:
-        download(PUBLISHED[name].url, content, f"Downloading {name}", _MOST_BYTES)
+        with share_bar(f"Downloading {name}", enabled=not is_offline()) as show:
+            download(PUBLISHED[name].url, content, show, most_bytes=_MOST_BYTES)
     except SleepzooError as error:
         raise SleepzooError(
             f"The weights of {name} are not in the cache. {error} Get that file on any computer, "
             "then run: sleepzoo weights add FILE"
         ) from None
     return content.getvalue()
-
-
-def _unavailable(name: str, cause: str) -> SleepzooError:
-    return SleepzooError(
-        f"The weights of {name} {cause}. Get {PUBLISHED[name].url} on any computer, "
-        "then run: sleepzoo weights add FILE"
-    )
 
 
 def _store(name: str, content: bytes) -> None:

@@ -1,0 +1,1 @@
+"""Listing the files of an open database, and downloading them."""
