@@ -5,7 +5,7 @@ from collections.abc import Container, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from sleepzoo.core.errors import collect_warnings, notify
+from sleepzoo.core.errors import notify
 from sleepzoo.core.sleep_statistics import STATISTICS
 from sleepzoo.datasets.discovery.folders import MANIFESTS, find_entries, list_files
 from sleepzoo.datasets.discovery.hypnograms import has_stages
@@ -40,8 +40,10 @@ def find_hypnograms(root: Path) -> tuple[list[NightFiles], list[str]]:
             files = [path for path in files if not path.is_relative_to(manifest.parent)]
 
     files = [path for path in files if path not in summaries]
-    with collect_warnings():  # They are about training on a model's stages.
-        paired, found = pair_files(files, root) if manifests or staged else find_entries(root, None)
+    if manifests or staged:
+        paired, found = pair_files(files, root)
+    else:
+        paired, found = find_entries(root, None, quiet_scorers=True)
     problems += [problem for problem in found if not isinstance(problem, Unpaired)]
     for entry in paired:
         if not entry.scorings and has_stages(entry.recording):

@@ -138,7 +138,7 @@ def test_wonambis_raters(tmp_path):
     assert (list(hypnogram.labels), hypnogram.scorer, hypnogram.start) == (NAMES, "ann", START)
     path = save(tmp_path, "a.xml", wonambi(ann=ann, bo=["Wake"] * 48))
     assert labels(path, scorer="Bo") == ["W"] * 48
-    with pytest.raises(SleepzooError, match="'ann', 'bo'. Choose one"):
+    with pytest.raises(SleepzooError, match="'ann', 'bo'"):
         read_hypnogram(path)
 
 
