@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sleepzoo.core.clock import Span
 from sleepzoo.core.hypnogram import Hypnogram, check_same_start, hypnogram_of
-from sleepzoo.core.sleep_statistics import statistics_of
-from sleepzoo.core.stages import UNSCORED
+from sleepzoo.core.sleep_statistics import Stages, statistics_of, time_in_bed
+from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED
 from sleepzoo.metrics.pairs import check_same_length, stage_sequence
 
 
@@ -62,11 +63,19 @@ def sleep_statistics_errors(
     actual, guessed = _as_hypnogram(reference, classes), stage_sequence(predicted, classes)
     check_same_start(reference, predicted)
     check_same_length(len(actual), len(guessed))
-    expected, found = (
-        statistics_of(stages, classes, (actual.lights_off, actual.lights_on))
-        for stages in (actual.stages, np.where(actual.stages == UNSCORED, UNSCORED, guessed))
-    )
+    lights = actual.lights_off, actual.lights_on
+    expected, found = paired_statistics(actual.stages, guessed, classes, lights)
     return {name: found[name] - value for name, value in expected.items()}
+
+
+def paired_statistics(
+    reference: Stages, predicted: Stages, classes: int, lights: Span
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Return the statistics of both sides, each over the reference's time in bed."""
+    in_bed = time_in_bed(reference, lights)
+    span = in_bed.start * EPOCH_SECONDS, in_bed.stop * EPOCH_SECONDS
+    compared = np.where(reference == UNSCORED, UNSCORED, predicted)
+    return statistics_of(reference, classes, span), statistics_of(compared, classes, span)
 
 
 def _as_hypnogram(stages: ArrayLike, classes: int) -> Hypnogram:

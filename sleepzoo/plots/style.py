@@ -139,3 +139,17 @@ def name_ticks(axes: Axes, axis: str, names: list[str], **text: Any) -> None:
     """Put names on the ticks 0, 1, 2 and so on of the "x" or "y" axis, as literal text."""
     getattr(axes, f"{axis}axis").set_ticks(range(len(names)), names, parse_math=False, **text)
     axes.tick_params(axis=axis, length=0)  # type: ignore[arg-type]
+
+
+def statistic_label(key: str) -> tuple[str, str]:
+    """Return the words and the unit for a key of ``statistics()``, as ("N3 latency", "min")."""
+    words = key.removesuffix("_minutes").replace("percent", "share of sleep").replace("_", " ")
+    first, *rest = words.split()
+    name = " ".join([{"W": "Wake", "rem": "REM"}.get(first, first[0].upper() + first[1:]), *rest])
+    if key.endswith("_minutes") and first != "unscored":
+        return f"Time in {name.replace('Wake', 'wake')}", "min"
+    if key.endswith(("_percent", "_efficiency")):
+        return name, "%"
+    if key.endswith("_per_hour"):
+        return name.removesuffix(" per hour"), "per hour"
+    return name, "count" if key.endswith(("awakenings", "_cycles", "_bouts")) else "min"

@@ -1,10 +1,13 @@
 """``sleepzoo evaluate``: one model against the scorers of some nights."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sleepzoo.cli import options
 from sleepzoo.cli.output import print_result
+
+if TYPE_CHECKING:
+    from sleepzoo.evaluation.reports.report import Report
 
 
 def add_parser(subparsers: Any) -> None:
@@ -16,13 +19,18 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument("model", help="a preset from `sleepzoo list`, or a saved model")
     options.add_dataset(parser)
-    add_outputs(parser, ".csv (a row for each night), .json, .html, or a .png, .pdf or .svg figure")
-    parser.add_argument("--classes", type=int, choices=(2, 3, 4, 5), help="judge on fewer stages")
-    parser.add_argument("--by", metavar="COLUMN", help="add the numbers of each subgroup")
+    add_report_options(parser)
     options.add_staging(parser)
     options.add_channels(parser)
     options.add_jobs(parser)
     parser.set_defaults(run=run)
+
+
+def add_report_options(parser: argparse.ArgumentParser) -> None:
+    """Add ``--classes``, and the options that :func:`deliver` reads."""
+    add_outputs(parser, ".csv (a row for each night), .json, .html, or a .png, .pdf or .svg figure")
+    parser.add_argument("--classes", type=int, choices=(2, 3, 4, 5), help="judge on fewer stages")
+    parser.add_argument("--by", metavar="COLUMN", help="add the numbers of each subgroup")
 
 
 def add_outputs(parser: argparse.ArgumentParser, kinds: str) -> None:
@@ -43,7 +51,6 @@ def run(args: argparse.Namespace) -> int:
     from sleepzoo.evaluation.evaluate import evaluate
     from sleepzoo.evaluation.reports.predictions import columns_of
     from sleepzoo.evaluation.reports.report import Report
-    from sleepzoo.evaluation.reports.tables import as_text
 
     for path in args.output:
         Report._check_path(path)
@@ -55,9 +62,16 @@ def run(args: argparse.Namespace) -> int:
         report = evaluate(
             args.model, nights, n_jobs=args.jobs, **{name: getattr(args, name) for name in names}
         )
+    deliver(report, args)
+    return 0
+
+
+def deliver(report: "Report", args: argparse.Namespace) -> None:
+    """Save a report, and print it with its subgroups."""
+    from sleepzoo.evaluation.reports.tables import as_text
+
     for path in args.output:
         report.save(path)
     print_result(report)
     if args.by:
         print_result(f"\nSubgroups\n{as_text(report.by(args.by))}")
-    return 0

@@ -13,7 +13,6 @@ from sleepzoo.core.support.validation import check_choice
 from sleepzoo.evaluation.reports.predictions import Outcome
 from sleepzoo.metrics.agreement import Agreement
 from sleepzoo.metrics.calibration import doubtful_epochs, expected_calibration_error
-from sleepzoo.metrics.night_summary import sleep_statistics_errors
 from sleepzoo.metrics.pairs import ratio, scored_probabilities
 
 
@@ -59,21 +58,11 @@ def subgroups(
     return {key: [outcomes[row] for row in rows] for key, rows in found.items()}
 
 
-def statistics_table(outcomes: Sequence[Outcome], classes: int) -> pd.DataFrame:
-    """Return the bias, mean absolute error and spread of each sleep statistic over the nights."""
-    errors = pd.DataFrame(
-        sleep_statistics_errors(outcome.reference.stages, outcome.predicted, classes)
-        for outcome in outcomes
-        if outcome.confusion.any() and not outcome.reference.excerpt
-    )
-    columns = {"nights": errors.count(), "bias": errors.mean(), "sd": errors.std()}
-    return pd.DataFrame({**columns, "mean_absolute": errors.abs().mean()}).rename_axis("statistic")
-
-
 def pooled_probabilities(
     outcomes: Sequence[Outcome],
 ) -> tuple[NDArray[np.int8], NDArray[np.float64]]:
     """Return the reference and the probabilities of every epoch that both sides scored."""
+    _check_probabilities(outcomes)
     return scored_probabilities(
         np.concatenate([outcome.reference.stages for outcome in outcomes]),
         np.concatenate([outcome.probabilities for outcome in outcomes]),
@@ -95,6 +84,7 @@ def calibration_figures(outcomes: Sequence[Outcome], bins: int) -> dict[str, flo
 def review_figures(outcomes: Sequence[Outcome], fraction: float, by: str) -> dict[str, float]:
     """Return what a review of each night's most doubtful epochs would catch, and leave."""
     check_choice("by", by, ("confidence", "variance"))
+    _check_probabilities(outcomes)
     everything = Agreement(sum(outcome.confusion for outcome in outcomes))
     picked = Agreement(sum(each.only(reviewed(each, fraction, by)).confusion for each in outcomes))
     rest = Agreement(everything.confusion - picked.confusion)
@@ -120,3 +110,11 @@ def reviewed(outcome: Outcome, fraction: float, by: str) -> NDArray[np.bool_]:
     chosen = np.zeros(len(doubt), dtype=bool)
     chosen[doubtful_epochs(np.where(compared, doubt, np.nan), fraction)] = True
     return chosen
+
+
+def _check_probabilities(outcomes: Sequence[Outcome]) -> None:
+    if outcomes[0].stages_only:
+        raise SleepzooError(
+            "Hypnograms hold no probabilities, so they have no calibration and no doubtful "
+            "epochs. For those, measure a model with evaluate."
+        )

@@ -14,12 +14,15 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.channels.montage import Montage
 from sleepzoo.core.channels.selection import ChannelChoice, select_channels
+from sleepzoo.core.clock import Span
 from sleepzoo.core.errors import SleepzooError, collect_warnings
+from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.stages import UNSCORED, merge_stages
 from sleepzoo.core.support.display import printable
 from sleepzoo.datasets.dataset import Dataset
+from sleepzoo.datasets.discovery.scored_nights import ScoredNight
 from sleepzoo.datasets.load import as_dataset
-from sleepzoo.datasets.night import Night
+from sleepzoo.datasets.night import Night, vouched_for
 from sleepzoo.datasets.problems import describe, nameless, settle
 from sleepzoo.inference.load import AnyStager
 from sleepzoo.metrics.agreement import confusion_matrix
@@ -50,6 +53,8 @@ class Reference:
     start : datetime or None
     excerpt : bool
         Whether scored epochs were taken out, so that sleep statistics mean nothing.
+    lights : pair of float or None
+        Lights off and lights on, in seconds from the first epoch.
     """
 
     columns: Mapping[str, object]
@@ -58,6 +63,7 @@ class Reference:
     scorers: Mapping[str, NDArray[np.int8]]
     start: datetime | None = None
     excerpt: bool = False
+    lights: Span = (None, None)
 
     @property
     def name(self) -> str:
@@ -76,11 +82,14 @@ class Outcome:
         NaN where the model gave no stage.
     variance : float32 array, shape (epochs, classes), or None
         Over the passes of Monte Carlo dropout.
+    stages_only : bool
+        Whether the probabilities merely spell out a hypnogram, as 0 and 1.
     """
 
     reference: Reference
     probabilities: NDArray[np.float32]
     variance: NDArray[np.float32] | None = None
+    stages_only: bool = False
 
     @cached_property
     def predicted(self) -> NDArray[np.int8]:
@@ -113,7 +122,7 @@ class Outcome:
         return f"<Outcome of {self.reference.name!r}: {len(self.probabilities)} epochs>"
 
 
-def columns_of(night: Night) -> dict[str, object]:
+def columns_of(night: Night | ScoredNight) -> dict[str, object]:
     """Return the night's name, subject, database and metadata."""
     own: dict[str, object] = {"night": night.name, "subject": night.subject}
     own["database"] = night.database
@@ -129,8 +138,15 @@ def references(dataset: Dataset, classes: int) -> list[Reference]:
             zip(map(str, night.hypnograms), merge_stages(night.votes, classes), strict=True)
         )
         stages = merged_consensus(night.votes, classes)
-        found.append(Reference(columns, int(group), stages, scorers, night.hypnogram.start))
+        start, excerpt = night.hypnogram.start, is_excerpt(night.hypnograms.values())
+        lights = night.hypnogram.lights_off, night.hypnogram.lights_on
+        found.append(Reference(columns, int(group), stages, scorers, start, excerpt, lights))
     return found
+
+
+def is_excerpt(hypnograms: Iterable[Hypnogram]) -> bool:
+    """Tell whether people checked only a part of the night."""
+    return not any(np.array_equal(vouched_for(each), each.stages) for each in hypnograms)
 
 
 def subject_confusions(

@@ -1,14 +1,17 @@
 """Results as a titled run of tables, which prints, shows in a notebook and saves."""
 
+import base64
 import html
+import io
 import json
 import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+import jinja2
 import numpy as np
 import pandas as pd
 
@@ -22,6 +25,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
+
+
+class PagePlot(NamedTuple):
+    """A plot of a saved page, and the heading of the table that it stands under."""
+
+    under: str
+    figure: "Figure"
+    caption: str
 
 
 class Sheet(ABC):
@@ -52,6 +63,12 @@ class Sheet(ABC):
     def _remarks(self) -> list[str]:
         return list(self.notes)
 
+    def _page_plots(self) -> list[PagePlot]:
+        return []
+
+    def _page_methods(self) -> str:
+        return ""
+
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers as JSON data, in which NaN is None."""
         return plain({"format": FORMAT_VERSION, **self._contents(), "notes": self._remarks()})
@@ -63,7 +80,7 @@ class Sheet(ABC):
         ----------
         path : path
             ``.csv``: the table of ``to_frame``. ``.json``: the numbers of ``to_dict``. ``.html``:
-            what a notebook shows. ``.png``, ``.pdf`` or ``.svg``: the plot.
+            a page that needs no other file. ``.png``, ``.pdf`` or ``.svg``: the plot.
 
         Examples
         --------
@@ -74,14 +91,27 @@ class Sheet(ABC):
         if suffix == ".csv":
             write_csv(self.to_frame(), path)
         elif suffix in (".json", ".html"):
-            page = f'<!doctype html><meta charset="utf-8">{self._repr_html_()}'
-            text = page if suffix == ".html" else json.dumps(self.to_dict(), indent=1)
+            text = self._page() if suffix == ".html" else json.dumps(self.to_dict(), indent=1)
             with atomic_write(path) as temporary:
                 temporary.write_text(text + "\n", encoding="utf-8")
         else:
             from sleepzoo.plots.saving import save_figure
 
             save_figure(self.plot(), path)
+
+    def _page(self) -> str:
+        environment = jinja2.Environment(
+            autoescape=True, trim_blocks=True, finalize=lambda v: "" if v is None else printable(v)
+        )
+        template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+        return environment.from_string(template).render(
+            title=self._title(),
+            notes=self._remarks(),
+            tables={heading: _cells(table) for heading, table in self._tables().items()},
+            plots=self._page_plots(),
+            png=_as_png,
+            methods=self._page_methods(),
+        )
 
     @classmethod
     def _check_path(cls, path: PathLike) -> str:
@@ -132,6 +162,12 @@ def as_text(table: pd.DataFrame) -> str:
 def counted(number: int, noun: str) -> str:
     """Return "1 night" or "1,200 nights"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _as_png(figure: "Figure") -> str:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=192)
+    return base64.b64encode(picture.getvalue()).decode()
 
 
 def _with_index(table: pd.DataFrame) -> pd.DataFrame:
