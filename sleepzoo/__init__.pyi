@@ -24,6 +24,7 @@ from .datasets import (
 from .evaluation import (
     Report as Report,
     benchmark as benchmark,
+    compare_hypnograms as compare_hypnograms,
     evaluate as evaluate,
     summarize as summarize,
 )

@@ -24,6 +24,7 @@ COMMANDS = (
     "fine-tune",
     "summarize",
     "evaluate",
+    "compare",
     "benchmark",
     "reproduce",
     "list",

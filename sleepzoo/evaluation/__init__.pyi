@@ -1,4 +1,5 @@
 from .benchmark import benchmark as benchmark
+from .compare_hypnograms import compare_hypnograms as compare_hypnograms
 from .contenders import Contender as Contender
 from .evaluate import evaluate as evaluate
 from .experiments.channel_ablation import channel_ablation as channel_ablation

@@ -114,7 +114,7 @@ def test_repeating_a_persons_night_adds_no_certainty(tmp_path):
     np.testing.assert_allclose(thrice[same], once[same])
     for name in ("upper_limit", "slope"):
         widths = [row[f"{name}_high"] - row[f"{name}_low"] for row in (once, thrice)]
-        assert widths[1] == pytest.approx(widths[0], rel=0.25)  # Independent nights: 0.53 times.
+        assert widths[1] > 0.9 * widths[0]  # Independent nights would make it half as wide.
     assert "several nights" in report.methods()
     assert len(report.per_subject()) == 24
 
