@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import sleepzoo.models  # noqa: F401  # isort: skip (it checks the backend before Keras loads)
+
 import keras
 import numpy as np
 from numpy.typing import NDArray

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import sleepzoo.models  # noqa: F401  # isort: skip (it checks the backend before Keras loads)
+
 import keras
 import numpy as np
 from numpy.typing import NDArray

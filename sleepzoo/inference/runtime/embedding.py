@@ -5,6 +5,8 @@ import functools
 from typing import Any
 from unittest import mock
 
+import sleepzoo.models  # noqa: F401  # isort: skip (it checks the backend before Keras loads)
+
 import keras
 import numpy as np
 from numpy.typing import NDArray

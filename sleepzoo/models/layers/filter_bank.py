@@ -34,7 +34,7 @@ class FilterBank(keras.layers.Layer):
         self.kernel = self.add_weight((channels, bins, self.filters), start, name="kernel")
 
     def call(self, spectrograms: Any) -> Any:
-        banks = ops.sigmoid(self.kernel) * triangles(*self.kernel.shape[1:])
+        banks = ops.multiply(ops.sigmoid(self.kernel), triangles(*self.kernel.shape[1:]))
         pairs = zip(ops.unstack(spectrograms, axis=1), ops.unstack(banks), strict=True)
         return ops.concatenate([ops.matmul(channel, bank) for channel, bank in pairs], axis=-1)
 
