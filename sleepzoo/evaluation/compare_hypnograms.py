@@ -241,6 +241,6 @@ def _doubt_the_codes(pairs: list[Pair], names: list[str]) -> None:
         if "N1" in own and "REM" in others - own:
             notify(
                 f"No night of {name} has REM. If its stages are numbers for fewer than five "
-                "classes, say what they mean, as in scheme={0: 'W', 1: 'Light', 2: 'Deep', "
-                "3: 'REM'} or Hypnogram(codes, classes=4)."
+                "classes, say what they mean, as in the scheme '0=W,1=Light,2=Deep,3=REM', or "
+                "with Hypnogram(codes, classes=4)."
             )

@@ -177,7 +177,8 @@ def test_a_devices_codes_are_merged_with_five_stages_and_never_recoded(tmp_path)
     scheme = {0: "W", 1: "Light", 2: "Deep", 3: "REM"}
     assert sz.compare_hypnograms(psg, watch, classes=4, scheme=(None, scheme)).kappa == 1
     with pytest.warns(sz.SleepzooWarning, match="compared as W, Light, Deep, REM"):
-        assert sz.compare_hypnograms(psg, watch, scheme=(None, scheme)).classes == 4
+        typed = sz.compare_hypnograms(psg, watch, scheme=(None, "0=W, 1=light, 2=deep, 3=REM"))
+    assert (typed.classes, typed.kappa) == (4, 1)
     with pytest.raises(sz.SleepzooError, match="Pass classes=4"):
         sz.compare_hypnograms(psg, watch, classes=5, scheme=(None, scheme))
     with pytest.warns(sz.SleepzooWarning, match="No night of watch has REM"):

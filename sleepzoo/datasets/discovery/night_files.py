@@ -14,7 +14,7 @@ class HypnogramFile:
 
     path: Path
     scorer: str = ""
-    scheme: Scheme | None = None
+    scheme: Scheme | None = field(default=None, hash=False)  # It may be a dict.
     step: float | None = None
     column: str | None = None
     rows_of: str | None = None  # Whose rows to read, where the file holds several scorers'.

@@ -49,6 +49,9 @@ def scheme_codes(scheme: Scheme | None) -> Codes:
     """Return a scheme as a mapping from each code, or simplified label, to a stage's name."""
     if scheme is None:
         return {}
+    if isinstance(scheme, str) and "=" in scheme:  # "0=W,1=Light", as a command line has it.
+        entries = (entry.partition("=") for entry in scheme.split(","))
+        scheme = {code.strip(): stage.strip() for code, _, stage in entries}
     if not isinstance(scheme, Mapping):
         check_choice("scheme", scheme, SCHEMES)
         return SCHEMES[scheme]
