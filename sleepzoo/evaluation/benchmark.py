@@ -1,8 +1,9 @@
 """Subject-wise cross-validation of several models on the same folds."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.validation import check_count
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import Nights
+from sleepzoo.datasets.protocols import departures, protocol_of
 from sleepzoo.datasets.splits import Folds
 from sleepzoo.evaluation.contenders import Model, plan_all
 from sleepzoo.evaluation.folds.entrant import AS_IT_IS, BASELINE, Entrant
@@ -21,13 +23,28 @@ from sleepzoo.evaluation.reports.standings import COSTS, Standing
 from sleepzoo.inference.load import load_stager
 
 Splits = Sequence[tuple[Dataset, Dataset]]
+_Arguments = ParamSpec("_Arguments")
 
 
+def _usual_folds_unless_given(
+    function: Callable[_Arguments, BenchmarkResults],
+) -> Callable[_Arguments, BenchmarkResults]:
+    """Tell ``folds=5`` from no ``folds``, since only the latter gives way to a protocol's."""
+
+    @functools.wraps(function)
+    def call(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> BenchmarkResults:
+        options.setdefault("folds", None)
+        return function(*arguments, **options)
+
+    return call
+
+
+@_usual_folds_unless_given
 def benchmark(
     models: Model | Iterable[Model] | Mapping[str, Model],
     dataset: Nights,
     *,
-    folds: Folds = 5,
+    folds: Folds | None = 5,
     seed: int = 0,
     seeds: Iterable[int] | None = None,
     classes: int = 5,
@@ -50,10 +67,12 @@ def benchmark(
         from a Recording to stages or probabilities (epochs, classes). ``"markov_baseline"`` is
         Zhang's baseline, which reads the reference and no signal.
     dataset : Dataset or path
-        The scored nights, or a folder or manifest.
+        The scored nights, or a folder or manifest, or a standard protocol such as
+        ``"sleep_edf_20"``, on which the leaderboard quotes the published scores.
     folds : int, or list of lists of str
         The number of folds, from 2 to the number of subjects. Or each fold's test subjects, as in
         ``[["s1", "s2"], ["s3"]]``: a fold trains on all others, and one list is a fixed split.
+        Left out or None, it is a standard protocol's own number, and 5 for other nights.
     seed : int
         Decides the folds and, without ``seeds``, seeds each run.
     seeds : list of int, optional
@@ -96,9 +115,12 @@ def benchmark(
     plans = plan_all(models, classes, {"seed": seed, "mc_passes": mc_passes, **training})
     needs = [plan.needs for plan in plans]
     nights = usable_nights(dataset, needs, skip_bad=skip_bad, progress=progress)
-    splits = nights.folds(folds, seed=seed)
+    splits = nights.folds(_usual_folds(nights) if folds is None else folds, seed=seed)
     tested = _tested(nights, splits)
     notes = {plan.name: plan_notes(plan, tested) for plan in plans}
+    followed, remarks = _against_protocol(nights, splits, classes)
+    if untested := len(nights) - len(tested):
+        remarks.append(f"No fold tests {untested} of the {len(nights)} nights. They only train.")
     plans = [repeat for plan in plans for repeat in plan.repeats(seeds)]
     runs = [Run(plan, *split) for plan in plans for split in splits]
     results = run_all(
@@ -110,15 +132,43 @@ def benchmark(
         keep_models=keep_models,
     )
     require_success(results)
-    remarks = []
-    if untested := len(nights) - len(tested):
-        remarks.append(f"No fold tests {untested} of the {len(nights)} nights. They only train.")
-    found = BenchmarkResults(*collect(plans, nights, splits, results, notes), notes=remarks)
+    collected = collect(plans, nights, splits, results, notes)
+    found = BenchmarkResults(*collected, notes=remarks, protocol=followed)
     for run, result in zip(runs, results, strict=True) if keep_models else ():
         model = result.model
         is_saved = isinstance(model, Path) and run.plan.mode != AS_IT_IS
         found.models.setdefault(run.plan.name, []).append(load_stager(model) if is_saved else model)
     return found
+
+
+def _usual_folds(nights: Dataset) -> int:
+    """Return 5, or the folds of the nights' protocol, as far as there are subjects for them."""
+    protocol = protocol_of(nights)
+    return 5 if protocol is None else max(2, min(protocol.folds, len(set(nights.groups()))))
+
+
+def _against_protocol(
+    nights: Dataset, splits: Splits, classes: int
+) -> tuple[str | None, list[str]]:
+    """Return the protocol that is followed in full, or else a note on why none of it compares."""
+    protocol = protocol_of(nights)
+    if protocol is None:
+        return None, []
+    reasons = departures(protocol, nights)
+    if len(splits) != protocol.folds:
+        reasons.append(f"its {protocol.folds} folds are replaced by {len(splits)}")
+    if len(_tested(nights, splits)) < len(nights):
+        reasons.append("some nights are never tested")
+    if classes != 5:
+        reasons.append(f"its 5 stages are merged into {classes}")
+    if not reasons:
+        return protocol.name, []
+    note = (
+        f"These results are not comparable with the published scores on {protocol.name}: "
+        f"{'; '.join(reasons)}."
+    )
+    notify(note)  # Now, and not only after hours of training.
+    return None, [note]
 
 
 def _checked_seeds(seeds: Iterable[int]) -> list[int]:

@@ -12,6 +12,13 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.support.validation import existing_file
 
 
+class _ChosenFolds(argparse.Action):
+    """Tell ``--folds 5`` from the default, since only the latter gives way to a protocol's."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: str | None = None) -> None:
+        namespace.chosen_folds = values
+
+
 def add_parser(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser(
@@ -46,9 +53,15 @@ def add_parser(subparsers: Any) -> None:
         help="first run this Python file, whose functions, estimators and registered "
         "architectures can then be named as models; may be repeated",
     )
-    folds = parser.add_mutually_exclusive_group()
-    folds.add_argument("--folds", type=int, default=5, metavar="K", help="(default: 5)")
-    folds.add_argument(
+    parser.add_argument(
+        "--folds",
+        action=_ChosenFolds,
+        type=int,
+        default=5,
+        metavar="K",
+        help="(default: 5, or a standard protocol's own)",
+    )
+    parser.add_argument(
         "--test-subjects",
         action="append",
         type=lambda text: [each for each in text.split(",") if each.strip()],
@@ -80,7 +93,7 @@ def add_parser(subparsers: Any) -> None:
     store.add_argument("--no-store", action="store_true", help="neither keep nor reuse folds")
     options.add_channels(parser)
     options.add_jobs(parser)
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, chosen_folds=None)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -89,9 +102,12 @@ def run(args: argparse.Namespace) -> int:
 
     for path in args.output:
         BenchmarkResults._check_path(path)
+    if args.test_subjects and args.chosen_folds is not None:
+        raise SleepzooError("--test-subjects gives the folds themselves, so leave --folds out.")
     nights = options.open_dataset(args)
-    folds = args.test_subjects or args.folds
-    nights.folds(folds, seed=args.seed)  # Bad folds are refused before TensorFlow loads.
+    folds = args.test_subjects or args.chosen_folds
+    if folds is not None:
+        nights.folds(folds, seed=args.seed)  # Bad folds are refused before TensorFlow loads.
 
     from keras.callbacks import TensorBoard
 

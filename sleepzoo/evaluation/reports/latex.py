@@ -25,7 +25,8 @@ def latex_table(
 ) -> str:
     """Return a ``table`` to input into a paper. Every text is escaped.
 
-    A section is a heading, which may be empty, and its rows. The notes stand under the table.
+    A section is a heading, which may be empty, and its rows, which may end early. The notes stand
+    under the table.
     """
     lines = [
         r"% Needs \usepackage{booktabs}",
@@ -41,7 +42,7 @@ def latex_table(
         lines.append(r"\midrule")
         if heading:
             lines.append(rf"\multicolumn{{{len(header)}}}{{l}}{{\emph{{{_escaped(heading)}}}}} \\")
-        lines += map(_line, rows)
+        lines += [_line([*row, *[""] * (len(header) - len(row))]) for row in rows]
     lines += [r"\bottomrule", r"\end{tabular}", r"\end{center}"]
     lines += [rf"{_escaped(note)}\par" for note in notes]
     return "\n".join([*lines, r"\end{table}", ""])

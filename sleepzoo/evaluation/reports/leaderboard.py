@@ -15,6 +15,7 @@ from sleepzoo.core.version import VERSION
 from sleepzoo.evaluation.folds.storage import open_arrays, write_arrays
 from sleepzoo.evaluation.reports.latex import latex_table
 from sleepzoo.evaluation.reports.predictions import Outcome, Reference
+from sleepzoo.evaluation.reports.published import CAVEAT, quoted_scores
 from sleepzoo.evaluation.reports.report import Report
 from sleepzoo.evaluation.reports.standings import COSTS, ModelRuns, Standing
 from sleepzoo.evaluation.reports.tables import Sheet, counted
@@ -56,9 +57,11 @@ class BenchmarkResults(Sheet):
         entries: Iterable[Standing],
         *,
         notes: Iterable[str] = (),
+        protocol: str | None = None,
     ) -> None:
         self._nights, self._fold_of, self._entries = list(nights), list(fold_of), list(entries)
         self._own_notes = list(notes)
+        self._protocol = protocol  # Only if it was followed in full.
         self._runs = {
             name: ModelRuns([each for each in self._entries if each.name == name], self._nights)
             for name in dict.fromkeys(entry.name for entry in self._entries)
@@ -75,6 +78,8 @@ class BenchmarkResults(Sheet):
             self.failures += runs.failures
             self.notes += runs.notes
             self.histories[name] = [each for entry in runs.entries for each in entry.histories]
+        if protocol:
+            self.notes.append(CAVEAT)
 
     def __getitem__(self, name: str | tuple[str, int]) -> Report:
         if isinstance(name, tuple):
@@ -99,13 +104,22 @@ class BenchmarkResults(Sheet):
         recording to stages, scaled to 8 hours. Times are those of the run that stored the fold.
 
         With several ``seeds``, each number is the mean over them, and a column such as
-        ``kappa_sd`` gives its standard deviation.
+        ``kappa_sd`` gives its standard deviation. On a whole standard protocol the published scores
+        follow, with "quoted" as their ``weights``, and with their ``source``.
 
         Parameters
         ----------
         metric : {"kappa", "accuracy", "balanced_accuracy", "macro_f1", "weighted_f1"}
             What ranks the models.
         """
+        measured = self._measured(metric)
+        if self._protocol is None:
+            return measured
+        quoted = quoted_scores(self._protocol).astype(dict.fromkeys(_PAPER_COLUMNS, float))
+        quoted = quoted.assign(weights="quoted", folds=max(self._fold_of) + 1)
+        return pd.concat([measured, quoted])
+
+    def _measured(self, metric: str = "kappa") -> pd.DataFrame:
         check_choice("metric", metric, METRICS)
         rows = {name: runs.row(metric, self._is_repeated) for name, runs in self._runs.items()}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
@@ -130,7 +144,7 @@ class BenchmarkResults(Sheet):
         metric : {"kappa", "accuracy", "balanced_accuracy", "macro_f1", "weighted_f1", "acs"}
             What is compared. "acs" is the similarity to the scorers' votes.
         """
-        ranked = self.reports if metric == "acs" else self.leaderboard(metric).index
+        ranked = self.reports if metric == "acs" else self._measured(metric).index
         names = [name for name in ranked if name in self.reports]
         return signed_rank_tests({name: self._runs[name].by_subject(metric) for name in names})
 
@@ -165,7 +179,7 @@ class BenchmarkResults(Sheet):
 
     def plot(self, metric: str = "kappa") -> "Figure":
         """Draw the leaderboard with its intervals."""
-        table = self.leaderboard(metric)
+        table = self._measured(metric)
         table = table[table.index.isin(self.reports)]
         intervals = table[["low", "high"]].to_numpy()
         return plots.plot_leaderboard(list(table.index), table[metric], intervals, metric=metric)
@@ -202,10 +216,11 @@ class BenchmarkResults(Sheet):
             places = {name: list(getattr(entry, name)) for name in ("probabilities", "variances")}
             models.append(vars(entry) | places)
         header = {"library_version": VERSION, "nights": nights, "models": models}
-        write_arrays(path, "benchmark", header | {"notes": self._own_notes}, arrays)
+        context = {"notes": self._own_notes, "protocol": self._protocol}
+        write_arrays(path, "benchmark", header | context, arrays)
 
     def _latex(self) -> str:
-        board = self.leaderboard()
+        board = self._measured()
         stages = [column for column in board if column.startswith("f1_") and column[-3:] != "_sd"]
         header = ["Model", *_PAPER_COLUMNS.values(), "95% CI"]
         header += [column.removeprefix("f1_") for column in stages]
@@ -220,21 +235,29 @@ class BenchmarkResults(Sheet):
         )
         if self._is_repeated:
             caption += " Scores are the mean ± the standard deviation over the seeds."
-        return latex_table(caption, header, [("", rows)], self.notes)
+        sections = [("", rows)]
+        if self._protocol:
+            for source, quoted in quoted_scores(self._protocol).groupby("source", sort=False):
+                cells = quoted[list(_PAPER_COLUMNS)].reset_index().to_numpy().tolist()
+                sections.append((f"Quoted from {source}", cells))
+        return latex_table(caption, header, sections, self.notes)
 
     def _title(self) -> str:
         subjects = counted(len({night.group for night in self._nights}), "subject")
         folds = counted(max(self._fold_of) + 1, "fold")
-        title = f"Benchmark: {counted(len(self._nights), 'night')} of {subjects}, in {folds}"
+        on = f" on {self._protocol}" if self._protocol else ""
+        title = f"Benchmark{on}: {counted(len(self._nights), 'night')} of {subjects}, in {folds}"
         seeds = max(len(runs.entries) for runs in self._runs.values())
         return f"{title}, with {seeds} seeds" if self._is_repeated else title
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        board = self.leaderboard()
+        board = self._measured()
         spreads = [column for column in board if column.endswith("_sd") and column != "kappa_sd"]
         scores = board.drop(columns=["balanced_accuracy", "weighted_f1", *spreads, *COSTS])
         over_seeds = "; mean and sd over seeds" if self._is_repeated else ""
         tables = {f"Leaderboard (low to high: 95% over subjects{over_seeds})": scores}
+        if self._protocol:
+            tables["Published scores (quoted, not measured here)"] = quoted_scores(self._protocol)
         tables["Costs"] = board[list(COSTS)]
         tests = self.comparisons()
         if len(tests) > _SHOWN_PAIRS:
@@ -274,4 +297,5 @@ def load_benchmark(path: PathLike) -> BenchmarkResults:
             spread = {at: arrays[f"variance/{number}/{at}"] for at in model.get("variances", ())}
             entries.append(Standing(**model | {"probabilities": staged, "variances": spread}))
         fold_of = [night["fold"] for night in header["nights"]]
-        return BenchmarkResults(nights, fold_of, entries, notes=header.get("notes", ()))
+        notes, protocol = header.get("notes", ()), header.get("protocol")
+        return BenchmarkResults(nights, fold_of, entries, notes=notes, protocol=protocol)
