@@ -23,14 +23,14 @@ _SPELLINGS = str.maketrans(
 def latex_table(
     caption: str, header: Row, sections: Sequence[tuple[str, Sequence[Row]]], notes: Sequence[str]
 ) -> str:
-    """Return a ``table`` to input into a paper. Every text is escaped.
+    """Return a table to input into a paper, as wide as its page. Every text is escaped.
 
     A section is a heading, which may be empty, and its rows, which may end early. The notes stand
     under the table.
     """
     lines = [
         r"% Needs \usepackage{booktabs}",
-        r"\begin{table}",
+        r"\begin{table*}",
         rf"\caption{{{_escaped(caption)}}}",
         r"\scriptsize\setlength{\tabcolsep}{3pt}",
         r"\begin{center}",
@@ -45,7 +45,7 @@ def latex_table(
         lines += [_line([*row, *[""] * (len(header) - len(row))]) for row in rows]
     lines += [r"\bottomrule", r"\end{tabular}", r"\end{center}"]
     lines += [rf"{_escaped(note)}\par" for note in notes]
-    return "\n".join([*lines, r"\end{table}", ""])
+    return "\n".join([*lines, r"\end{table*}", ""])
 
 
 def _line(cells: Row) -> str:
