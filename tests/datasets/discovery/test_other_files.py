@@ -44,6 +44,9 @@ def test_other_files_are_passed_over_and_listed(tmp_path, capsys):
         ["epoch,position", *(f"{n + 1},{n % 3}" for n in range(6))],
         ["0", "0", "1", "0", "1", "1"],
         ["Stage,Count,Density", "N2,310,1.4", "N3,80,0.9"],
+        ["W 0", "N1 1", "N2 2", "N3 3", "REM 5"],
+        ["onset,event", "10,Lights off", "60,Awake"],
+        ["Start,Size,Stage", *(f"{t},1.5,N2" for t in (7, 37, 97, 187, 307))],
         [],
     ],
 )

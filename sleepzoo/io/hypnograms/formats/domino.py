@@ -3,6 +3,7 @@
 import re
 from datetime import datetime, time
 
+from sleepzoo.core.stages import UNSCORED_NAME
 from sleepzoo.io.hypnograms.clock import parse_moment, read_clock, steady
 from sleepzoo.io.hypnograms.events import without_events
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
@@ -27,7 +28,8 @@ def read_domino(text: str, request: Request) -> Scoring | None:
     clocks, labels = ([cell.strip() for cell in column] for column in zip(*rows, strict=True))
     if all(as_number(label) is not None for label in labels):
         raise request.no_stages("it is a Domino export of measurements")
-    if not any(map(request.name_of, set(labels))):
+    names = set(map(request.name_of, set(labels)))
+    if None in names and names <= {None, UNSCORED_NAME}:  # Any export may mark an artefact.
         raise request.no_stages("it is a Domino export, but not the sleep profile")
     onsets, origin = read_clock(clocks, request)
     started = _DOMINO_START.search(text[: rate.end()])

@@ -41,7 +41,10 @@ def refuse_event_list(entries: list[Entry], is_named: bool, request: Request) ->
     else:
         # Several recordings are in order as they stand, and one that was sorted by stage is not.
         orders = (np.arange(len(onsets)), np.argsort(onsets, kind="stable"))
-        is_hypnogram = any(_follow_on(labels[o], onsets[o], lengths[o], is_named) for o in orders)
+        is_hypnogram = any(
+            _follow_on(labels[order], onsets[order], lengths[order], is_named, request.plainly)
+            for order in orders
+        )
     if not is_hypnogram:
         raise request.no_stages(
             "its rows do not cover the night in epochs or runs, so they are events, with the stage "
@@ -49,17 +52,21 @@ def refuse_event_list(entries: list[Entry], is_named: bool, request: Request) ->
         )
 
 
-def _follow_on(labels: np.ndarray, onsets: Seconds, lengths: Seconds, is_named: bool) -> bool:
+def _follow_on(
+    labels: np.ndarray, onsets: Seconds, lengths: Seconds, is_named: bool, plainly: bool
+) -> bool:
     """Tell whether most rows lead up to the next, as an epoch or a run does."""
     gaps = np.abs(np.diff(onsets))
     # A time that comes twice is another scorer's row, unless the rows are known to be events.
     counted = gaps >= 0 if is_named else gaps > 0
     if not counted.any():
-        return True
+        return not is_named
     is_even = (gaps > 0) & np.isclose(gaps, np.median(gaps[counted]), rtol=1e-3, atol=2e-3)
-    is_run = _are_whole(gaps, EPOCH_SECONDS) | _are_whole(gaps, _PAGE_SECONDS)
-    is_run |= labels[1:] != labels[:-1]
-    by_onset = is_even if is_named else is_even | is_run
+    is_run = labels[1:] != labels[:-1]
+    if not plainly:  # A stage that comes again some epochs later may be an event's, or after a gap.
+        is_run |= _are_whole(gaps, EPOCH_SECONDS) | _are_whole(gaps, _PAGE_SECONDS)
+    is_step = is_even | (np.abs(gaps - EPOCH_SECONDS) <= _TOLERANCE)
+    by_onset = is_step if is_named else is_step | is_run
 
     # The file may have left out that its durations are in epochs or in minutes.
     own = lengths[:-1]

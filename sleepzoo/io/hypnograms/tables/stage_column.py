@@ -48,8 +48,8 @@ def stage_column(table: Table, request: Request) -> int:
 def _are_scorers(table: Table, columns: list[int], request: Request) -> bool:
     """Tell several scorers' columns from the flags and counts of a table such as actigraphy's."""
     values = [set(table.cells(column)) for column in columns]
-    is_said = columns[0] in table.columns("stage") or any(map(is_scored_name, values[0]))
-    return is_said or (not request.plainly and all(len(own) > 2 for own in values))
+    may_be = any(map(is_scored_name, values[0])) or all(len(own) > 2 for own in values)
+    return columns[0] in table.columns("stage") or (may_be and not request.plainly)
 
 
 def _chosen_column(table: Table, wanted: str, request: Request) -> int:

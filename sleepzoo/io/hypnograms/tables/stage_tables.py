@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
@@ -154,17 +155,15 @@ def _refuse_prose(rows: Rows, table: Table, request: Request) -> None:
 
 
 def _refuse_doubtful(table: Table, column: int, request: Request) -> None:
-    """Refuse what may as well be flags, actigraphy, a summary by stage or a list of events."""
-    cells = table.cells(column)
-    filled = [c for c in range(len(table.header)) if any(table.cells(c))]
-    is_headed = column in table.columns("stage")
-    is_worded = any(map(is_scored_name, set(cells)))
+    """Refuse what may as well be flags, actigraphy, a legend, a summary or a list of events."""
+    counts = Counter(filter(request.may_be_stage, table.cells(column)))
+    is_named = column in table.columns("stage") or any(map(is_scored_name, counts))
     # Flags have two codes, and a heading such as "activity" says that codes are something else.
-    is_coded = len(set(cells)) > 2 and (not any(table.header) or column in table.columns("event"))
-    is_timed = _has_times(table) or not any(table.header)
-    if not (is_headed or is_worded or is_coded) or (
-        len(filled) > 1 and (not is_timed or names_events(table, column))
-    ):
+    is_coded = len(counts) > 2 and (not any(table.header) or column in table.columns("event"))
+    is_list = sum(any(table.cells(each)) for each in range(len(table.header))) == 1
+    is_timed = (_has_times(table) or not any(table.header)) and not names_events(table, column)
+    recurs = counts.total() > len(counts)
+    if not ((is_named or is_coded) and (is_list or is_timed) and recurs):
         raise request.no_stages("it is not plainly a hypnogram")
 
 
