@@ -105,6 +105,18 @@ def steady(seconds: np.ndarray, origin: datetime | time, request: Request) -> np
     return seconds - _HOUR * jumps[at] * (np.arange(len(seconds)) > at)
 
 
+def stated_start(text: str, request: Request) -> datetime | time | None:
+    """Return the start that a file states, with a warning if it cannot be read."""
+    if parse_moment(text):
+        return read_clock([text], request)[1]
+    if text:
+        notify(
+            f"{request.file}: its start, {text[:40]!r}, cannot be read, so its stages count from "
+            "the recording's start. Write it as 2024-01-31 23:59:30."
+        )
+    return None
+
+
 def doubt_start(clock: str, request: Request) -> None:
     """Warn if a file whose seconds count from the recording's start gives another time for it."""
     if request.start and (moment := parse_moment(clock)) and moment.seconds:

@@ -8,7 +8,7 @@ from typing import Any
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stage_names import simplified, stage_name
 from sleepzoo.core.stages import UNSCORED_NAME
-from sleepzoo.io.hypnograms.notes import as_datetime
+from sleepzoo.io.hypnograms.clock import stated_start
 from sleepzoo.io.hypnograms.scoring import Credit, Entry, Request, Scoring
 from sleepzoo.io.hypnograms.stage_codes import SCHEMES, code_of
 from sleepzoo.io.tables import as_number
@@ -94,7 +94,7 @@ def _read_yasa(fields: Any, request: Request) -> Scoring | None:
     is_model = bool(fields.get("proba")) or scorer == "YASA"
     return Scoring(
         [Entry(str(value)) for value in fields["values"]],
-        origin=as_datetime(str(fields.get("start"))),
+        origin=stated_start(str(fields.get("start") or ""), request),
         step=step,
         classes=int(fields["n_stages"]),
         scorer=scorer,

@@ -4,8 +4,8 @@ from xml.etree.ElementTree import Element
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import UNSCORED_NAME
+from sleepzoo.io.hypnograms.clock import stated_start
 from sleepzoo.io.hypnograms.formats.xml_files import seconds_of, text_of
-from sleepzoo.io.hypnograms.notes import as_datetime
 from sleepzoo.io.hypnograms.scoring import Entry, Request, Scoring
 
 
@@ -23,7 +23,7 @@ def read_wonambi(root: Element, request: Request) -> Scoring:
     if len(chosen) != 1:
         listed = ", ".join(repr(name[:40]) for name in raters)
         raise SleepzooError(f"{request.file} has stages by {listed}. Choose one with scorer=.")
-    start = as_datetime(text_of(root, "dataset/start_time"))
+    start = stated_start(text_of(root, "dataset/start_time"), request)
     return Scoring(raters[chosen[0]], origin=start, scorer=chosen[0] or None, doubt_gaps=True)
 
 

@@ -77,7 +77,8 @@ def _follow_on(
     if lengths.max() <= 1 and not (onsets % EPOCH_SECONDS).any() and len(set(labels)) > 1:
         is_marker[:] = True
     share = np.where(is_marker, by_onset, by_length)[counted].mean()
-    return bool(share >= (0.9 if is_named else 0.5))  # Severe apnoea reaches into most epochs.
+    # Severe apnoea reaches into most epochs, so where there is doubt a majority is too little.
+    return bool(share >= (0.9 if is_named else 0.8 if plainly else 0.5))
 
 
 def _are_whole(seconds: Seconds, unit: int) -> NDArray[np.bool_]:

@@ -4,9 +4,8 @@ import math
 import re
 from dataclasses import replace
 
-from sleepzoo.core.errors import notify
 from sleepzoo.core.stages import EPOCH_SECONDS
-from sleepzoo.io.hypnograms.clock import parse_moment, read_clock
+from sleepzoo.io.hypnograms.clock import stated_start
 from sleepzoo.io.hypnograms.scoring import Request, Scoring
 from sleepzoo.io.tables import as_number
 
@@ -41,10 +40,4 @@ def with_stated_times(scoring: Scoring, text: str, request: Request) -> Scoring:
             scoring = replace(scoring, step=step)
     if scoring.origin is not None or not (start := _START.search(text[:_HEAD])):
         return scoring
-    if parse_moment(start[1]) is None:
-        notify(
-            f"{request.file}: its start, {start[1][:40]!r}, cannot be read, so its stages count "
-            "from the recording's start. Write it as 2024-01-31 23:59:30."
-        )
-        return scoring
-    return replace(scoring, origin=read_clock([start[1]], request)[1], by_clock=False)
+    return replace(scoring, origin=stated_start(start[1], request), by_clock=False)

@@ -162,8 +162,9 @@ def _refuse_doubtful(table: Table, column: int, request: Request) -> None:
     is_coded = len(counts) > 2 and (not any(table.header) or column in table.columns("event"))
     is_list = sum(any(table.cells(each)) for each in range(len(table.header))) == 1
     is_timed = (_has_times(table) or not any(table.header)) and not names_events(table, column)
-    recurs = counts.total() > len(counts)
-    if not ((is_named or is_coded) and (is_list or is_timed) and recurs):
+    # A legend or a summary gives each stage once.
+    is_night = counts.total() > len(counts) or (is_list and len(counts) > 2)
+    if not ((is_named or is_coded) and (is_list or is_timed) and is_night):
         raise request.no_stages("it is not plainly a hypnogram")
 
 
