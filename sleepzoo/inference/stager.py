@@ -222,7 +222,7 @@ class Stager:
             return self._draw([prepared], stride, padded, 0, 0)[0]
         from sleepzoo.inference.runtime.keras_runner import finer_runner
 
-        runner = finer_runner(self._network(), step)
+        runner = self._made(finer_runner, step)
         rows = slide(runner, prepared, self.recipe, self._decoding_at(stride), padded)
         rows = rows.reshape(-1, self.classes)
         return rows / rows.sum(axis=1, keepdims=True)
@@ -336,8 +336,8 @@ class Stager:
 
         return self._made(MonteCarlo).runner(passes, seed) if passes else self._made(make_runner)
 
-    def _made(self, make: Callable[["keras.Model"], Any]) -> Any:
-        """Return ``make(network)``. That traces it, so it is kept until a layer is changed."""
+    def _made(self, make: Callable[..., Any], *options: float) -> Any:
+        """Return ``make(network, *options)``. That traces, so it is kept until a layer changes."""
         from sleepzoo.models.checks import check_network
 
         network = self._network()
@@ -345,10 +345,10 @@ class Stager:
         design = design_fingerprint(network)
         if self._traced.get("network") is not network or self._traced["design"] != design:
             self._traced = {"network": network, "design": design}
-        if make not in self._traced:
-            self._traced[make] = make(network)
+        if (make, options) not in self._traced:
+            self._traced[make, options] = make(network, *options)
             self._traced["design"] = design_fingerprint(network)  # Running may change a layer.
-        return self._traced[make]
+        return self._traced[make, options]
 
     # What ``stage_recording`` and ``evaluate`` ask of a model. An Ensemble has the same methods.
 
