@@ -19,9 +19,11 @@ endif
 # uv installs TensorFlow in a fraction of pip's time.
 INSTALL_OTHER = $(@D)/bin/pip install --quiet uv && \
 	$(@D)/bin/uv pip install --quiet --python $(@D)/bin/python $(OTHER_PACKAGES)
+# PyPI's PyTorch for Linux is built for CUDA, and takes gigabytes. TORCH_INDEX names another index.
+TORCH := torch==2.13.0 $(if $(TORCH_INDEX),--index-url $(TORCH_INDEX))
 RUN_NOTEBOOKS = PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python .ci/run_notebooks.py notebooks/*.ipynb
 
-.PHONY: demo test test-oldest test-python3.13 lint docs notebooks refresh-notebooks wheel
+.PHONY: demo test test-oldest test-python3.13 test-jax test-torch lint docs notebooks refresh-notebooks wheel
 
 demo: $(VENV)/installed
 	$(BIN)/sleepzoo demo
@@ -34,6 +36,9 @@ test-oldest: .venv-oldest/installed-$(OTHER)
 
 test-python3.13: .venv-python3.13/installed-$(OTHER)
 	$(ONE_THREAD) .venv-python3.13/bin/$(PYTEST) $(PART)
+
+test-jax test-torch: test-%: .venv-backends/installed
+	$(ONE_THREAD) KERAS_BACKEND=$* .venv-backends/bin/$(PYTEST) $$(cat .ci/backend_tests)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -74,4 +79,14 @@ $(VENV)/installed-dev: setup.cfg
 .venv-python3.13/installed-$(OTHER): setup.cfg
 	$(PYTHON_3_13) -m venv $(@D)
 	$(INSTALL_OTHER)
+	touch $@
+
+# JAX and PyTorch, and no TensorFlow, so that a stray import of it fails.
+.venv-backends/installed: setup.cfg
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet $(TORCH)
+	$(@D)/bin/pip install --quiet uv
+	echo "tensorflow; sys_platform == 'none'" >$(@D)/without.txt
+	$(@D)/bin/uv pip install --quiet --python $(@D)/bin/python --override $(@D)/without.txt \
+		--editable . jax hypothesis pytest pytest-xdist
 	touch $@

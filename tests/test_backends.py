@@ -12,7 +12,7 @@ import pytest
 
 import sleepzoo as sz
 from sleepzoo.weights.plans import PLANS
-from tests.training.builders import QUICK, RECIPE, toy_net, toy_night, toy_nights, train
+from tests.training.builders import QUICK, RECIPE, toy_net, toy_night, toy_nights, toy_stages, train
 from tests.weights.stored import RECORDING, outputs, outputs_file
 
 BACKEND = keras.config.backend()
@@ -97,6 +97,18 @@ def test_a_step_is_that_of_the_textbook():
         (kernel, bias), stager.model.get_weights(), gradients, strict=True
     ):
         np.testing.assert_allclose(new, old - 0.5 * gradient * 0.25 / norm, atol=1e-6)
+
+
+def test_an_own_loss_sees_only_the_scored_epochs():
+    def loss(targets, predicted):  # Not finite for an epoch without a stage.
+        return -keras.ops.log(keras.ops.sum(targets * predicted, axis=-1))
+
+    stages = toy_stages(0, 24)
+    night = toy_night(0, stages=stages, votes=[np.where(np.arange(24) % 4, stages, -1)])
+    network, recipe = toy_net(context=3, every_epoch=True), dataclasses.replace(RECIPE, context=3)
+    how = {"recipe": recipe, "epochs": 1, "batch_size": 4, "validation": None}
+    ours, theirs = (train([night], network, loss=each, **how) for each in (None, loss))
+    assert theirs.history["loss"] == pytest.approx(ours.history["loss"], rel=1e-3)
 
 
 @not_on_tensorflow

@@ -20,6 +20,8 @@ jobs:
       # The real recordings and published checkpoints are not in the repository. On a runner that has
       # them, set the repository's variables RUNNER and SLEEPZOO_TEST_DATA.
       SLEEPZOO_TEST_DATA: ${{ vars.SLEEPZOO_TEST_DATA || 'none' }}
+      # PyTorch's own index of CPU builds.
+      TORCH_INDEX: https://download.pytorch.org/whl/cpu
     steps:
       - uses: actions/checkout@v4
         with:
