@@ -265,9 +265,6 @@ class NightReader:
             except SleepzooError as error:
                 problems.append(describe(scoring.path.name, error))
                 continue
-            if hypnogram.checked is not None and not hypnogram.checked.any():
-                # A model's stages get here only by a manifest, or with a warning that they count.
-                hypnogram = hypnogram._with(checked=None)
             scorer = hypnogram.scorer = scoring.scorer or hypnogram.scorer or UNNAMED_SCORER
             first = files.setdefault(scorer, scoring.path)
             if not np.array_equal(hypnograms.setdefault(scorer, hypnogram), hypnogram):

@@ -152,7 +152,7 @@ def _identify(contender: Contender) -> tuple[str, str, Any]:
         # A zoo name stays a name, because some of its options change its recipe too.
         spec = get_spec(model)
         return spec.name, TRAINED, model if named and model in ZOO else spec
-    if hasattr(model, "trainable_weights"):
+    if hasattr(model, "trainable_weights") and not isinstance(model, type):
         raise SleepzooError(
             "Each fold needs a fresh network, so pass a function that builds and returns it. To "
             "judge a trained network as it is, pass Stager(network, recipe)."

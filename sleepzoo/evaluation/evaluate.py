@@ -10,6 +10,7 @@ from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.parallel import parallel_map, runs_here
 from sleepzoo.core.support.validation import check_count
 from sleepzoo.core.support.workers import pickled, unpickled
+from sleepzoo.datasets.corrections import reference_notes
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import Nights, as_dataset
 from sleepzoo.datasets.night import Night
@@ -107,7 +108,7 @@ def evaluate(
     settle("The dataset", problems, sound=len(staged), skip_bad=skip_bad)
 
     kept = Dataset(night for night, _ in staged)
-    notes = overlap_notes(stager, kept)
+    notes = overlap_notes(stager, kept) + reference_notes(kept)
     notes += grouped((night.name, notices) for night, (_, notices) in staged)
     for note in notes:
         notify(note)

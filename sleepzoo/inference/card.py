@@ -10,6 +10,9 @@ from sleepzoo.core.support.display import html_table, text_table
 from sleepzoo.core.support.validation import check_choice
 from sleepzoo.core.version import VERSION
 
+# Ends the architecture's name where a user's head follows its epoch encoder.
+OWN_HEAD = "+own_head"
+
 _KINDS = {
     "simulated": "trained on simulated nights",
     "published": "published weights, trained on human-scored nights",

@@ -1,6 +1,6 @@
 """The zoo's names and papers. They lie apart from the architectures, which load TensorFlow."""
 
-from sleepzoo.inference.card import Card
+from sleepzoo.inference.card import OWN_HEAD, Card
 from sleepzoo.inference.published import PUBLISHED
 
 _CNN_LSTM_NAMES = [
@@ -71,7 +71,7 @@ CITATIONS = {
 
 def references(card: Card) -> list[str]:
     """Return what to cite for one network: its architecture, and all that its weights came from."""
-    found = [CITATIONS.get(card.architecture, "")]
+    found = [CITATIONS.get(card.architecture.removesuffix(OWN_HEAD), "")]
     for name in (card.name, card.parent, *card.learnt_from):
         if preset := PUBLISHED.get(name or ""):
             found += [CITATIONS[preset.card.architecture], preset.citation]

@@ -12,6 +12,7 @@ from sleepzoo.inference.runtime.keras_runner import flat_inputs
 from sleepzoo.models.checks import check_network
 from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.models.structure import CLASSIFIER
+from sleepzoo.models.subclassed import declares_input, with_input
 from sleepzoo.preprocessing.recipe import Recipe
 
 FROM_LOGITS = "from_logits"
@@ -118,10 +119,12 @@ def with_probabilities(network: keras.Model, recipe: Recipe) -> keras.Model:
 
 
 def with_plain_input(network: keras.Model, recipe: Recipe) -> keras.Model:
-    """Adapt both ends of a plain network. Anything else is returned as it is."""
-    if not isinstance(network, keras.Model) or not plain_axes(network, recipe):
+    """Adapt both ends of a plain or subclassed network. Anything else is returned as it is."""
+    if not isinstance(network, keras.Model):
         return network
-    adapted = adapt_network(network, recipe)
+    adapted = adapt_network(with_input(network, recipe), recipe)
+    if adapted is network:
+        return network
     check_network(adapted, recipe)
     return with_probabilities(adapted, recipe)
 
@@ -144,4 +147,5 @@ def _input(network: keras.Model) -> object:
 
 
 def _last_layer(network: keras.Layer) -> keras.Layer:
-    return _last_layer(network.layers[-1]) if getattr(network, "layers", None) else network
+    """A subclassed model's layers are in no order, so it stands for itself."""
+    return _last_layer(network.layers[-1]) if declares_input(network) else network

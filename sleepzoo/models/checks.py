@@ -23,15 +23,22 @@ def check_network(network: keras.Model, recipe: Recipe, *, classes: int | None =
     if not getattr(network, "inputs", None):
         raise SleepzooError(
             f"The network {network.name} declares no input. Start it with "
-            f"keras.Input({_window_shape(recipe)}, name='epochs')."
+            f"keras.Input({window_shape(recipe)}, name='epochs')."
         )
-    problem = _input_problem(network, recipe) or _output_problem(network, recipe, classes)
-    if problem:
+    if problem := _input_problem(network, recipe):
+        raise SleepzooError(f"The network {network.name} {problem}")
+    return check_output(network, recipe, classes)
+
+
+def check_output(network: keras.Model, recipe: Recipe, classes: int | None = None) -> int:
+    """Refuse a network whose output is not a row of classes, and return their number."""
+    if problem := _output_problem(network, recipe, classes):
         raise SleepzooError(f"The network {network.name} {problem}")
     return int(network.outputs[0].shape[-1])
 
 
-def _window_shape(recipe: Recipe) -> Shape:
+def window_shape(recipe: Recipe) -> Shape:
+    """Return (epochs, channels, *features) of the recipe's windows. None is any number."""
     channels = None if recipe.montage.flexible else len(recipe.montage.slots)
     return (recipe.context, channels, *recipe.feature_shape)
 
@@ -48,7 +55,7 @@ def _input_problem(network: keras.Model, recipe: Recipe) -> str | None:
     if others and others[0].shape[1:] not in ((None,), (recipe.context,)):
         expected = _spell("batch", recipe.context)
         return f"takes 'position' as {_spell('batch', *others[0].shape[1:])}. Expected {expected}."
-    taken, given = tuple(epochs.shape[1:]), _window_shape(recipe)
+    taken, given = tuple(epochs.shape[1:]), window_shape(recipe)
     cause = _shape_difference(taken, given, recipe)
     if epochs.shape[0] is not None:
         cause = f"Its batch size is fixed at {epochs.shape[0]}. Leave it open."

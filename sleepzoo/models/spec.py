@@ -13,6 +13,7 @@ from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.validation import check_choice, check_count
 from sleepzoo.models.settings import TrainingSettings
+from sleepzoo.models.subclassed import declares_input, on_input
 from sleepzoo.preprocessing.recipe import Recipe
 
 Builder = Callable[..., keras.Model]
@@ -49,7 +50,10 @@ class ModelSpec:
             check_count("channels", channels)
         elif not montage.flexible:
             channels = len(montage.slots)
-        return self.builder(channels=channels, classes=classes)
+        network = self.builder(channels=channels, classes=classes)
+        if isinstance(network, keras.Model) and not declares_input(network):
+            return on_input(network, (self.recipe.context, channels, *self.recipe.feature_shape))
+        return network
 
     def bind(self, options: Mapping[str, Any], of_recipe: Collection[str] = ()) -> "ModelSpec":
         """Return a copy whose builder is always called with ``options``, but for ``of_recipe``."""

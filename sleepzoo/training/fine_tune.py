@@ -13,7 +13,7 @@ from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.validation import PathLike, check_choice
 from sleepzoo.datasets.load import Nights
-from sleepzoo.inference.card import Card
+from sleepzoo.inference.card import OWN_HEAD, Card
 from sleepzoo.inference.ensemble.ensemble import Ensemble
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.stager import Stager
@@ -26,9 +26,10 @@ from sleepzoo.training.loop.fit import describe_run, fit
 from sleepzoo.training.loop.keras_objects import LossChoice
 from sleepzoo.training.loop.options import RunOptions, SettingsChoice
 from sleepzoo.training.loop.seeds import seeded
-from sleepzoo.training.loop.validation import measure, merit
+from sleepzoo.training.loop.validation import Figures, measure, merit
+from sleepzoo.training.own_networks import OwnModel
 from sleepzoo.training.paper_settings import paper_of
-from sleepzoo.training.transfer import LAYER_CHOICES, adapt, only_training
+from sleepzoo.training.transfer import LAYER_CHOICES, adapt, only_training, with_head
 
 FINE_TUNING = DEFAULT.replace(
     learning_rate=5e-4,
@@ -37,6 +38,10 @@ FINE_TUNING = DEFAULT.replace(
     channel_dropout=0.1,
     single_channel=0.1,
     channel_counts="all",
+)
+# A head that starts from nothing needs as long as a new network does.
+_NEW_HEAD = FINE_TUNING.replace(
+    learning_rate=DEFAULT.learning_rate, epochs=DEFAULT.epochs, patience=DEFAULT.patience
 )
 _ROBUST_SLEEP_NET_TUNING = get_spec("robust_sleep_net").settings.replace(learning_rate=1e-4)
 
@@ -52,6 +57,7 @@ def fine_tune(
     optimizer: str | keras.Optimizer | None = None,
     seed: int = 0,
     layers: str = "all",
+    head: OwnModel | None = None,
     settings: SettingsChoice = None,
     validation: float | Nights | None = 0.2,
     classes: int | None = None,
@@ -65,7 +71,8 @@ def fine_tune(
 ) -> Stager | Ensemble:
     """Go on training a model on your own nights, and return the result as a new one.
 
-    If validation shows no improvement, the result has the starting weights, with a warning.
+    If validation shows no improvement, the result has the starting weights, with a warning. A new
+    ``head`` has none to go back to, and keeps what it has learnt.
 
     Parameters
     ----------
@@ -73,7 +80,8 @@ def fine_tune(
         A preset's name, a saved file or a model, which is not changed. An ensemble's members are
         fine-tuned one by one.
     dataset : Dataset or path
-        The nights, or a folder or manifest. Of a corrected night, only the checked epochs count.
+        The nights, or a folder or manifest. The unchecked epochs of a corrected night are learnt
+        as the model staged them, with less weight, and never validate.
     epochs : int, optional
         The most training epochs, that is turns through the data.
     batch_size : int, optional
@@ -88,7 +96,10 @@ def fine_tune(
         Decides new weights, the split, the order of batches, augmentation and dropout.
     layers : {"all", "sequence", "head"}
         What is trained: everything, what follows the epoch encoder, or the last layer. A layer
-        that had to be replaced is always trained.
+        that had to be replaced is always trained, and so is all of ``head``.
+    head : keras.Model or function that returns one, optional
+        Replaces all that follows the epoch encoder. It maps (epochs, features) to the logits or
+        probabilities of each epoch, or of the window's one scored epoch. A copy is trained.
     settings : TrainingSettings, mapping or "paper", optional
         By default, ten training epochs at a third of the rate that the model was trained at. A
         mapping changes some of those settings.
@@ -116,7 +127,8 @@ def fine_tune(
     Returns
     -------
     Stager, or Ensemble if one was given
-        ``card.validation`` holds ``kappa_before``, ``kappa`` and ``improved``.
+        ``card.validation`` holds ``kappa_before``, ``kappa`` and ``improved``. The last is None
+        if validation rested on hand-picked epochs, which cannot show an improvement.
 
     Examples
     --------
@@ -136,8 +148,9 @@ def fine_tune(
             raise SleepzooError(f"{model} has no Keras network to train. Use its .keras file.")
         paper = _paper_settings(start.card.architecture, folder)
         own_run = dataclasses.replace(run, checkpoint_dir=folder)
-        chosen, own_run = own_run.settle(settings, _default(start.card), paper)
-        return _tune(start, source, chosen, own_run, layers, classes or start.classes)
+        default = _default(start.card) if head is None else _NEW_HEAD
+        chosen, own_run = own_run.settle(settings, default, paper)
+        return _tune(start, source, chosen, own_run, layers, classes, head)
 
     start = as_stager(model)
     if not isinstance(start, Ensemble):
@@ -159,16 +172,24 @@ def _tune(
     settings: TrainingSettings,
     run: RunOptions,
     layers: str,
-    classes: int,
+    classes: int | None,
+    head: OwnModel | None,
 ) -> Stager:
     parent, recipe = start.card, source.fit_montage(start.recipe)
+    architecture = parent.architecture
     with seeded(run.seed):
-        network, replaced = adapt(start, recipe, classes)
+        if head is None:
+            network, replaced = adapt(start, recipe, classes or start.classes)
+        else:
+            network, replaced = with_head(start, recipe, classes, head, run.seed)
+            architecture = architecture.removesuffix(OWN_HEAD) + OWN_HEAD
+            layers = "sequence" if layers == "head" else layers
+    classes = network.outputs[0].shape[-1]
     recipe, holdout = source.prepare(recipe, classes, run.seed, settings.degrade > 0)
     _notice_seen_nights(holdout, parent)
     card = Card(
         name=_tuned_name(parent),
-        architecture=parent.architecture,
+        architecture=architecture,
         origin="fine-tuned",
         licence=parent.licence,
         parent=parent.name,
@@ -182,32 +203,56 @@ def _tune(
         },
         seed=int(run.seed),
     )
-    stager = Stager(network, recipe, card, decoding=start.decoding)
+    stager = untuned = Stager(network, recipe, card, decoding=start.decoding)
+    if head is not None:  # To beat an untrained head proves nothing, so the parent is measured.
+        with seeded(run.seed):
+            untuned = Stager(adapt(start, recipe, classes)[0], recipe, decoding=start.decoding)
     starting_weights = stager.model.get_weights()
-    before = measure(stager, holdout.validation) if holdout.validation else {}
+    before = measure(untuned, holdout.validation) if holdout.validation else {}
     with only_training(stager.model, layers, replaced):
         after = fit(stager, holdout, settings, run, f"Fine-tuning {parent.name}")
 
-    figures: dict[str, Any] = {}
+    verdict: dict[str, Any] = {}
     if before:
-        improved = merit(after, settings.metric)[0] > merit(before, settings.metric)[0]
-        summary = f"Validation kappa: {before['kappa']:.3f} before, {after['kappa']:.3f} after"
-        if replaced:
+        improved = _improved(before, after, settings.metric, holdout)
+        summary = (
+            f"Validation kappa on {holdout.validation_epochs} epochs: {before['kappa']:.3f} "
+            f"before, {after['kappa']:.3f} after"
+        )
+        if replaced and head is None:
             summary += ' ("before" has the replaced layers, not yet trained)'
-        if not improved:
+        if improved is None:
+            notify(f"{summary}. Hand-picked epochs cannot show whether whole nights improved.")
+        elif improved:
+            if source.progress:
+                print(f"{summary}.", file=sys.stderr)
+        elif head is not None:
+            notify(f"The new head does no better than the own head of {parent.name}. {summary}.")
+        else:
             stager.model.set_weights(starting_weights)
-            stager.decoding, stager.history.kept = start.decoding, None
+            stager.decoding, stager.history.kept, after = start.decoding, None, before
             notify(
                 f"Fine-tuning {parent.name} did not improve the validation {settings.metric}, so "
                 f"the result has the starting weights. {summary}. More nights or another "
                 "learning rate may help."
             )
-        elif source.progress:
-            print(f"{summary}.", file=sys.stderr)
-        kept = after if improved else before
-        figures = {**kept, "kappa_before": before["kappa"], "improved": improved}
-    stager.card = dataclasses.replace(stager.card, **describe_run(holdout, figures, parent))
+        after = {**after, "kappa_before": before["kappa"]}
+        verdict = {"improved": improved}
+    described = describe_run(holdout, after, parent)
+    described["validation"] |= verdict
+    stager.card = dataclasses.replace(stager.card, **described)
     return stager
+
+
+def _improved(before: Figures, after: Figures, metric: str, holdout: Holdout) -> bool | None:
+    """Tell whether the metric rose, or return None where validation cannot show that.
+
+    A model that got worse overall can still do better on the epochs that it found doubtful.
+    """
+    old, new = merit(before, metric)[0], merit(after, metric)[0]
+    if new >= old and holdout.hand_picked_epochs > holdout.validation_epochs / 2:
+        return None
+    return new > old
 
 
 def _default(parent: Card) -> TrainingSettings:

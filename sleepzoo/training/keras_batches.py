@@ -20,6 +20,7 @@ from sleepzoo.models.checks import check_network
 from sleepzoo.models.registry import get_spec
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.spec import ModelSpec
+from sleepzoo.models.subclassed import with_input
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.training.data.batches import Batches
 from sleepzoo.training.data.nights import Source
@@ -103,10 +104,11 @@ def batches(
     chosen = _UNCHANGED.replace(**(settings or {}), batch_size=batch_size, run_length=1)
     if chosen.smoothing and one_hot is False:
         raise SleepzooError("Stage codes cannot be smoothed. Leave out one_hot=False.")
-    source = Source(dataset, None, channels, skip_bad, n_jobs, progress)
+    source = Source(dataset, None, channels, skip_bad, n_jobs, progress, learns_unchecked=False)
     network, recipe = _network(model, source, recipe, classes)
     if one_hot is None:
         one_hot = chosen.smoothing > 0 or _wants_rows(getattr(network, "loss", None))
+    network = with_input(network, recipe)
     axes, network = plain_axes(network, recipe), adapt_network(network, recipe)
     classes = check_network(network, recipe, classes=classes)
     recipe, holdout = source.prepare(recipe, classes, seed, chosen.degrade > 0)

@@ -18,6 +18,7 @@ from sleepzoo.inference.plain_networks import (
 from sleepzoo.inference.storage.keras_files import check_savable, from_state, to_state
 from sleepzoo.models.checks import check_network
 from sleepzoo.models.registry import ZOO, get_spec, list_models
+from sleepzoo.models.subclassed import with_input, without_config
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.preprocessing.steps import Step
 from sleepzoo.training.data.nights import Source
@@ -90,11 +91,21 @@ def own_copy(model: OwnModel, **how: Any) -> tuple[keras.Model, dict[str, Any]]:
     else:  # One that hands out the same layers each time would carry training from fold to fold.
         network, again = build_own(model, **how), build_own(model, **how)
     compiled = {name: getattr(network, name, None) for name in ("loss", "optimizer")}
-    if network.compiled or {*map(id, network.weights)} & {*map(id, again.weights)}:
-        if not getattr(network, "inputs", None):
-            input_axes(network)  # It says how to declare one.
-        network = from_state(to_state(network))
+    if type(network).train_step is not keras.Model.train_step:
+        notify(f"The train_step of {network.name} is not used. Pass loss= and optimizer=.")
+    shares_weights = {*map(id, network.weights)} & {*map(id, again.weights)}
+    if network is again or network.compiled or shares_weights:
+        with seeded(how["seed"]):
+            network = copy_of(network)
     return network, {name: value for name, value in compiled.items() if value is not None}
+
+
+def copy_of(network: keras.Model) -> keras.Model:
+    """Return a network with the same layers and weights, which shares none of them."""
+    try:
+        return from_state(to_state(network))
+    except (NotImplementedError, TypeError, ValueError) as error:
+        raise without_config(network, error) from error
 
 
 def infer_recipe(network: keras.Model, source: Source) -> Recipe:
@@ -117,11 +128,12 @@ def infer_recipe(network: keras.Model, source: Source) -> Recipe:
 
 
 def ready_to_train(
-    network: keras.Model, recipe: Recipe | None, source: Source, name: str
+    network: keras.Model, recipe: Recipe | None, source: Source, name: str, seed: int
 ) -> tuple[keras.Model, Recipe]:
     """Return the network as a Stager takes it, and its recipe. Say what was inferred."""
     fed = infer_recipe(network, source) if recipe is None else source.fit_montage(recipe)
-    network = adapt_network(network, fed)
+    with seeded(seed):  # A subclassed model may make its layers only when it is first called.
+        network = adapt_network(with_input(network, fed), fed)
     check_network(network, fed)
     network = with_probabilities(network, fed)
     if recipe is None:

@@ -64,6 +64,7 @@ def train(
         A name from ``list_models()``, a function that returns a Keras model, or a model, of which
         a copy is trained. Without ``recipe`` it takes (samples, channels) or (epochs, samples,
         channels), and the rate and context follow from that. It gives logits or probabilities.
+        A subclassed model needs ``recipe``.
     dataset : Dataset or path
         The nights, or a folder or manifest for ``load_dataset``.
     epochs : int, optional
@@ -136,7 +137,7 @@ def train(
             notify(f"What {name} was compiled with is not used. Pass loss= and optimizer=.")
             compiled = {}
         chosen, run = _as_compiled(run, compiled, name).settle(settings, DEFAULT, None)
-        network, recipe = ready_to_train(network, recipe, source, name)
+        network, recipe = ready_to_train(network, recipe, source, name, seed)
         if name in list_models() and not isinstance(model, keras.Model):
             name = f"own_{name}"  # Or fine-tuning would take it for that architecture.
     else:

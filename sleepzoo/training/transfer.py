@@ -1,4 +1,4 @@
-"""Moves trained weights to another channel count or class set, replacing only what must change."""
+"""Moves trained weights to other channels, classes or heads, replacing only what must change."""
 
 import dataclasses
 import re
@@ -12,13 +12,16 @@ import numpy as np
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.stages import STAGE_NAMES, merge_stages
-from sleepzoo.inference.plain_networks import classifier_of
+from sleepzoo.inference.plain_networks import classifier_of, with_probabilities
 from sleepzoo.inference.stager import Stager
 from sleepzoo.models.checks import check_network
-from sleepzoo.models.keras_internals import nested_layers
+from sleepzoo.models.keras_internals import graph_nodes, nested_layers
+from sleepzoo.models.layers.per_epoch import PerEpoch
 from sleepzoo.models.registry import get_spec, list_models
-from sleepzoo.models.structure import CLASSIFIER, split_network
+from sleepzoo.models.structure import CLASSIFIER
+from sleepzoo.models.subclassed import called_on, declares_input
 from sleepzoo.preprocessing.recipe import Recipe
+from sleepzoo.training.own_networks import OwnModel, build_own, copy_of
 
 LAYER_CHOICES = ("all", "sequence", "head")
 
@@ -38,10 +41,46 @@ def adapt(start: Stager, recipe: Recipe, classes: int) -> tuple[keras.Model, lis
     return network, replaced
 
 
+def with_head(
+    start: Stager, recipe: Recipe, classes: int | None, head: OwnModel, seed: int
+) -> tuple[keras.Model, list[keras.Layer]]:
+    """Join copies of the epoch encoder and the user's head. Return that and its new layers."""
+    if not callable(head):
+        raise SleepzooError(
+            f"head must be a keras.Model or a function that returns one, not a "
+            f"{type(head).__name__}. To train only the last layer, pass layers='head'."
+        )
+    old, replaced = adapt(start, recipe, start.classes)
+    if not isinstance(head, keras.Layer):
+        head = build_own(head, seed=seed, classes=classes)
+    head = copy_of(head)
+    encoder = _encoder(old)
+    if not encoder:
+        raise SleepzooError(
+            f"{start.card.name} has no epoch encoder on which to put a head. Choose a model that "
+            "has one, such as 'default' or 'seq_sleep_net.shhs', or leave out head."
+        )
+    epochs = x = keras.Input((recipe.context, *old.inputs[0].shape[2:]), name="epochs")
+    for layer in encoder:
+        x = layer(x)
+    if len(x.shape) > 3:
+        x = keras.layers.Reshape((recipe.context, -1))(x)
+    try:
+        network = keras.Model(epochs, called_on(head, x), name=old.name)
+    except SleepzooError as error:
+        raise SleepzooError(
+            f"The encoder of {start.card.name} gives {recipe.context} epochs of {x.shape[-1]} "
+            f"features. Start the head with keras.Input((None, {x.shape[-1]})). {error}"
+        ) from error
+    check_network(network, recipe, classes=classes)
+    return with_probabilities(network, recipe), [*replaced, head]
+
+
 @contextmanager
 def only_training(network: keras.Model, layers: str, replaced: list[keras.Layer]) -> Iterator[None]:
     """Freeze, while the block runs, all but the chosen layers and those that were replaced."""
-    free = {id(weight) for layer in [_part(network, layers), *replaced] for weight in layer.weights}
+    chosen = [*_part(network, layers), *replaced]
+    free = {id(weight) for layer in chosen for weight in layer.weights}
     # Only a frozen layer, and not its frozen weights, stops batch norm from moving its statistics.
     norms = [
         layer
@@ -59,18 +98,36 @@ def only_training(network: keras.Model, layers: str, replaced: list[keras.Layer]
             part.trainable = True
 
 
-def _part(network: keras.Model, layers: str) -> keras.Layer:
+def _part(network: keras.Model, layers: str) -> list[keras.Layer]:
     if layers == "all":
-        return network
+        return [network]
     if layers == "head":
-        return _classifier(network)
-    parts = split_network(network)
-    if parts is None:
+        return [_classifier(network)]
+    encoder = _encoder(network)
+    if not encoder:
         raise SleepzooError(
             f"{network.name} has no sequence part that follows an epoch encoder. "
             "Choose layers='head' or layers='all'."
         )
-    return parts[1]
+    return [layer for layer in network.layers if layer not in encoder]
+
+
+def _encoder(network: keras.Model) -> list[keras.Layer]:
+    """Return the layers from the input up to the epoch encoder, or none if there is no such chain.
+
+    Unlike ``split_network`` this allows a layer that sees the whole window, as RobustSleepNet has.
+    """
+    if not isinstance(network, keras.Function):
+        return []
+    chain: list[keras.Layer] = []
+    tensor = network.inputs[0]
+    while not chain or not isinstance(chain[-1], PerEpoch):
+        readers = [n for n in graph_nodes(network) if any(t is tensor for t in n.input_tensors)]
+        if len(readers) != 1 or len(readers[0].input_tensors) != 1:
+            return []
+        chain.append(readers[0].operation)
+        tensor = readers[0].outputs[0]
+    return chain
 
 
 def _classifier(network: keras.Model) -> keras.layers.Dense:
@@ -88,7 +145,7 @@ def _with_classes(network: keras.Model, classes: int) -> keras.Model:
     new = keras.layers.Dense.from_config({**old.get_config(), "units": classes})
 
     def swap(layer: keras.Layer) -> keras.Layer:
-        if isinstance(layer, keras.Model) and any(each is old.kernel for each in layer.weights):
+        if declares_input(layer) and any(each is old.kernel for each in layer.weights):
             return keras.models.clone_model(layer, clone_function=swap)
         return new if layer is old else layer
 

@@ -1,6 +1,5 @@
 """What a run makes of its settings, of corrected nights and of faults."""
 
-import dataclasses
 import sys
 import warnings
 
@@ -60,32 +59,6 @@ def test_scorers_classes_are_merged_before_they_vote():
     with pytest.warns(sz.SleepzooWarning, match="no W"):
         _, y = sz.training.batches([night], TOY, classes=2, progress=False)[0]
     assert y.all()
-
-
-def with_checked(night, checked):
-    return dataclasses.replace(
-        night, hypnograms={"page": sz.Hypnogram(night.hypnogram.stages, checked=checked)}
-    )
-
-
-@pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
-def test_only_the_checked_epochs_of_a_corrected_night_are_learnt_or_validated_on():
-    checked = np.arange(60) % 3 == 0
-    with pytest.warns(sz.SleepzooWarning, match="only the 20 epochs that a person checked"):
-        (training,), (validation,), _ = holdout_of([with_checked(NIGHTS[0], checked)])
-    assert np.array_equal(training.counted ^ validation.counted, checked)
-    assert training.counted.sum() == 16
-
-
-@pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
-def test_a_models_stages_never_validate():
-    guessed = [with_checked(night, False) for night in toy_nights(3, first=2)]
-    with pytest.warns(sz.SleepzooWarning, match="night-2.* are a model's"):
-        training, validation, _ = holdout_of([*guessed, *NIGHTS])
-    assert len(training) == 4 and validation[0].night in NIGHTS.nights
-    assert not holdout_of(guessed).validation and all(each.counted.all() for each in training)
-    with pytest.raises(sz.SleepzooError, match="no person checked them: night-2"):
-        holdout_of(NIGHTS, sz.Dataset(guessed))
 
 
 @pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")

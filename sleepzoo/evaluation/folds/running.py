@@ -140,7 +140,8 @@ def _files(runs: Sequence[Run], folder: Path | None) -> list[Path | None]:
             for n in (*learnt, *test)
         ]
         labels = [
-            (n.person, n.votes, [each.checked for each in n.hypnograms.values()]) for n in learnt
+            (n.person, n.votes, [(h.stages, h.checked) for h in n.hypnograms.values()])
+            for n in learnt
         ]
         files.append(folder / f"{fingerprint(keys[id(plan)], signals, labels)}.npz")
     return files

@@ -95,7 +95,7 @@ class Batches:
         self._starts = np.cumsum([0, *map(len, self._usable)])
         self._targets = [
             soft_targets(
-                example.night.votes,
+                example.votes,
                 smoothing=settings.smoothing,
                 toward=settings.smoothing_target,
                 classes=classes,
@@ -107,7 +107,9 @@ class Batches:
         shown = (counts > 0) * counts.max() if settings.oversample else counts
         self.class_weights = class_weights(shown, settings.class_weights)
         self._weights = np.append(self.class_weights, np.float32(0))  # The label -1 finds the 0.
-        # Where few epochs have a label, as in a corrected night, a window holds few of them.
+        mean = np.concatenate([each.weights[each.counted] for each in examples]).mean()
+        self._epoch_weights = [example.weights / mean for example in examples]
+        # Where few epochs have a label, a window holds few of them.
         share = np.mean(labels >= 0)
         stride = windowing.stride if share > 0.5 else max(1, windowing.stride * share)
         self._sampler = Sampler(labels, stride=stride, oversample=settings.oversample, seed=seed)
@@ -148,6 +150,7 @@ class Batches:
             batch.position[row] = epochs
             batch.targets[row] = self._targets[night][epochs[scored]]
             weights = self._weights[example.labels[epochs[scored]]]
+            weights *= self._epoch_weights[night][epochs[scored]]
             batch.weights[row] = weights * (real & has_signal[scored])
         batch.weights[:] /= max(1, int(np.count_nonzero(batch.weights)))
         return batch

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stages import UNSCORED, class_names
+from sleepzoo.datasets.corrections import is_hand_picked, is_model_labelled
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.night import Night
-from sleepzoo.training.data.examples import Example, all_labels, is_model_labelled
+from sleepzoo.training.data.examples import Example, all_labels
 
 _BLOCK_EPOCHS = 40
 _LEAST_BLOCKS = 10
@@ -39,14 +40,28 @@ class Holdout(NamedTuple):
     validation: list[Example]
     method: str
 
+    @property
+    def validation_epochs(self) -> int:
+        """The number of epochs that validation rests on."""
+        return sum(int(example.counted.sum()) for example in self.validation)
+
+    @property
+    def hand_picked_epochs(self) -> int:
+        """How many of them a person picked out to check, in nights that are otherwise unchecked."""
+        return sum(int(e.counted.sum()) for e in self.validation if is_hand_picked(e.night))
+
 
 def hold_out(examples: Sequence[Example], share: float | None, seed: int) -> Holdout:
     """Set a share of the subjects aside, or of a single subject's time."""
     examples = _labelled(examples, "training")
     if not share:
         return Holdout(examples, [], "none")
-    if any(is_model_labelled(example.night) for example in examples):
-        return _hold_out_human_labels(examples, share, seed)
+    human = [example for example in examples if not is_model_labelled(example.night)]
+    if not human:
+        return Holdout(examples, [], "none")
+    whole = [example for example in human if not is_hand_picked(example.night)]
+    if len(whole or human) < len(examples):
+        return _hold_out_among(whole or human, examples, share, seed)
     if isinstance(share, EpochShare):
         drawn = [(each, share.draw(each.night, seed)) for each in examples]
         training = _labelled([each.only(~mask) for each, mask in drawn], "training")
@@ -57,8 +72,8 @@ def hold_out(examples: Sequence[Example], share: float | None, seed: int) -> Hol
         training = [example for example in examples if example.night not in held]
         return Holdout(training, [e for e in examples if e.night in held], "subjects")
     notify(
-        "All nights are from one subject, so validation uses held-out blocks of that subject's "
-        "time. Its results will be better than those of a new subject."
+        "All nights that can validate are from one subject, so validation uses held-out blocks of "
+        "that subject's time. Its results will be better than those of a new subject."
     )
     return _hold_out_blocks(examples, share, seed)
 
@@ -80,22 +95,29 @@ def given_holdout(training: Sequence[Example], validation: Sequence[Example]) ->
 
 
 def notice_corrected_nights(holdout: Holdout) -> None:
-    """Say where a model's stages are left out, and where they are learnt."""
+    """Say where a model's stages are learnt, and when validation rests on hand-picked epochs."""
     nights = dict.fromkeys(each.night for each in holdout.training + holdout.validation)
     if unchecked := [night.name for night in nights if is_model_labelled(night)]:
         notify(
             f"The stages of {_names(unchecked)} are a model's, and no person checked them. They "
             "are learnt, mistakes included, but never validated on."
         )
-    marks = {
-        n.name: [h.checked for h in n.hypnograms.values() if h.checked is not None] for n in nights
-    }
-    partly = {k: np.any(v, axis=0) for k, v in marks.items() if np.any(v) and not np.all(v)}
-    if partly:
+    corrected = [e for e in holdout.training if is_hand_picked(e.night)]
+    if corrected:
+        by_model = sum(example.model_labelled.sum() for example in corrected)
+        checked = sum(example.counted.sum() for example in corrected) - by_model
+        rest = (
+            f"The {by_model} others are learnt as the model staged them, with less weight."
+            if by_model
+            else "The others are only their context."
+        )
+        names = _names([example.night.name for example in corrected])
+        notify(f"Of {names}, {checked} epochs that a person checked are learnt. {rest}")
+    if holdout.hand_picked_epochs:
         notify(
-            f"Of {_names(list(partly))}, only the {sum(map(np.sum, partly.values()))} epochs that "
-            "a person checked are learnt or validated on. If those were the doubtful ones, "
-            "validation results are lower than over a whole night."
+            f"Of the {holdout.validation_epochs} validation epochs, {holdout.hand_picked_epochs} "
+            "were hand-picked for checking. Those are usually the doubtful ones, so their kappa "
+            "says little about whole nights. Validate on nights that a person scored in full."
         )
 
 
@@ -119,14 +141,17 @@ def notice_absent_classes(holdout: Holdout, classes: int) -> None:
             )
 
 
-def _hold_out_human_labels(examples: list[Example], share: float, seed: int) -> Holdout:
-    """Validate on no model's stages, and train on none of a person who is held out."""
-    human = [example for example in examples if not is_model_labelled(example.night)]
-    if not human:
-        return Holdout(examples, [], "none")
-    holdout = hold_out(human, share, seed)
-    rest = [example for example in examples if is_model_labelled(example.night)]
-    leaking = set(_nights(rest).overlap(_nights(holdout.validation)))
+def _hold_out_among(
+    candidates: list[Example], examples: list[Example], share: float, seed: int
+) -> Holdout:
+    """Validate on some of the candidates. The others train, unless their person is held out."""
+    holdout, nights = hold_out(candidates, share, seed), {each.night for each in candidates}
+    rest = [example for example in examples if example.night not in nights]
+    if holdout.method == "subjects":
+        leaking = set(_nights(rest).overlap(_nights(holdout.validation)))
+    else:  # The person is on both sides anyway, but no epoch may be.
+        held = {example.night.content_hash() for example in holdout.validation}
+        leaking = {example.night for example in rest if example.night.content_hash() in held}
     return holdout._replace(training=holdout.training + [e for e in rest if e.night not in leaking])
 
 

@@ -40,6 +40,7 @@ class Source:
     skip_bad: bool
     n_jobs: int
     progress: bool
+    learns_unchecked: bool = True  # Whether a corrected night's unchecked epochs have labels.
 
     def __post_init__(self) -> None:
         share = self.validation
@@ -93,6 +94,9 @@ class Source:
         else:
             held = self._load(cast("Nights", self.validation), recipe)
             holdout = given_holdout(*(self._examples(n, recipe, classes) for n in (training, held)))
+        if self.learns_unchecked:
+            labelled = [example.with_unchecked(classes) for example in holdout.training]
+            holdout = holdout._replace(training=labelled)
         notice_corrected_nights(holdout)
         notice_absent_classes(holdout, classes)
         if degrade:

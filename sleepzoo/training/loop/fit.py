@@ -116,9 +116,15 @@ def describe_run(holdout: Holdout, figures: Figures, parent: Card | None = None)
             **{name: value if math.isfinite(value) else None for name, value in figures.items()},
             "held_out": holdout.method,
             "nights": len(holdout.validation),
-            "epochs": sum(int(example.counted.sum()) for example in holdout.validation),
+            "epochs": holdout.validation_epochs,
         }
+    if holdout.hand_picked_epochs:
+        validation["hand_picked_epochs"] = holdout.hand_picked_epochs
+    learnt = sum(int(example.counted.sum()) for example in holdout.training)
+    by_model = sum(int(example.model_labelled.sum()) for example in holdout.training)
+    labels = f"Of the {learnt} epochs that it learnt, {by_model} were model-labelled."
     return {
+        "description": labels if by_model else "",
         "validation": validation,
         "training_hashes": tuple(sorted(hashes)),
         "training_databases": tuple(sorted(databases)),
