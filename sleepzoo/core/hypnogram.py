@@ -68,6 +68,7 @@ class Hypnogram:
     """
 
     _file = ""  # The folder and name of the file that it was read from.
+    _recording_id = ""  # In corrections: what ``recording_id`` gives for their recording.
 
     def __init__(
         self,
@@ -91,6 +92,7 @@ class Hypnogram:
             lights_on = other.lights_on if lights_on is None else lights_on
             source = other.source if source is None else source
             checked = other.checked if checked is None else checked
+            self._recording_id = getattr(other, "_recording_id", "")
         self.stages: NDArray[np.int8] = as_stages(stages, classes)
         if self.stages.ndim != 1:
             raise SleepzooError(f"A hypnogram is one row of stages, not {self.stages.shape}.")
@@ -245,7 +247,7 @@ class Hypnogram:
     def _with(self, **changes: Any) -> "Hypnogram":
         """Return a copy with some of the constructor's arguments changed."""
         copy = Hypnogram(**{name: getattr(self, name) for name in _FACTS} | changes)
-        copy._file = self._file
+        copy._file, copy._recording_id = self._file, self._recording_id
         return copy
 
     def __len__(self) -> int:
@@ -313,6 +315,16 @@ def checked_only(hypnogram: Hypnogram) -> Hypnogram:
     if hypnogram.checked is None:
         return hypnogram
     return hypnogram._with(stages=np.where(hypnogram.checked, hypnogram.stages, UNSCORED))
+
+
+def check_recording(hypnogram: Hypnogram, recording_id: str, name: object) -> None:
+    """Refuse another recording's corrections. Only ids with the same prefix can be compared."""
+    own = hypnogram._recording_id
+    if own != recording_id and own.partition("-")[0] == recording_id.partition("-")[0]:
+        raise SleepzooError(
+            f"{name} holds the corrections of another recording. Use this night's own file. If "
+            "the recording was only exported again, delete the file's column recording_id."
+        )
 
 
 def _for_each_epoch(name: str, values: ArrayLike | None, kind: type, epochs: int) -> NDArray | None:

@@ -266,6 +266,14 @@ class Recording:
             )
 
 
+def recording_id(recording: Recording) -> str:
+    """Return a short hash that tells recordings apart, and holds no name, date or signal.
+
+    Its prefix says what was hashed: an EDF's stored numbers, or samples from anywhere else.
+    """
+    return f"{'edf' if recording._digests else 'samples'}-{recording.fingerprint()[:16]}"
+
+
 def cut_epochs(recording: Recording, first: int, count: int) -> Recording:
     """Return ``count`` epochs of a recording from ``first`` on. No signal is loaded."""
     seconds = first * EPOCH_SECONDS

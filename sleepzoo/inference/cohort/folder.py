@@ -105,6 +105,12 @@ def check_listing(file: Path) -> None:
         ) from error
 
 
+def is_as_written(file: Path) -> bool:
+    """Tell whether a summary or an index is there, and just as a run left it."""
+    note = _note_for(file)
+    return note.is_file() and note.read_text("latin-1") == content_hash(file)
+
+
 @contextmanager
 def noting_hash(file: Path) -> Iterator[None]:
     """Record the hash of the summary or the index that the block writes."""

@@ -19,6 +19,7 @@ from sleepzoo.datasets.discovery.manifests import LIGHTS, lights_in
 from sleepzoo.datasets.discovery.night_files import NightFiles
 from sleepzoo.datasets.night import Night
 from sleepzoo.inference.cohort.folder import (
+    INDEX,
     REPLACED,
     SCRATCH,
     content_hash,
@@ -36,6 +37,7 @@ from sleepzoo.inference.cohort.receipts import (
 from sleepzoo.inference.cohort.summary import storable, study_columns
 from sleepzoo.inference.load import AnyStager
 from sleepzoo.inference.predict import check_classes
+from sleepzoo.inference.staging.review import recording_id_of
 from sleepzoo.inference.staging.saving import check_target
 from sleepzoo.inference.staging.staging import Staging, with_lights
 from sleepzoo.io.recordings import as_recording
@@ -125,11 +127,13 @@ class Job:
         except SleepzooError as error:
             raise _ModelError(error) from error
         staging = with_lights(model.stage(recording, **self.options), off, on)
-        staging = replace(staging, name=staging.name or Path(name).name)
+        staging = replace(staging, name=name, _index="../" * name.count("/") + INDEX)
         with tempfile.TemporaryDirectory(dir=self.folder / SCRATCH) as scratch:
             drafts = {each: Path(scratch, self._file(name, each).name) for each in self.formats}
             with collect_warnings(LightsDoubt) as doubts:  # The run warns once for all nights.
                 row = columns | _row(staging)
+                if "html" in drafts:
+                    row["recording_id"] = recording_id_of(staging)
                 for draft in drafts.values():
                     staging.save(draft, **self.save_options)
             hashes = {each: content_hash(draft) or "" for each, draft in drafts.items()}

@@ -59,6 +59,13 @@ def read_receipt(folder: Path, name: str) -> Receipt:
         return Receipt(_hashes(folder, name, _DRAWINGS), presumed=True)
 
 
+def names_with_receipts(folder: Path) -> list[str]:
+    """Return the name of every night that a run has staged into a folder."""
+    files = (file.relative_to(folder / RECEIPTS) for file in (folder / RECEIPTS).rglob("*.json"))
+    names = (file.as_posix().removesuffix(".json") for file in files)
+    return [name for name in names if not name.startswith(".")]
+
+
 def write_receipt(folder: Path, name: str, receipt: Receipt) -> None:
     """Replace a night's receipt."""
     facts = {"version": _VERSION, **asdict(receipt)}

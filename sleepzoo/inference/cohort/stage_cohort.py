@@ -16,6 +16,7 @@ from sleepzoo.core.support.display import html_table, printable
 from sleepzoo.core.support.parallel import check_jobs, parallel_map, runs_here
 from sleepzoo.core.support.validation import PathLike, check_choice, check_count
 from sleepzoo.core.version import VERSION
+from sleepzoo.datasets.discovery.names import natural_order
 from sleepzoo.inference.cohort.folder import (
     ENDINGS,
     INDEX,
@@ -23,6 +24,7 @@ from sleepzoo.inference.cohort.folder import (
     SCRATCH,
     SUMMARY,
     check_listing,
+    is_as_written,
     not_ours,
     noting_hash,
     taking_turn,
@@ -30,7 +32,7 @@ from sleepzoo.inference.cohort.folder import (
 from sleepzoo.inference.cohort.index import write_index
 from sleepzoo.inference.cohort.inputs import model_identity, model_loader, named_nights
 from sleepzoo.inference.cohort.job import Job, NightResult
-from sleepzoo.inference.cohort.summary import summary_table, with_corrections
+from sleepzoo.inference.cohort.summary import earlier_rows, summary_table, with_corrections
 from sleepzoo.inference.load import AnyStager, ModelChoice
 from sleepzoo.inference.predict import effective_seed
 from sleepzoo.inference.presets.catalog import DEFAULT_MODEL, describe
@@ -52,7 +54,8 @@ class CohortResult:
     Attributes
     ----------
     summary : pandas.DataFrame
-        One row for each night, as in ``summary.csv``: its ``status`` ("staged", "skipped" if an
+        One row for each night of this run, as in ``summary.csv``, which also lists the nights that
+        other runs left in the folder. It has the night's ``status`` ("staged", "skipped" if an
         earlier run had finished it, or "failed"), subject, channels, sleep statistics, why it
         needs ``attention``, and its ``error``. Where the folder holds a night's corrected file,
         the statistics are that file's, and ``source`` and ``checked_epochs`` say so.
@@ -197,6 +200,8 @@ def stage_cohort(
         if not overwrite:
             for each in listings:
                 check_listing(folder / each)
+        if INDEX not in listings and is_as_written(folder / INDEX):  # It must list the new nights.
+            listings.append(INDEX)
         here = runs_here(n_jobs, len(nights))
         load_model = model_loader(model, identity, folder / SCRATCH, here)
         saving = {} if signals else {"signals": False}
@@ -210,8 +215,10 @@ def stage_cohort(
 
         rows = with_corrections([each.row for each in results], folder)
         cohort = CohortResult(summary_table(rows), folder, card.name, card.kind)
+        if earlier := with_corrections(earlier_rows(rows, folder), folder):
+            rows = sorted(earlier + rows, key=lambda row: natural_order(row["night"]))
         with noting_hash(folder / SUMMARY):
-            write_csv(cohort.summary, folder / SUMMARY, float_format="%.6g")
+            write_csv(summary_table(rows), folder / SUMMARY, float_format="%.6g")
         if INDEX in listings:
             with noting_hash(folder / INDEX):
                 write_index(rows, folder / INDEX, str(cohort))

@@ -6,13 +6,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
+from sleepzoo.core.hypnogram import check_recording
 from sleepzoo.core.sleep_statistics import LightsDoubt
 from sleepzoo.datasets.discovery.hypnogram_folders import SUMMARY_COLUMNS, corrected_files
 from sleepzoo.datasets.discovery.manifests import lights_in
 from sleepzoo.datasets.discovery.night_files import NightFiles, by_file_name
 from sleepzoo.datasets.discovery.scored_nights import further_columns
 from sleepzoo.datasets.night import Night
-from sleepzoo.inference.cohort.receipts import Row
+from sleepzoo.inference.cohort.folder import ENDINGS, result_file
+from sleepzoo.inference.cohort.receipts import (
+    NewerReceiptError,
+    Receipt,
+    Row,
+    names_with_receipts,
+    read_receipt,
+)
 from sleepzoo.io.hypnograms import read_hypnogram
 
 if TYPE_CHECKING:
@@ -35,6 +43,31 @@ def storable(value: object) -> object:
     return value if isinstance(value, int | float | None) else str(value)
 
 
+def earlier_rows(rows: list[Row], folder: Path) -> list[Row]:
+    """Return the rows of the other nights in the folder, as long as a result of theirs is there."""
+    named = {row["night"].casefold() for row in rows}
+    earlier = []
+    for name in names_with_receipts(folder):
+        if name.casefold() in named:
+            continue
+        try:
+            receipt = read_receipt(folder, name)
+        except NewerReceiptError:
+            receipt = Receipt()
+        if not any(result_file(folder, name, each).exists() for each in ENDINGS):
+            continue
+        if receipt.row:
+            earlier.append({"night": name, "status": "skipped", **receipt.row, "error": ""})
+        else:
+            notify(f"The summary leaves out {name}, whose receipt cannot be read. Stage it again.")
+    if len(models := {row["model"] for row in rows + earlier if "model" in row}) > 1:
+        notify(
+            f"The nights in {folder} are by different models ({', '.join(sorted(models))}), "
+            "as the summary's column model says. Stage all with one before you compare them."
+        )
+    return earlier
+
+
 def with_corrections(rows: list[Row], folder: Path) -> list[Row]:
     """Give each night that has a corrected file the statistics of that file."""
     files = corrected_files(folder, [row["night"] for row in rows])
@@ -47,6 +80,7 @@ def _corrected(row: Row, file: Path | None) -> Row:
         return as_staged
     try:
         hypnogram = read_hypnogram(file)._with_lights(*lights_in(row))
+        check_recording(hypnogram, row.get("recording_id", ""), file)
         if len(hypnogram) != row["epochs"]:
             raise SleepzooError(f"{file} has {len(hypnogram)} epochs, not {row['epochs']}.")
     except SleepzooError as error:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sleepzoo.inference.staging.staging import Staging
 
 UNNAMED_PERSON = "person"
+_UNSURE_SHARE, _LOW_CONFIDENCE = 0.1, 0.6
 
 # An ensemble's confidence already falls where its members differ, so by default a dissent adds
 # little. When it is asked for, the confidence only settles ties.
@@ -28,6 +29,32 @@ _DISAGREEMENT_WEIGHTS = {"confidence": 0.25, "disagreement": 1000}
 
 def doubt_of(staging: "Staging", by: str = "confidence") -> NDArray[np.floating]:
     """Return a number for each epoch that is higher the sooner it should be checked."""
+    # A model can be sure of itself on a signal that says nothing.
+    return _own_doubt(staging, by).astype(float) + 1e4 * _lacks_signal(staging)
+
+
+def unsure_epochs(staging: "Staging") -> NDArray[np.intp]:
+    """Return the most doubtful of the sound epochs, and all of low confidence, worst first."""
+    doubt = _own_doubt(staging, "confidence")
+    is_unsure = staging.confidence < _LOW_CONFIDENCE
+    among_sound = np.where(_lacks_signal(staging), np.nan, doubt)
+    is_unsure[doubtful_epochs(among_sound, _UNSURE_SHARE)] = (
+        True
+    )
+    return doubtful_epochs(np.where(is_unsure, doubt, np.nan), 1)
+
+
+def faulty_epochs(staging: "Staging") -> NDArray[np.intp]:
+    """Return the epochs that are flagged, or have no good channel, in the night's order."""
+    return np.flatnonzero((staging.flags != "") | _lacks_signal(staging))
+
+
+def _lacks_signal(staging: "Staging") -> NDArray[np.bool_]:
+    checked = staging._checked
+    return without_good_channel(checked) if checked else np.zeros(len(staging), bool)
+
+
+def _own_doubt(staging: "Staging", by: str) -> NDArray[np.floating]:
     check_choice("by", by, ("confidence", "variance", "disagreement"))
     apart = disagreement(staging)
     if by == "variance":
@@ -40,8 +67,6 @@ def doubt_of(staging: "Staging", by: str = "confidence") -> NDArray[np.floating]
         doubt = -staging.confidence
     else:
         raise SleepzooError("This result is of one network. Stage the night with model='best'.")
-    if staging._checked:  # A model can be sure of itself on a signal that says nothing.
-        doubt = doubt.astype(float) + 1e4 * without_good_channel(staging._checked)
     return doubt
 
 
@@ -69,13 +94,23 @@ def review_table(staging: "Staging", fraction: float, by: str) -> "pd.DataFrame"
     return EpochTable(frame.iloc[listed].reset_index(drop=True))
 
 
-def corrected(hypnogram: Hypnogram, stages: Mapping[int, str | int], person: str) -> Hypnogram:
+def recording_id_of(staging: "Staging") -> str:
+    """Return the id that ties corrections to a result's recording, or "" if that is gone."""
+    try:
+        return staging._source.recording_id if staging._source else ""
+    except (SleepzooError, OSError):
+        return ""
+
+
+def corrected(staging: "Staging", stages: Mapping[int, str | int], person: str) -> Hypnogram:
     """Return a model's hypnogram with a person's stages in some epochs."""
     if not hasattr(stages, "items"):
         raise SleepzooError(
             f"Corrections map epochs to stages, as in {{165: 'REM'}}, not {type(stages).__name__}. "
             "For the page's file, use read_hypnogram."
         )
+    hypnogram = staging.hypnogram
+    hypnogram._recording_id = recording_id_of(staging)
     codes, checked = hypnogram.stages.copy(), np.zeros(len(hypnogram), bool)
     for epoch, stage in stages.items():
         check_epoch(epoch, len(hypnogram))

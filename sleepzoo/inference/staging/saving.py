@@ -1,7 +1,7 @@
 """A result as a file: the table, a hypnogram, the figure or the page."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stages import EPOCH_SECONDS
@@ -11,7 +11,10 @@ from sleepzoo.io.hypnograms import write as hypnogram_files
 from sleepzoo.io.recordings import is_recording
 
 if TYPE_CHECKING:
+    from sleepzoo.core.hypnogram import Hypnogram
     from sleepzoo.inference.staging.staging import Staging
+
+OtherScoring: TypeAlias = "PathLike | Hypnogram | Staging"
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 SUFFIXES = (*hypnogram_files.SUFFIXES, ".html", *FIGURE_SUFFIXES)
@@ -26,10 +29,20 @@ def check_target(path: PathLike) -> Path:
     return file
 
 
-def save(staging: "Staging", path: PathLike, signals: bool) -> None:
+def save(
+    staging: "Staging",
+    path: PathLike,
+    signals: bool,
+    reference: "OtherScoring | None",
+    corrections: "OtherScoring | None",
+) -> None:
     """Write what the suffix names. Each format imports only what it needs."""
     file = check_target(path)
     suffix = file.suffix.lower()
+    if suffix != ".html" and (reference is not None or corrections is not None):
+        raise SleepzooError(
+            f"{path}: only a page shows reference= and corrections=. Save it as .html."
+        )
     if suffix in FIGURE_SUFFIXES:
         from sleepzoo.plots.saving import save_figure
 
@@ -44,6 +57,6 @@ def save(staging: "Staging", path: PathLike, signals: bool) -> None:
     elif suffix == ".html":
         from sleepzoo.inference.staging.page.write import write_page
 
-        write_page(staging, file, signals)
+        write_page(staging, file, signals, reference, corrections)
     else:
         hypnogram_files.write_hypnogram(staging.hypnogram, file)

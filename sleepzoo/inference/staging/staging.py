@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,13 +13,13 @@ from sleepzoo.core.clock import Moment
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.other_scorings import to_annotations, to_yasa
-from sleepzoo.core.recording import Recording
+from sleepzoo.core.recording import Recording, recording_id
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.display import html_table, printable, text_table
 from sleepzoo.core.support.validation import PathLike
 from sleepzoo.inference.card import Card
 from sleepzoo.inference.staging.review import UNNAMED_PERSON, check_epoch, corrected, review_table
-from sleepzoo.inference.staging.saving import save
+from sleepzoo.inference.staging.saving import OtherScoring, save
 from sleepzoo.inference.staging.summary import model_line, summary_rows
 from sleepzoo.inference.staging.table import table_columns
 from sleepzoo.metrics.pairs import most_likely
@@ -50,6 +51,11 @@ class StagingCall:
     padded: bool
     mc_passes: int
     is_merged: bool = False  # into fewer classes than the model has
+
+    @cached_property
+    def recording_id(self) -> str:
+        """The recording's id, which takes a pass over its file."""
+        return recording_id(self.recording)
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickled result stays small, and opens without TensorFlow."""
@@ -111,6 +117,7 @@ class Staging:
     _checked: tuple[CheckedChannel, ...] = ()
     _member_probabilities: NDArray[np.float32] | None = None  # (members, epochs, classes)
     _first: int = 0  # the recording's epoch at which a cropped result begins
+    _index: str = ""  # the address of its cohort's index, to which the page links
 
     @property
     def classes(self) -> int:
@@ -277,7 +284,7 @@ class Staging:
         >>> hypnogram.labels[5], int(hypnogram.checked.sum())
         ('REM', 2)
         """
-        return corrected(self.hypnogram, stages, str(scorer))
+        return corrected(self, stages, str(scorer))
 
     def explain(self, epoch: int, *, seconds: float = 3, progress: bool = True) -> "pd.DataFrame":
         """Tell how much an epoch's stage depends on each channel, band and stretch of seconds.
@@ -381,7 +388,14 @@ class Staging:
         """Return YASA's Hypnogram, with the probabilities unless an epoch is unscored."""
         return to_yasa(self.hypnogram, self.probabilities)
 
-    def save(self, path: PathLike, *, signals: bool = True) -> None:
+    def save(
+        self,
+        path: PathLike,
+        *,
+        signals: bool = True,
+        reference: "OtherScoring | None" = None,
+        corrections: "OtherScoring | None" = None,
+    ) -> None:
         """Write what the suffix names. A recording is never replaced.
 
         Parameters
@@ -393,12 +407,17 @@ class Staging:
             (NSRR): the hypnogram. ``.png``, ``.pdf`` or ``.svg``: the figure.
         signals : bool
             False keeps the patient's signals, and their spectrogram, out of the page.
+        reference : path, Hypnogram or Staging, optional
+            Someone else's stages, which the page draws beside the model's and compares with them.
+        corrections : path or Hypnogram, optional
+            Corrections with which the page opens: a file that was downloaded from a page, or what
+            ``corrected`` returns. Those of another recording are refused.
 
         Examples
         --------
         >>> sz.stage("night.edf").save("night.html")
         """
-        save(self, path, signals)
+        save(self, path, signals, reference, corrections)
 
     def __len__(self) -> int:
         return len(self.probabilities)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 Rows = list[tuple[str, str]]
 
-_STATISTICS = {
+MAIN_STATISTICS = {
     "time_in_bed": "time in bed",
     "total_sleep_time": "total sleep",
     "sleep_efficiency": "sleep efficiency",
@@ -75,7 +75,7 @@ def statistics_rows(numbers: dict[str, float]) -> Rows:
     """Return the main statistics, in words and with their units."""
     return [
         (label, shown(numbers[key], "%" if key == "sleep_efficiency" else " min"))
-        for key, label in _STATISTICS.items()
+        for key, label in MAIN_STATISTICS.items()
         if key != "rem_latency" or "REM_minutes" in numbers
     ]
 

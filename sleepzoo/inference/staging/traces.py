@@ -31,6 +31,7 @@ _KINDS = {
     "emg": _Display((10, 100), 100, 1),
     "ecg": _Display((0.3, 70), 2000, 1),
 }
+_EYES = ("E1", "E2")
 _MARGIN_SECONDS = 30  # for the filters to settle
 
 
@@ -89,17 +90,27 @@ def recording_of(staging: "Staging") -> Recording:
 
 def _shown_channels(staging: "Staging", recording: Recording) -> list[Channel]:
     shown = {each.channel.identity: each.channel for each in staging._checked}
-    for channel in find_channels(recording):
-        if (
-            sum(other.kind == channel.kind for other in shown.values())
-            < _KINDS[channel.kind].wanted
-        ):
+    offered = find_channels(recording)
+    # Scorers look for the eyes moving against each other, which E1-E2 cannot show.
+    for eye in _EYES:
+        own = [c for c in (*shown.values(), *offered) if c.trace.active == eye]
+        if channel := next((c for c in own if not _is_between_eyes(c)), None):
             shown.setdefault(channel.identity, channel)
+    for channel in offered:
+        alike = [c for c in shown.values() if c.kind == channel.kind and not _is_between_eyes(c)]
+        if len(alike) < _KINDS[channel.kind].wanted:
+            shown.setdefault(channel.identity, channel)
+    return sorted(shown.values(), key=_place)
 
-    def place(channel: Channel) -> tuple[int, int]:
-        return list(_KINDS).index(channel.kind), "FCPO".find((channel.trace.active or "F")[0])
 
-    return sorted(shown.values(), key=place)
+def _is_between_eyes(channel: Channel) -> bool:
+    return channel.identity == set(_EYES)
+
+
+def _place(channel: Channel) -> tuple[int, ...]:
+    site = channel.trace.active or "F"
+    kind = list(_KINDS).index(channel.kind)
+    return kind, _is_between_eyes(channel), "FCPO".find(site[0]), site == "E2"
 
 
 def _filtered(samples: Floats, channel: Channel, recording: Recording) -> Floats:

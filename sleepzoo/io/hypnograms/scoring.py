@@ -87,6 +87,7 @@ class Scoring:
     scheme: Scheme | None = None
     classes: int | None = None
     scorer: str | None = None
+    recording_id: str = ""
     numbered: bool = False
     doubt_gaps: bool = False
     open_ended: bool = False

@@ -75,6 +75,7 @@ def to_hypnogram(scoring: Scoring, request: Request, epochs: int | None) -> Hypn
         source=source,
         checked=checked,
     )
+    hypnogram._recording_id = scoring.recording_id
     return hypnogram if epochs is None else _fitted(hypnogram, epochs, request)
 
 

@@ -1,80 +1,100 @@
-// What a person has set or confirmed: kept in the browser, and written as a file.
+// What a person has set or confirmed, and how the browser keeps it.
 
-const STORAGE_KEY = `sleepzoo:${night.id}`;
-// In their order: the last edit of an epoch holds, and undo takes back the last of all.
-let edits = [];
+const WORK_PREFIX = "sleepzoo-work:";
+const WORK_KEY = WORK_PREFIX + night.id;
+const SCORER_KEY = "sleepzoo-scorer";
+const VIEW_KEY = `sleepzoo-view:${night.id}`;
+
+// An edit is { epoch, stage, scorer }, and a step is the edits that one undo takes back. `base`
+// says whose stages the unchecked epochs have, `filed` is the summary of the work when a file last
+// held it all, and `taken` lists the offers that were accepted.
+const work = { steps: [], base: "model", filed: "", taken: [] };
+let undone = [];
 let checked = new Map();
 let scorer = "";
 
-const stageOf = (epoch) => checked.get(epoch)?.stage ?? night.stages[epoch];
+const canStartFromReference = night.reference?.names.length === night.names.length;
+const baseStages = () => (work.base === "reference" ? night.reference.stages : night.stages);
+const baseName = () => (work.base === "reference" ? night.reference.name : night.model);
+const stageOf = (epoch) => checked.get(epoch)?.stage ?? baseStages()[epoch];
+const workSummary = () => JSON.stringify([work.base, [...checked.values()]]);
+const isOnlyInBrowser = () => checked.size > 0 && work.filed !== workSummary();
 
-function useEdits(list) {
-  edits = list;
-  checked = new Map(edits.map((edit) => [edit.epoch, edit]));
+function readStored(key) {
+  try {
+    return JSON.parse(localStorage.getItem(key));
+  } catch {
+    return null;
+  }
 }
 
-function loadCorrections() {
+function store(key, value) {
   try {
-    const stored = JSON.parse(localStorage.getItem(STORAGE_KEY)) ?? { edits: [], scorer: "" };
-    useEdits(stored.edits);
-    scorer = stored.scorer;
+    localStorage.setItem(key, JSON.stringify(value));
   } catch {
     find("#unsaved").hidden = false;
   }
 }
 
-function storeCorrections() {
-  try {
-    localStorage.setItem(STORAGE_KEY, JSON.stringify({ edits, scorer }));
-  } catch {
-    find("#unsaved").hidden = false;
+// The last edit of an epoch holds.
+const lastEdits = (edits) => new Map(edits.map((edit) => [edit.epoch, edit]));
+
+function applySteps() {
+  checked = lastEdits([night.corrections?.edits ?? [], ...work.steps].flat());
+}
+
+function startFrom(base) {
+  work.base = canStartFromReference ? base : "model";
+}
+
+function restoreWork() {
+  startFrom(night.corrections?.sources.includes(night.reference?.name) ? "reference" : "model");
+  const stored = readStored(WORK_KEY);
+  if (stored) {
+    Object.assign(work, stored.work);
+    startFrom(work.base);
   }
+  applySteps();
+  if (!stored) work.filed = workSummary();
+  scorer = readStored(SCORER_KEY) ?? "";
 }
 
-function addEdit(epoch, stage) {
-  useEdits([...edits, { epoch, stage, scorer }]);
-  storeCorrections();
+// Beside the work is what other pages need in order to offer it.
+function storeWork() {
+  applySteps();
+  const { recording, first, names, name, model } = night;
+  store(WORK_KEY, { recording, first, names, name, model, edits: [...checked.values()], work });
 }
 
-function undoEdit() {
-  const last = edits.at(-1);
-  useEdits(edits.slice(0, -1));
-  storeCorrections();
-  return last;
+function isNews({ epoch, stage, scorer }) {
+  return checked.get(epoch)?.stage !== stage || checked.get(epoch).scorer !== scorer;
 }
 
-// Edits made before a name was typed are that person's too.
+function addEdits(edits) {
+  const news = edits.filter(isNews);
+  if (news.length) {
+    work.steps.push(news);
+    undone = [];
+  }
+  storeWork();
+}
+
+// Undo and redo. Returns the first epoch of the step, if there is one.
+function moveStep(from, to) {
+  const step = from.pop();
+  if (step) to.push(step);
+  storeWork();
+  return step?.[0].epoch;
+}
+
 function setScorer(name) {
   scorer = name.trim();
-  useEdits(edits.map((edit) => ({ ...edit, scorer: edit.scorer || scorer })));
-  storeCorrections();
+  store(SCORER_KEY, scorer);
 }
 
-function csvCell(value) {
-  // The apostrophe keeps a spreadsheet from running a name as a formula.
-  const isFormula = /^'*(\s*[=+\-@]|[\t\r])/.test(value) && Number.isNaN(Number(value));
-  const text = `${isFormula ? "'" : ""}${value}`;
-  return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
-}
+const editsBy = (name) => work.steps.flat().filter((edit) => edit.scorer === name);
 
-// The same table as write_hypnogram writes.
-function correctionsTable() {
-  const sourceOf = (edit) => (edit ? edit.scorer || night.unnamed : night.model);
-  const columns = [
-    ["epoch", (epoch) => epoch],
-    ["onset", (epoch) => epoch * EPOCH_SECONDS],
-    ["duration", () => EPOCH_SECONDS],
-    ["stage", (epoch) => stageName(stageOf(epoch))],
-    ...(night.times ? [["time", (epoch) => night.times[epoch]]] : []),
-    ["source", (epoch) => sourceOf(checked.get(epoch))],
-    ["checked", (epoch) => Number(checked.has(epoch))],
-    ...night.lastColumns.map(([name, value]) => [name, () => value]),
-  ];
-  const rows = range(EPOCHS).map((epoch) => columns.map(([, cell]) => csvCell(cell(epoch))));
-  return [columns.map(([name]) => name), ...rows].map((row) => `${row.join(",")}\n`).join("");
-}
-
-function downloadCorrections() {
-  const href = URL.createObjectURL(new Blob([correctionsTable()], { type: "text/csv" }));
-  Object.assign(document.createElement("a"), { href, download: night.download }).click();
+function creditToScorer(name) {
+  for (const edit of editsBy(name)) edit.scorer = scorer;
+  storeWork();
 }

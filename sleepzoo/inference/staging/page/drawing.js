@@ -8,6 +8,9 @@ const UNSCORED = -1;
 const find = (selector) => document.querySelector(selector);
 const range = (count) => Array.from({ length: count }, (_, index) => index);
 const stageName = (stage) => night.names[stage] ?? "?";
+const isInNight = ({ epoch }) => epoch >= 0 && epoch < EPOCHS;
+const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+const scorersOf = (edits) => [...new Set(edits.map(({ scorer }) => scorer || "an unnamed person"))].join(", ");
 
 function addText(parent, text, { tag = "span", className = "", ...style } = {}) {
   const element = Object.assign(document.createElement(tag), { textContent: text, className });

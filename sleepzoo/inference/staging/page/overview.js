@@ -1,16 +1,12 @@
-// The whole night on one clock. Only the hypnogram and its two strips follow the corrections.
+// The whole night on one clock. Only the hypnogram and the strips below it follow the corrections.
 
 const TICK_MINUTES = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440];
 const MOST_TICKS = 12;
-const mostDoubtful = new Set(night.doubtful.slice(0, night.marked));
 
 const across = (seconds) => `${(100 * seconds) / (EPOCHS * EPOCH_SECONDS)}%`;
 
 function drawOverview() {
-  night.levels.forEach((stage, level) => {
-    const top = `${(100 * (level + 0.5)) / night.levels.length}%`;
-    addText(find("#hypnogram .labels"), stageName(stage), { top });
-  });
+  if (night.reference) drawStages(find("#reference"), night.reference.stages, night.reference);
   drawHypnodensity();
   drawFaults();
   drawClock();
@@ -31,8 +27,8 @@ function drawHypnodensity() {
 function drawFaults() {
   for (const [channel, flags] of night.faults) {
     const row = addText(find("#overview"), "", { tag: "div", className: "row strip faults" });
-    find("#doubtful").before(row);
-    addText(addText(row, "", { tag: "div", className: "labels" }), `faults in ${channel}`);
+    find("#checked").before(row);
+    addText(addText(row, "", { tag: "div", className: "labels" }), `faults in ${channel}`).title = channel;
     newDrawing(row, EPOCHS, 1)(bars((epoch) => flags[epoch], 0, 1));
   }
 }
@@ -54,31 +50,41 @@ function drawLights() {
   });
 }
 
-function drawHypnogram() {
-  const count = night.levels.length;
-  const addPath = newDrawing(find("#hypnogram"), EPOCHS, count);
-  addPath(bars((epoch) => stageOf(epoch) === UNSCORED, 0, count), { class: "unscored" });
+function drawStages(row, stages, { names, colours, levels }) {
+  const count = levels.length;
+  const addPath = newDrawing(row, EPOCHS, count);
+  addPath(bars((epoch) => stages[epoch] === UNSCORED, 0, count), { class: "unscored" });
   addPath(range(count).map((level) => `M0 ${level + 0.5}H${EPOCHS}`).join(""), { class: "grid" });
-  const steps = range(EPOCHS).map((epoch) => {
-    const level = night.levels.indexOf(stageOf(epoch));
-    const isJoined = epoch > 0 && stageOf(epoch - 1) !== UNSCORED;
-    return level < 0 ? "" : `${isJoined ? "V" : `M${epoch} `}${level + 0.5}h1`;
+  const steps = stages.map((stage, epoch) => {
+    const isJoined = epoch > 0 && stages[epoch - 1] !== UNSCORED;
+    return stage === UNSCORED ? "" : `${isJoined ? "V" : `M${epoch} `}${levels.indexOf(stage) + 0.5}h1`;
   });
   addPath(steps.join(""), { class: "steps" });
-  night.levels.forEach((stage, level) => {
-    const colour = night.colours[stage];
-    const look = { fill: colour, stroke: colour, "stroke-width": 0.4, "data-stage": stageName(stage) };
-    addPath(bars((epoch) => stageOf(epoch) === stage, level + 0.25, 0.5), look);
+  for (const label of row.querySelectorAll(".labels span")) label.remove();
+  levels.forEach((stage, level) => {
+    const look = { fill: colours[stage], stroke: colours[stage], "stroke-width": 0.4, "data-stage": names[stage] };
+    addPath(bars((epoch) => stages[epoch] === stage, level + 0.25, 0.5), look);
+    addText(row.querySelector(".labels"), names[stage], { top: `${(100 * (level + 0.5)) / count}%` });
   });
+}
 
-  const isOpen = (epoch) => mostDoubtful.has(epoch) && !checked.has(epoch);
-  newDrawing(find("#doubtful"), EPOCHS, 1)(bars(isOpen, 0, 1));
-  newDrawing(find("#checked"), EPOCHS, 1)(bars((epoch) => checked.has(epoch), 0, 1));
-  const changed = [...checked.values()].filter(({ epoch, stage }) => stage !== night.stages[epoch]);
-  const open = [...mostDoubtful].filter(isOpen).length;
+function drawStrip(name, epochs) {
+  const marked = new Set(epochs);
+  newDrawing(find(`#${name}`), EPOCHS, 1)(bars((epoch) => marked.has(epoch), 0, 1));
+}
+
+function drawHypnogram() {
+  drawStages(find("#hypnogram"), range(EPOCHS).map(stageOf), night);
+  drawStrip("checked", checked.keys());
+  for (const list of LISTS) drawStrip(list.name, openEpochs(list));
+
+  const edits = [...checked.values()];
+  const changed = edits.filter(({ epoch, stage }) => stage !== baseStages()[epoch]);
+  const by = edits.some((edit) => edit.scorer) ? scorersOf(edits) : "a person";
+  const left = LISTS.map((list) => `${openEpochs(list).length} of ${list.epochs.length} ${list.name}`);
   find("#progress").textContent =
-    `${checked.size} of ${EPOCHS} epochs checked by a person, ${changed.length} changed. ` +
-    `${open} of the ${mostDoubtful.size} most doubtful are left.`;
+    `${checked.size} of ${EPOCHS} epochs checked by ${by}, ${changed.length} changed. Left: ${left.join(", ")}.`;
+  find("#unfiled").hidden = !isOnlyInBrowser();
 }
 
 function drawCursor(epoch) {

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import io
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,20 +12,23 @@ from matplotlib.image import imsave
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.sleep_statistics import doubt_about_lights
-from sleepzoo.core.stages import EPOCH_SECONDS, class_names
+from sleepzoo.core.stages import EPOCH_SECONDS, class_names, merged_codes
 from sleepzoo.inference.staging.page.render import render
-from sleepzoo.inference.staging.review import UNNAMED_PERSON, doubt_of
+from sleepzoo.inference.staging.page.scorings import class_set, corrections_of, reference_of
+from sleepzoo.inference.staging.review import (
+    UNNAMED_PERSON,
+    faulty_epochs,
+    recording_id_of,
+    unsure_epochs,
+)
 from sleepzoo.inference.staging.summary import (
+    MAIN_STATISTICS,
     date_line,
     fact_rows,
     night_line,
-    shown,
-    statistics_rows,
 )
 from sleepzoo.inference.staging.table import time_columns
 from sleepzoo.inference.staging.traces import Trace, read_traces, spectrogram_signal
-from sleepzoo.metrics.calibration import doubtful_epochs
-from sleepzoo.plots.panels import top_to_bottom
 from sleepzoo.plots.spectrogram import colour_limits, epoch_spectra
 from sleepzoo.plots.style import FAINT, stage_colours
 from sleepzoo.preprocessing.quality.flags import flag_names
@@ -34,16 +37,31 @@ from sleepzoo.preprocessing.signal.gaps import Floats
 from sleepzoo.preprocessing.signal.resampling import resample
 
 if TYPE_CHECKING:
+    from sleepzoo.inference.staging.saving import OtherScoring
     from sleepzoo.inference.staging.staging import Staging
 
-_MARKED_SHARE = 0.1
+_STATISTICS = MAIN_STATISTICS | {"awakenings": "awakenings", "sleep_cycles": "sleep cycles"}
+# The five stages' keys. As in R&K, 4 is deep sleep and 5 is REM. A button shows its stage's first.
+_KEYS = {"w": 0, "2": 2, "3": 3, "r": 4, "1": 1, "0": 0, "4": 3, "5": 4}
 
 _RATE = 100
 _LARGEST, _MISSING = 127, -128
 
 
-def write_page(staging: "Staging", file: Path, signals: bool) -> None:
+def write_page(
+    staging: "Staging",
+    file: Path,
+    signals: bool,
+    reference: "OtherScoring | None",
+    corrections: "OtherScoring | None",
+) -> None:
     """Write the night's page, with its signals if they are wanted and there are any."""
+    night = _night(staging, file)
+    night["reference"] = None if reference is None else reference_of(staging, reference)
+    night["corrections"] = None if corrections is None else corrections_of(staging, corrections)
+    # The browser keeps the work on each page under this, wherever and however often it is saved.
+    identity = ascii([night[key] for key in ("oldId", "recording", "first", "corrections")])
+    night["id"] = hashlib.sha256(identity.encode()).hexdigest()
     channels, spectrogram = [], None
     if signals and staging._source:
         try:
@@ -54,7 +72,8 @@ def write_page(staging: "Staging", file: Path, signals: bool) -> None:
             raise SleepzooError(f"{error} Or save {file} with signals=False.") from error
         picture = _spectrogram(signal, channel.sampling_rate, len(staging))
         spectrogram = {**picture, "channel": channel.name}
-    numbers, lights = staging.statistics(), (staging.lights_off, staging.lights_on)
+    staging.statistics()  # For its warning about the lights marks.
+    has_rem = "REM" in night["names"]
     render(
         "night.html",
         file,
@@ -62,57 +81,50 @@ def write_page(staging: "Staging", file: Path, signals: bool) -> None:
         name=staging.name or "Night",
         date=date_line(staging),
         facts=fact_rows(staging),
-        statistics=[
-            *statistics_rows(numbers),
-            ("awakenings", shown(numbers["awakenings"])),
-            ("sleep cycles", shown(numbers["sleep_cycles"])),
-        ],
-        stages=_stage_rows(numbers, staging.classes),
-        doubt_about_lights=doubt_about_lights(staging.stages, lights),
+        statistics={k: label for k, label in _STATISTICS.items() if has_rem or k != "rem_latency"},
+        stages=_stage_rows(staging.classes, night["keys"]),
+        doubt_about_lights=doubt_about_lights(staging.stages, night["lights"]),
         quality=quality_rows(staging._checked, staging.start),
         spectrogram=spectrogram,
         signals=[text for _, text in channels],
-        night={**_night(staging, file), "channels": [facts for facts, _ in channels]},
+        index=staging._index,
+        night={**night, "channels": [facts for facts, _ in channels]},
     )
 
 
-def _stage_rows(numbers: dict[str, float], classes: int) -> list[dict[str, Any]]:
-    names, colours = class_names(classes), stage_colours(classes)
+def _stage_rows(classes: int, keys: dict[str, int]) -> list[dict[str, str]]:
+    colours = stage_colours(classes)
     return [
-        {
-            "name": name,
-            "colour": colours[code],
-            "key": "W" if name == "W" else "R" if name == "REM" else code,
-            "minutes": shown(numbers[f"{name}_minutes"]),
-            "percent": shown(numbers[f"{name}_percent"], "%") if code else "",
-        }
-        for code, name in enumerate(names)
+        {"name": name, "colour": colours[code], "key": next(k for k in keys if keys[k] == code)}
+        for code, name in enumerate(class_names(classes))
     ]
 
 
 def _night(staging: "Staging", file: Path) -> dict[str, Any]:
     """Return the data of the scripts."""
-    start, doubt = staging.start, doubt_of(staging)
-    columns = time_columns(staging)
+    start, recording, columns = staging.start, recording_id_of(staging), time_columns(staging)
     if staging.classes != 5:
         columns = {"classes": [str(staging.classes)] * len(staging), **columns}
-    # Corrections belong to these stages of this night, wherever and however often it is saved.
-    identity = ascii((staging.name, start, staging.model)).encode() + staging.stages.tobytes()
+    if recording:
+        columns["recording_id"] = [recording]
     faults = {each.channel.name: flag_names(each.flags) for each in staging._checked}
+    merged = merged_codes(5, staging.classes).tolist()
     return {
-        "id": hashlib.sha256(identity + staging.confidence.round(2).tobytes()).hexdigest(),
-        "download": f"{staging.name or file.stem}_corrected.csv",
+        "oldId": _old_id(staging),
+        "recording": recording,
+        "first": staging._first,
+        "name": staging.name,
+        "download": f"{staging.name.replace('/', '_') or file.stem}_corrected.csv",
         "model": staging.model,
         "unnamed": UNNAMED_PERSON,
         "clock": start and start.hour * 3600 + start.minute * 60 + start.second,
-        "lights": [staging.lights_off, staging.lights_on],
-        "names": class_names(staging.classes),
-        "colours": stage_colours(staging.classes),
-        "levels": top_to_bottom(staging.classes),
+        "lights": (staging.lights_off, staging.lights_on),
+        **class_set(staging.classes),
+        "keys": {key: merged[stage] for key, stage in _KEYS.items()},
         "stages": staging.stages.tolist(),
         "probabilities": np.nan_to_num(staging.probabilities.astype(float)).round(3).tolist(),
-        "doubtful": doubtful_epochs(doubt, 1).tolist(),
-        "marked": len(doubtful_epochs(doubt, _MARKED_SHARE)),
+        "unsure": unsure_epochs(staging).tolist(),
+        "faulty": faulty_epochs(staging).tolist(),
         "faults": [
             [name, flags.tolist()]
             for name, flags in (faults or {"signal": np.asarray(staging.flags)}).items()
@@ -122,6 +134,13 @@ def _night(staging: "Staging", file: Path) -> dict[str, Any]:
         "lastColumns": [[name, values[0]] for name, values in columns.items()],
         "rate": _RATE,
     }
+
+
+def _old_id(staging: "Staging") -> str:
+    """Return the hash under which the first release's page kept its corrections in a browser."""
+    facts = ascii((PurePosixPath(staging.name).name, staging.start, staging.model)).encode()
+    numbers = staging.stages.tobytes() + staging.confidence.round(2).tobytes()
+    return hashlib.sha256(facts + numbers).hexdigest()
 
 
 def _packed(trace: Trace, epochs: int) -> tuple[dict[str, Any], str]:

@@ -38,10 +38,12 @@ def write_list(hypnogram: Hypnogram, file: Path) -> None:
 
 
 def write_table(hypnogram: Hypnogram, file: Path) -> None:
-    """Write a CSV with a row for each epoch. The lights are the same in every row."""
+    """Write a CSV with a row for each epoch. The last columns are the same in every row."""
     lights = {"lights_off": hypnogram.lights_off, "lights_on": hypnogram.lights_on}
-    lights = {name: at for name, at in lights.items() if at is not None}
-    rows = [{"epoch": n, **row, **lights} for n, row in enumerate(_epoch_rows(hypnogram, "stage"))]
+    last: Row = {name: at for name, at in lights.items() if at is not None}
+    if hypnogram._recording_id:
+        last["recording_id"] = hypnogram._recording_id
+    rows = [{"epoch": n, **row, **last} for n, row in enumerate(_epoch_rows(hypnogram, "stage"))]
     _write_rows(rows, file, ",")
 
 
@@ -91,7 +93,7 @@ def _write_rows(rows: Sequence[Row], file: Path, delimiter: str) -> None:
 def with_own_columns(scoring: Scoring, table: Table, request: Request) -> Scoring:
     """Add the classes, the lights and who gave each stage to a scoring with an entry a row."""
     names = ["_".join(simplified(name).split()) for name in table.header]
-    wanted = {"classes", "source", "checked"}
+    wanted = {"classes", "source", "checked", "recording_id"}
     columns = {name: table.cells(names.index(name)) for name in wanted & set(names)}
     # A staging has a probability for each class, which the stages alone may not show.
     classes = next((n for n in (5, 4, 3, 2) if {*map(str.lower, class_names(n))} <= {*names}), None)
@@ -109,6 +111,8 @@ def with_own_columns(scoring: Scoring, table: Table, request: Request) -> Scorin
             for source, by_person, (label, at, length) in rows
             if request.may_be_stage(label)
         ]
+    if has_checks:
+        scoring = replace(scoring, recording_id=max(columns.get("recording_id", ()), default=""))
     lights = _lights(table, names, request)
     scoring = replace(scoring, events=scoring.events + lights, credits=credits)
     return with_notes(scoring, [("classes", str(declared))])

@@ -105,15 +105,14 @@ def test_keys_undo_and_a_reload_lead_to_the_file_that_python_writes(show, tmp_pa
     staging = staging_of([0, 0, 1, 1, -1, 1, 1], model="net", name="n", **options)
     page = show(staging)
     drawn = page.locator("[data-stage=REM]")
-    press(page, "ArrowRight r Enter x")
     page.fill("#scorer", '=Ann, "A"')
-    press(page, "Enter")
+    press(page, "Enter ArrowRight r Enter x")
     page.reload()
     press(page, "End r")
     assert re.findall(r"M(\d+)", drawn.get_attribute("d")) == ["1", "6"]
     press(page, "z Home Control+z")
     assert (epoch_of(page), drawn.get_attribute("d").count("M")) == (3, 1)
-    assert "2 of 7 epochs checked by a person, 1 changed" in page.inner_text("#progress")
+    assert '2 of 7 epochs checked by =Ann, "A", 1 changed' in page.inner_text("#progress")
 
     expected = staging.corrected({1: "REM", 2: 1}, scorer='=Ann, "A"')
     file = download(page, tmp_path)
