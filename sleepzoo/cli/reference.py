@@ -1,6 +1,7 @@
 """``sleepzoo stage --reference``: one night beside its human scoring."""
 
 import argparse
+from pathlib import Path
 
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import Hypnogram, checked_only, on_classes
@@ -8,21 +9,25 @@ from sleepzoo.core.recording import Recording
 from sleepzoo.core.sleep_statistics import statistics_of
 from sleepzoo.core.stages import UNSCORED, class_names
 from sleepzoo.core.support.display import printable, text_table
+from sleepzoo.datasets.discovery.hypnograms import check_owner
 from sleepzoo.inference.staging.summary import statistics_rows
 from sleepzoo.io.hypnograms.read import read_hypnogram
 from sleepzoo.metrics.agreement import compare
 
 
-def read_reference(args: argparse.Namespace, recording: Recording) -> Hypnogram:
-    """Return the stages that a person gave, on the recording's epochs."""
+def read_reference(args: argparse.Namespace, recording: Recording, for_page: bool) -> Hypnogram:
+    """Return a person's stages on the recording's epochs. A page also takes a program's."""
     options = {name: getattr(args, name) for name in ("scheme", "step", "column", "scorer")}
-    reference = checked_only(
-        read_hypnogram(args.reference, start=recording.start, epochs=recording.epochs, **options)
-    )
+    read = read_hypnogram(args.reference, start=recording.start, epochs=recording.epochs, **options)
+    check_owner(read, args.reference, recording)
+    reference = read._with(scorer=Path(args.reference).name)
+    if for_page and reference.checked is not None and not reference.checked.any():
+        reference = reference._with(checked=None)
+    reference = checked_only(reference)
     if (reference.stages == UNSCORED).all():
         raise SleepzooError(
             f"{args.reference} holds no stage that a person gave to this night. Name a human "
-            "scoring, not a model's result."
+            "scoring, not a model's result. To review that, write a page with --html."
         )
     return reference
 

@@ -63,6 +63,11 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--no-signals", action="store_true", help="keep the patient's signals out of the pages"
     )
+    parser.add_argument(
+        "--corrections",
+        metavar="FILE",
+        help="open one night's page with these corrections, which were downloaded from a page",
+    )
     for word in ("off", "on"):
         parser.add_argument(
             f"--lights-{word}",
@@ -84,7 +89,9 @@ def add_parser(subparsers: Any) -> None:
     )
     options.add_jobs(parser)
     group = parser.add_argument_group("comparing one night with its human scoring")
-    group.add_argument("--reference", metavar="FILE", help="the night's hypnogram")
+    group.add_argument(
+        "--reference", metavar="FILE", help="the night's hypnogram, which a page then shows too"
+    )
     options.add_hypnogram_options(group)
     parser.set_defaults(run=run)
 
@@ -115,6 +122,11 @@ def run(args: argparse.Namespace) -> int:
             "--reference is for one recording, without an output folder. For many, use "
             "`sleepzoo evaluate`."
         )
+    if args.corrections:
+        raise SleepzooError(
+            "--corrections is for one night's page, such as -o night.html. For many, put the "
+            "corrected files in the output folder, where the summary and the index find them."
+        )
     if args.sampling_rate:
         raise SleepzooError("--sampling-rate is for one recording. Give -o a file, not a folder.")
     return _stage_many(args, settings)
@@ -131,10 +143,14 @@ def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
     # All that can be checked is checked before the seconds that TensorFlow takes to load.
     recording = read_recording(args.paths[0], sampling_rate=args.sampling_rate)
     targets = _targets(args)
+    pages = [target for target in targets if target.suffix.lower() == ".html"]
+    if args.corrections and not pages:
+        raise SleepzooError("--corrections needs a page. Add -o FILE.html, or --html.")
+    reference = None
     if args.reference:
         from sleepzoo.cli.reference import comparison, read_reference
 
-        reference = read_reference(args, recording)
+        reference = read_reference(args, recording, for_page=bool(pages))
     as_span(args.lights_off, args.lights_on, recording.start, recording.epochs)
     description = describe(args.model)
     for montage in needed_montages(description.recipes):
@@ -145,9 +161,10 @@ def _stage_one(args: argparse.Namespace, settings: dict[str, Any]) -> int:
         description.recipe.prepare(recording, args.channels)  # Refuses it as too short.
     staging = stage(recording, args.model, **settings)
     for target in targets:
-        staging.save(target, signals=not args.no_signals)
+        others = {"reference": reference, "corrections": args.corrections}
+        staging.save(target, signals=not args.no_signals, **(others if target in pages else {}))
     print_result(staging)
-    if args.reference:
+    if reference is not None:
         print_result(f"\n{comparison(reference, staging.hypnogram, args.reference)}")
     saved = ", ".join(map(printable, targets))
     print(f"Wrote {saved}" if saved else "To keep the stages, add -o FILE.csv", file=sys.stderr)
@@ -169,10 +186,11 @@ def _targets(args: argparse.Namespace) -> list[Path]:
         targets.append(Path(args.figure))
     targets += [Path(f"{beside}{ENDINGS[each]}") for each in ("edf", "html") if getattr(args, each)]
     for target in map(check_target, targets):
-        if args.reference and target.resolve() == Path(args.reference).expanduser().resolve():
-            raise SleepzooError(
-                f"{target} is the reference, and would be lost. Choose another name."
-            )
+        for word, file in (("reference", args.reference), ("corrections file", args.corrections)):
+            if file and target.resolve() == Path(file).expanduser().resolve():
+                raise SleepzooError(
+                    f"{target} is the {word}, and would be lost. Choose another name."
+                )
     return list(dict.fromkeys(targets))
 
 
@@ -203,6 +221,8 @@ def _stage_many(args: argparse.Namespace, settings: dict[str, Any]) -> int:
     print_result(result)
     listing = "summary.csv and index.html" if args.html else "summary.csv"
     print(f"The results, with {listing}, are in {printable(result.folder)}", file=sys.stderr)
+    if not args.html:
+        print("For pages on which to check and correct the nights, add --html.", file=sys.stderr)
     return 1 if result.failures else 0
 
 

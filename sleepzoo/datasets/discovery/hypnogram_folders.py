@@ -21,7 +21,7 @@ from sleepzoo.io.tables import read_rows
 SUMMARY_COLUMNS = (
     *("night", "status", "subject", "model", "channels", "epochs", "unscored_epochs"),
     *("flagged_epochs", "mean_confidence", "source", "checked_epochs", *STATISTICS),
-    *("attention", "error"),
+    *("attention", "recording_id", "error"),
 )
 
 

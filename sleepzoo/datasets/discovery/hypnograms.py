@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
-from sleepzoo.core.hypnogram import Hypnogram
-from sleepzoo.core.recording import Recording
+from sleepzoo.core.hypnogram import Hypnogram, check_recording
+from sleepzoo.core.recording import Recording, recording_id
 from sleepzoo.core.stages import EPOCH_SECONDS, STAGE_NAMES, UNSCORED
 from sleepzoo.core.support.limits import MAX_DURATION_SECONDS
 from sleepzoo.datasets.arrays import stages_of_array
@@ -77,6 +77,7 @@ def read_scoring(scoring: HypnogramFile, recording: Recording, any_length: bool)
     read = reader_of(scoring)
     with collect_warnings() as notices:  # They would mislead if the file is then refused.
         hypnogram = read(start=recording.start, epochs=recording.epochs)
+    check_owner(hypnogram, scoring.path, recording)
     with collect_warnings():
         try:
             whole = read(start=recording.start)
@@ -95,6 +96,12 @@ def read_scoring(scoring: HypnogramFile, recording: Recording, any_length: bool)
     for notice in notices:
         notify(notice)
     return hypnogram
+
+
+def check_owner(hypnogram: Hypnogram, path: Path, recording: Recording) -> None:
+    """Refuse another recording's corrections. Other hypnograms cost no pass over the signals."""
+    if hypnogram._recording_id:
+        check_recording(hypnogram, recording_id(recording), path)
 
 
 def reader_of(scoring: HypnogramFile) -> Callable[..., Hypnogram]:

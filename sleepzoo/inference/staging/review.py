@@ -38,9 +38,7 @@ def unsure_epochs(staging: "Staging") -> NDArray[np.intp]:
     doubt = _own_doubt(staging, "confidence")
     is_unsure = staging.confidence < _LOW_CONFIDENCE
     among_sound = np.where(_lacks_signal(staging), np.nan, doubt)
-    is_unsure[doubtful_epochs(among_sound, _UNSURE_SHARE)] = (
-        True
-    )
+    is_unsure[doubtful_epochs(among_sound, _UNSURE_SHARE)] = True
     return doubtful_epochs(np.where(is_unsure, doubt, np.nan), 1)
 
 
