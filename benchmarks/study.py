@@ -9,7 +9,7 @@ import resource
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -24,9 +24,8 @@ def write_nights(folder: Path, count: int) -> None:
     generator = np.random.default_rng(0)
     for number in range(count):
         stages = np.repeat(generator.integers(0, 5, EPOCHS), generator.geometric(1 / 8, EPOCHS))
-        night = sz.Hypnogram(
-            stages[:EPOCHS], start=datetime(2024, 1, 1, 23), source="a model", checked=False
-        )
+        start = datetime(2024, 1, 1, 23) + timedelta(days=number, seconds=number)
+        night = sz.Hypnogram(stages[:EPOCHS], start=start, source="a model", checked=False)
         sz.io.write_hypnogram(night, folder / f"s{number:04}.csv")
 
 

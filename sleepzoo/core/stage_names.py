@@ -109,8 +109,9 @@ def claims_to_be_stage(label: str) -> bool:
 def simplified(text: str) -> str:
     """Return text in lower case without accents, its punctuation reduced to single spaces."""
     letters = unicodedata.normalize("NFKD", text.casefold())
-    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(re.findall(r"[^\W_]+|\?", plain))
+    if not letters.isascii():
+        letters = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(re.findall(r"[^\W_]+|\?", letters))
 
 
 def _letters(text: str) -> str:

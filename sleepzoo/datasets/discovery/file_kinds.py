@@ -38,8 +38,10 @@ def sort_by_content(files: Sequence[Path]) -> FileKinds:
         if is_recording(path):
             is_sure = not is_text(path) or tells_its_rate(path)
             (kinds.recordings if is_sure else kinds.tables).append(path)
+        elif is_plain_hypnogram(path):
+            kinds.hypnograms.append(path)
         elif is_hypnogram(path):
-            (kinds.hypnograms if is_plain_hypnogram(path) else kinds.possible).append(path)
+            kinds.possible.append(path)
         elif path.suffix.lower() in _HYPNOGRAM_SUFFIXES:
             kinds.others.append(path)
     return kinds

@@ -48,6 +48,7 @@ _TEXT_READERS = (read_json, read_domino)
 _ROW_READERS = (read_dreams, read_visbrain, read_snooz)
 _MOST_EPOCHS = MAX_DURATION_SECONDS // EPOCH_SECONDS
 _ROWS_AT_EACH_END = 1000
+_FIRST_LINES = 60
 _HEAD_BYTES = 2048
 
 
@@ -135,7 +136,17 @@ def is_hypnogram(path: PathLike) -> bool:
 
 def is_plain_hypnogram(path: PathLike) -> bool:
     """Tell whether a file's format, headings or words leave no doubt that it is a hypnogram."""
-    return _holds_stages(path, plainly=True)
+    return _begins_plainly(path) or _holds_stages(path, plainly=True)
+
+
+def _begins_plainly(path: PathLike) -> bool:
+    """A long table's first rows mostly settle it, which saves reading a study's files twice."""
+    with collect_warnings(), suppress(SleepzooError, OSError):
+        request = Request(existing_file(path), plainly=True)
+        if request.file.suffix.lower() in (".csv", ".tsv", ".txt"):
+            lines = read_text(request.file).split("\n", _FIRST_LINES)
+            return bool(_read_text("\n".join([*lines[:_FIRST_LINES], ""]), request).entries)
+    return False
 
 
 def _holds_stages(path: PathLike, plainly: bool) -> bool:

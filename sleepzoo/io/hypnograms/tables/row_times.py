@@ -206,21 +206,21 @@ def column_seconds(table: Table, column: int, request: Request) -> np.ndarray:
     """Read a column of numbers, or of hours, minutes and seconds. A missing value is NaN."""
     cells, unit = table.cells(column), table.unit(column)
     separator = _thousands_separator(cells)
-    values = []
-    for cell in cells:
+    seconds = {}
+    for cell in dict.fromkeys(cells):
         number = as_number(re.sub(r"(?<=\d) ?(s|sec)$", "", cell).replace(separator, ""))
         if number is not None:
-            values.append(number * unit)
+            seconds[cell] = number * unit
         elif moment := parse_moment(cell):
-            values.append(moment.seconds)
+            seconds[cell] = moment.seconds
         elif cell.lower() in NO_VALUE:
-            values.append(math.nan)
+            seconds[cell] = math.nan
         else:
             raise SleepzooError(
                 f"{request.file}: {cell[:40]!r} in column {table.title(column)} "
                 "is not a number or a time. Correct that row."
             )
-    return np.clip(values, -1e18, 1e18)
+    return np.clip([seconds[cell] for cell in cells], -1e18, 1e18)
 
 
 def _thousands_separator(cells: list[str]) -> str:
