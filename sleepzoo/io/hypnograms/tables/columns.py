@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stage_names import (
+    NUMBER_OR_TIME,
     EMPTY_CELL,
     is_scored_name,
     is_word_for_stage,
@@ -225,7 +226,8 @@ def _is_units(row: list[str]) -> bool:
 def _known_names(row: list[str], request: Request) -> int:
     # A column's number is no name: any row of codes may hold it.
     wanted = simplified(request.column) if request.column and not request.column.isdigit() else None
-    return sum(bool(_role(cell)[0]) or simplified(cell) == wanted for cell in row[:_MAX_PREAMBLE])
+    names = [cell for cell in row[:_MAX_PREAMBLE] if wanted or not NUMBER_OR_TIME.fullmatch(cell)]
+    return sum(bool(_role(name)[0]) or simplified(name) == wanted for name in names)
 
 
 @lru_cache(maxsize=1024)
