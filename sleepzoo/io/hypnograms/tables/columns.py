@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stage_names import (
-    NUMBER_OR_TIME,
     EMPTY_CELL,
+    NUMBER_OR_TIME,
     is_scored_name,
     is_word_for_stage,
     simplified,
