@@ -52,6 +52,7 @@ nav:
       - quality.md
       - uncertainty.md
       - cluster.md
+      - study.md
       - datasets.md
       - fine-tuning.md
       - training.md
