@@ -18,15 +18,16 @@ from sleepzoo.io.tables import as_number, read_rows
 from sleepzoo.io.text import read_text
 
 _NAME = re.compile(r"sub-[^_]+(_[a-z]+-[^_]+)*_eeg", re.IGNORECASE)
+_NO_VALUE = ("", "n a", "na", "nan")
 _KINDS = {
     **{kind: kind for kind in ("eeg", "eog", "emg", "ecg")},
     **{"heog": "eog", "veog": "eog", "ekg": "ecg"},
-    **dict.fromkeys(("", "n a", "na", "nan", "ref")),
+    **dict.fromkeys((*_NO_VALUE, "ref")),
 }
 # The coordinate systems in which x points to the nose and y to the left ear. BIDS's others have x
 # towards the right ear and y towards the nose, but for "Other", which says nothing.
 _NOSE_FIRST = ("eeglab", "eeglab hj", "ctf", "4dbti", "kityokogawa")
-_STATUSES = ("good", "bad", "", "n a", "na", "nan")
+_STATUSES = ("good", "bad", *_NO_VALUE)
 
 
 def with_sidecars(recording: Recording, file: Path) -> Recording:
@@ -92,7 +93,7 @@ def _with_positions(recording: Recording, table: Path) -> Recording:
     system = simplified(str(frame.get("EEGCoordinateSystem", "other")))
     positions = {}
     for row in read_columns(table, "name"):
-        x, y, z = (as_number(row.get(axis, "")) for axis in "xyz")
+        x, y, z = (_coordinate(row.get(axis, ""), table) for axis in "xyz")
         if x is not None and y is not None and z is not None and (x or y or z):
             positions[simplified(row["name"])] = (-y, x, z) if system in _NOSE_FIRST else (x, y, z)
     placed = recording.with_hints()
@@ -106,6 +107,12 @@ def _with_positions(recording: Recording, table: Path) -> Recording:
             "ear and y to the nose. If x points to the nose, set EEGCoordinateSystem to EEGLAB."
         )
     return placed
+
+
+def _coordinate(cell: str, table: Path) -> float | None:
+    if (number := as_number(cell)) is None and simplified(cell) not in _NO_VALUE:
+        raise SleepzooError(f"{table}: the position {cell[:40]!r} is no number. Correct it.")
+    return number
 
 
 def _declared(signal: Signal, row: dict[str, str], table: Path) -> Signal:

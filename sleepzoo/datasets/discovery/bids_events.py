@@ -11,7 +11,7 @@ from sleepzoo.datasets.discovery.hypnograms import has_stages
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles
 from sleepzoo.datasets.discovery.pairing import ambiguous, nearest, unpaired
 from sleepzoo.datasets.problems import some_of
-from sleepzoo.io.hypnograms import is_hypnogram
+from sleepzoo.io.hypnograms.read import is_hypnogram, is_plain_hypnogram
 
 # Scoring that has an acquisition of its own differs from its recording in these alone.
 _OF_THE_SCORING = ("acq", "desc")
@@ -31,12 +31,13 @@ def pair_events(tables: Sequence[Path], entries: Sequence[NightFiles]) -> list[s
         fitting = [path for path in by_subject[own["sub"]] if _is_same_sitting(own, path)]
         fitting = [path for path in fitting if bids_root(path) == bids_root(table)] or fitting
         exact = [path for path in fitting if _entities(path) == own]
-        if not is_hypnogram(table) and not is_unreadable(table):
-            for path in exact:  # It holds only marks, unless column= or scheme= says otherwise.
-                by_path[path].doubtful.append(HypnogramFile(table))
-        elif exact:
-            for path in nearest(table, exact):
-                by_path[path].scorings.append(HypnogramFile(table))
+        if exact:
+            # A recording's own table may hold only marks. It is tried if there is no other.
+            is_plain = is_plain_hypnogram(table)
+            for entry in map(by_path.__getitem__, nearest(table, exact)):
+                (entry.scorings if is_plain else entry.doubtful).append(HypnogramFile(table))
+        elif not is_hypnogram(table) and not is_unreadable(table):
+            continue
         elif owners := _by_acquisition(own, fitting):
             named.update(owners)
             problems += _attach(table, owners, by_path)

@@ -77,7 +77,12 @@ def find_entries(
         files = [path for path in files if path not in claim.files]
 
     if layout in (None, "folder"):
-        paired, found = pair_files(files, root, beside_database=len(entries) > listed)
+        homes = {root, *(entry.recording.parent for entry in entries[listed:])}
+        beside_database = len(entries) > listed
+        if beside_database and not any(map(is_recording, files)):
+            # Its other folders, of actigraphy or heartbeats, are large and not worth opening.
+            files = [path for path in files if path.parent in homes]
+        paired, found = pair_files(files, root, beside_database=beside_database)
         entries += paired
         problems += found
     else:

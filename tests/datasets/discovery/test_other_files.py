@@ -147,6 +147,7 @@ def test_a_bids_task_that_was_scored_for_nobody_is_passed_over(tmp_path):
 def test_a_known_layout_is_not_stopped_by_other_files(tmp_path):
     bids(tmp_path, ["task-s"], {"task-s": 2})
     write_lines(tmp_path / "channels.tsv", OTHER_FILES["channels.tsv"])
+    write_stages(tmp_path / "phenotype" / "diary.txt")
     assert len(load_dataset(tmp_path)) == len(load_dataset(tmp_path, layout="bids")) == 1
     write_stages(tmp_path / "example.txt")
     with pytest.warns(SleepzooWarning, match=r"example\.txt: passed over"):
