@@ -57,6 +57,7 @@ nav:
       - fine-tuning.md
       - training.md
       - evaluation.md
+      - validation.md
       - scorers.md
       - benchmarking.md
       - ensembles.md

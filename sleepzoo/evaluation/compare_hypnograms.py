@@ -49,6 +49,7 @@ def compare_hypnograms(
     reference, other : path, Dataset, list, mapping, Hypnogram or Staging
         A folder of hypnograms, a staged cohort, a manifest, or one night. A list or a mapping from
         names holds files, Hypnograms or Stagings. Of several scorers, the majority counts.
+        Bare codes are those of the five stages.
     classes : {2, 3, 4, 5}, optional
         Merge both sides into this class set. By default it is the smallest that a night has.
     subject : str or function, optional
@@ -98,7 +99,7 @@ def compare_hypnograms(
             except SleepzooError as error:
                 problems.append(describe(pair[0].name, error))
         settle("The comparison", problems, sound=len(outcomes), skip_bad=skip_bad)
-        _doubt_the_codes(pairs, names)
+        _doubt_the_codes(pairs, names, classes)
     for note in notes:
         notify(note)
     one_line_each = (" ".join(note.split()) for note in dict.fromkeys(notes))
@@ -231,14 +232,14 @@ def _start(night: ScoredNight) -> object:
     return next(iter(night.hypnograms.values())).start
 
 
-def _doubt_the_codes(pairs: list[Pair], names: list[str]) -> None:
+def _doubt_the_codes(pairs: list[Pair], names: list[str], classes: int) -> None:
     """Warn of a device's numbers for four classes or fewer, which read as stages without REM."""
     labels = [
         {label for night in side for each in night.hypnograms.values() for label in each.labels}
         for side in zip(*pairs, strict=True)
     ]
     for name, own, others in zip(names, labels, labels[::-1], strict=True):
-        if "N1" in own and "REM" in others - own:
+        if "N1" in own and "REM" not in own and ("REM" in others or classes in (3, 4)):
             notify(
                 f"No night of {name} has REM. If its stages are numbers for fewer than five "
                 "classes, say what they mean, as in the scheme '0=W,1=Light,2=Deep,3=REM', or "
