@@ -119,6 +119,12 @@ def protocol_of(nights: Iterable[Night]) -> Protocol | None:
     return next((night.protocol for night in nights if isinstance(night, ProtocolNight)), None)
 
 
+def usual_folds(nights: Dataset) -> int:
+    """Return 5, or the folds of the nights' protocol, as far as there are subjects for them."""
+    protocol = protocol_of(nights)
+    return 5 if protocol is None else max(2, min(protocol.folds, len(set(nights.groups()))))
+
+
 def departures(protocol: Protocol, nights: Dataset) -> list[str]:
     """Say how the nights differ from the whole protocol. Each is a clause, and none means equal."""
     own = [n for n in nights if isinstance(n, ProtocolNight) and n.protocol == protocol]

@@ -11,7 +11,7 @@ from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.validation import check_count
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import Nights
-from sleepzoo.datasets.protocols import departures, protocol_of
+from sleepzoo.datasets.protocols import departures, protocol_of, usual_folds
 from sleepzoo.datasets.splits import Folds
 from sleepzoo.evaluation.contenders import Model, plan_all
 from sleepzoo.evaluation.folds.entrant import AS_IT_IS, BASELINE, Entrant
@@ -21,6 +21,7 @@ from sleepzoo.evaluation.reports.overlap import overlap_notes, seen_nights, some
 from sleepzoo.evaluation.reports.predictions import Reference, references, usable_nights
 from sleepzoo.evaluation.reports.standings import COSTS, Standing
 from sleepzoo.inference.load import load_stager
+from sleepzoo.inference.presets.catalog import ALIASES
 
 Splits = Sequence[tuple[Dataset, Dataset]]
 _Arguments = ParamSpec("_Arguments")
@@ -115,7 +116,7 @@ def benchmark(
     plans = plan_all(models, classes, {"seed": seed, "mc_passes": mc_passes, **training})
     needs = [plan.needs for plan in plans]
     nights = usable_nights(dataset, needs, skip_bad=skip_bad, progress=progress)
-    splits = nights.folds(_usual_folds(nights) if folds is None else folds, seed=seed)
+    splits = nights.folds(usual_folds(nights) if folds is None else folds, seed=seed)
     tested = _tested(nights, splits)
     notes = {plan.name: plan_notes(plan, tested) for plan in plans}
     followed, remarks = _against_protocol(nights, splits, classes)
@@ -139,12 +140,6 @@ def benchmark(
         is_saved = isinstance(model, Path) and run.plan.mode != AS_IT_IS
         found.models.setdefault(run.plan.name, []).append(load_stager(model) if is_saved else model)
     return found
-
-
-def _usual_folds(nights: Dataset) -> int:
-    """Return 5, or the folds of the nights' protocol, as far as there are subjects for them."""
-    protocol = protocol_of(nights)
-    return 5 if protocol is None else max(2, min(protocol.folds, len(set(nights.groups()))))
 
 
 def _against_protocol(
@@ -198,6 +193,8 @@ def plan_notes(plan: Entrant, nights: Dataset) -> list[str]:
         )
     for note in notes:
         notify(note)
+    if plan.given in ALIASES and str(plan.model) not in plan.name:  # An alias moves with releases.
+        notes.append(f"{plan.name} comes from the preset {plan.model}.")
     return notes
 
 

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 from sleepzoo.core.errors import SleepzooError
 from sleepzoo.core.hypnogram import hypnogram_of
 from sleepzoo.core.stages import UNSCORED
-from sleepzoo.metrics.agreement import confusion_matrix
 from sleepzoo.metrics.pairs import ratio, stage_sequence
 
 
@@ -66,5 +65,6 @@ def _transition_counts(nights: Any, classes: int) -> NDArray[np.int64]:
     counts = np.zeros((classes, classes), dtype=np.int64)
     for night in nights if hypnogram_of(nights) is None else [nights]:
         codes = stage_sequence(night, classes)
-        counts += confusion_matrix(codes[:-1], codes[1:], classes)
+        scored = (codes[:-1] != UNSCORED) & (codes[1:] != UNSCORED)
+        np.add.at(counts, (codes[:-1][scored], codes[1:][scored]), 1)
     return counts

@@ -84,6 +84,16 @@ def test_benchmark_takes_a_files_estimator_and_function_by_name(run, folder):
     assert (status, accuracies) == (0, {"nearest": 1, "awake": 0.2})
 
 
+def test_benchmark_takes_test_subjects_and_seeds_and_writes_latex(run, folder):
+    status, output, _ = run(
+        "benchmark mine lab --register own.py --test-subjects person0,person2 --seeds 4,5 "
+        "--epochs 1 --no-store --tensorboard logs -o table.tex"
+    )
+    assert status == 0 and "2 nights of 2 subjects, in 1 fold, with 2 seeds" in output
+    assert r"$\pm$" in (folder / "table.tex").read_text()
+    assert {each.name for each in folder.glob("logs/mine/fold_0/*")} == {"seed_4", "seed_5"}
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -93,6 +103,8 @@ def test_benchmark_takes_a_files_estimator_and_function_by_name(run, folder):
         ("evaluate swapped.keras lab --by sex", "--by cannot be 'sex'"),
         ("evaluate swapped.keras lab -o report.docx", "must end in"),
         ("evaluate swapped.keras lab -o own.py/report.csv", "cannot be written"),
+        ("benchmark cnn_1 lab --test-subjects nobody", "cannot be 'nobody'"),
+        ("benchmark cnn_1 lab --test-subjects person0 --folds 5", "leave --folds out"),
         ("benchmark cnn_1 lab", "5 folds need 5 subjects"),
         ("benchmark cnn_1 lab --folds 2 -o own.py/all.npz", "cannot be written"),
         ("benchmark cnn_1 lab --folds 2 --register swapped.keras", "swapped.keras failed"),

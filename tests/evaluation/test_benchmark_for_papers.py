@@ -153,3 +153,5 @@ def test_a_preset_is_found_under_the_name_that_it_was_given():
     results = sz.benchmark("default", toy_nights(2), folds=2, **QUICK)
     (preset,) = results.reports
     assert results["default"] is results[preset] and preset.startswith("any_montage_net.")
+    named = sz.benchmark({"ours": "default"}, toy_nights(2), folds=2, **QUICK)
+    assert f"ours comes from the preset {preset}." in named.notes

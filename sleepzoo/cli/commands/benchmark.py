@@ -8,7 +8,7 @@ from sleepzoo.cli import options
 from sleepzoo.cli.commands.evaluate import add_outputs
 from sleepzoo.cli.output import print_result
 from sleepzoo.cli.training_options import add_assignments, chosen_settings
-from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.validation import existing_file
 
 
@@ -98,6 +98,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the folds, print the leaderboard, and save it."""
+    from sleepzoo.datasets.protocols import usual_folds
     from sleepzoo.evaluation.reports.leaderboard import BenchmarkResults
 
     for path in args.output:
@@ -106,8 +107,11 @@ def run(args: argparse.Namespace) -> int:
         raise SleepzooError("--test-subjects gives the folds themselves, so leave --folds out.")
     nights = options.open_dataset(args)
     folds = args.test_subjects or args.chosen_folds
-    if folds is not None:
-        nights.folds(folds, seed=args.seed)  # Bad folds are refused before TensorFlow loads.
+    # Bad folds are refused before TensorFlow loads.
+    nights.folds(usual_folds(nights) if folds is None else folds, seed=args.seed)
+    seeds = args.seeds and [seed for word in args.seeds for seed in word]
+    if seeds and len(seeds) == 1:
+        notify(f"--seeds {seeds[0]} is one run with that seed. For three, write --seeds 0,1,2.")
 
     from keras.callbacks import TensorBoard
 
@@ -122,7 +126,7 @@ def run(args: argparse.Namespace) -> int:
             [*models, *(Contender(model, fine_tune=True) for model in args.fine_tune)],
             nights,
             folds=folds,
-            seeds=args.seeds and [seed for word in args.seeds for seed in word],
+            seeds=seeds,
             callbacks=[TensorBoard(args.tensorboard)] if args.tensorboard else None,
             settings=chosen_settings(args),
             store=not args.no_store and (args.store or True),

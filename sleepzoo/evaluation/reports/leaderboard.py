@@ -209,6 +209,7 @@ class BenchmarkResults(Sheet):
             arrays[f"night/{at}"] = np.stack([night.stages, *night.scorers.values()])
             clock = night.start and night.start.time().isoformat()  # A date could identify.
             facts = {"columns": night.columns, "group": night.group, "fold": fold, "clock": clock}
+            facts |= {"excerpt": night.excerpt, "lights": night.lights}
             nights.append({**facts, "scorers": list(night.scorers)})
         for number, entry in enumerate(self._entries):
             arrays |= {f"model/{number}/{at}": each for at, each in entry.probabilities.items()}
@@ -290,7 +291,10 @@ def load_benchmark(path: PathLike) -> BenchmarkResults:
             stages, *votes = arrays[f"night/{at}"]
             scorers = dict(zip(night["scorers"], votes, strict=True))
             start = night["clock"] and datetime.fromisoformat(f"1985-01-01T{night['clock']}")
-            nights.append(Reference(night["columns"], night["group"], stages, scorers, start))
+            added = night.get("excerpt", False), tuple(night.get("lights", (None, None)))
+            nights.append(
+                Reference(night["columns"], night["group"], stages, scorers, start, *added)
+            )
         entries = []
         for number, model in enumerate(header["models"]):
             staged = {at: arrays[f"model/{number}/{at}"] for at in model["probabilities"]}

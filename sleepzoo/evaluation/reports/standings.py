@@ -87,7 +87,8 @@ class ModelRuns:
 
     def _add(self, entry: Standing, nights: Sequence[Reference]) -> None:
         failed = [(entry.name, at, f["error"]) for at, f in enumerate(entry.folds) if f["error"]]
-        self.failures += failed
+        seed = f"With seed {entry.seed}: " if len(self.entries) > 1 else ""
+        self.failures += [(name, fold, seed + error) for name, fold, error in failed]
         notes = list(entry.notes)
         if failed:
             share = f"{len(failed)} of {len(entry.folds)} folds"
