@@ -278,13 +278,14 @@ class Dataset:
         mask = splits.held_out(self.nights, test, seed)
         return self[~mask], self[mask]
 
-    def folds(self, k: int = 5, *, seed: int = 0) -> list[tuple["Dataset", "Dataset"]]:
-        """Return pairs of training and test nights. Each subject is tested in one.
+    def folds(self, k: splits.Folds = 5, *, seed: int = 0) -> list[tuple["Dataset", "Dataset"]]:
+        """Return pairs of training and test nights. No subject is tested in two.
 
         Parameters
         ----------
-        k : int
-            The number of pairs: at least 2, and at most the number of subjects.
+        k : int, or list of lists of str
+            The number of pairs, from 2 to the number of subjects, which tests every subject. Or
+            the test subjects of each pair.
         seed : int
             The same seed and subjects give the same folds.
 
