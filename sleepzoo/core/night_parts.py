@@ -39,7 +39,8 @@ def parts_of(night: Stages, classes: int, by: str) -> dict[int | None, slice]:
     else:
         count = {"night": 1, "half": 2, "third": 3}[by]
         return dict(enumerate(_between([len(night) * n // count for n in range(count + 1)]), 1))
-    return {number: part for number, part in parts.items() if part.start < part.stop}
+    filled = {number: part for number, part in parts.items() if part.start < part.stop}
+    return filled or {None: slice(0, 0)}  # A night without a scored epoch keeps its row.
 
 
 def cycle_table(hypnogram: "Hypnogram") -> "pd.DataFrame":

@@ -134,7 +134,7 @@ def test_the_command_writes_a_page_without_keras(study):
     page = (study / "study.html").read_text(encoding="utf-8")
     assert page.count("<img") == 3
     assert "&lt;b&gt;drug" in page
-    assert "<td>345.0</td>" in page
+    assert "[345.0]" in page
     assert pd.read_csv(study / "study.csv")["time_in_bed"].tolist() == [380, 405]
 
 
