@@ -84,6 +84,7 @@ _BUILT_IN = [
         r"shhs[12]-(?P<subject>\d+)",
         aliases=STUDY_ALIASES["shhs"],
     ),
+    _nsrr("mesa", r"mesa-sleep-(?P<subject>\d+)", aliases=STUDY_ALIASES["mesa"]),
     _nsrr("mros", r"mros-visit\d-(?P<subject>[a-z]{2}\d+)", details=_mros_details),
     _nsrr("sof", r"sof-visit-\d+-(?P<subject>\d+)", aliases=STUDY_ALIASES["sof"]),
     Layout(

@@ -90,6 +90,13 @@ def mros(root):
     return nsrr(root, ["C4", "A1", "A2", "LOC", "L Chin", "R Chin"], nights)
 
 
+def mesa(root):
+    nights = ["mesa-sleep-0001", "mesa-sleep-0002"]
+    rows = [f"{n},{n % 7}" for n in range(1, 30)]
+    write_lines(root / "actigraphy" / f"{nights[0]}.csv", ["epoch,activity", *rows])
+    return nsrr(root, ["EEG1", "EEG3", "EOG-L", "EMG"], nights)
+
+
 def sof(root):
     nights = ["sof-visit-8-07853", "sof-visit-8-07854"]
     return nsrr(root, ["C4", "A1", "A2", "LOC", "L Chin", "R Chin"], nights)
@@ -199,6 +206,7 @@ DATABASES = [
     (sleep_edf, "EEG Fpz-Cz,EOG horizontal,EMG submental", 1, 50),
     (hmc, "EEG C4-M1,EOG E1-M2,EMG chin", 1, 50),
     (shhs, "EEG,EOG(L),EMG", 1, 60),
+    (mesa, "EEG3,EOG-L,EMG", 1, 60),
     (mros, "C4,A1,LOC,A2,L Chin,R Chin", 1, 60),
     (sof, "C4,A1,LOC,A2,L Chin,R Chin", 1, 60),
     (ucddb, "C4A1,Lefteye,EMG", 1, 50),
