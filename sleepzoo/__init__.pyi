@@ -18,6 +18,7 @@ from .datasets import (
     Dataset as Dataset,
     Layout as Layout,
     Night as Night,
+    fetch_dataset as fetch_dataset,
     load_dataset as load_dataset,
     register_layout as register_layout,
 )

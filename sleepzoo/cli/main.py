@@ -20,6 +20,7 @@ COMMANDS = (
     "demo",
     "stage",
     "inspect",
+    "fetch",
     "train",
     "fine-tune",
     "summarize",

@@ -7,6 +7,7 @@ from .cache.prepare import (
 )
 from .databases import list_layouts as list_layouts, register_layout as register_layout
 from .dataset import Dataset as Dataset
+from .fetch import fetch_dataset as fetch_dataset
 from .layout import Layout as Layout
 from .load import load_dataset as load_dataset
 from .night import Night as Night

@@ -23,9 +23,11 @@ from sleepzoo.datasets.discovery.hypnograms import has_stages, lined_up, read_sc
 from sleepzoo.datasets.discovery.manifests import lights_in, read_manifest
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
 from sleepzoo.datasets.discovery.subjects import below, report_doubtful_subjects, subject_finder
+from sleepzoo.datasets.fetching.fetched import Fetched
 from sleepzoo.datasets.layout import Layout
 from sleepzoo.datasets.night import UNNAMED_SCORER, Night
 from sleepzoo.datasets.problems import describe, settle
+from sleepzoo.datasets.protocols import following, names_a_protocol, with_channels
 from sleepzoo.io.arrays import is_npz
 from sleepzoo.io.hypnograms.stage_codes import Scheme
 from sleepzoo.io.recordings import is_recording, is_text, read_recording
@@ -62,6 +64,8 @@ def load_dataset(
         recording, hypnogram, subject, scorer, lights_off, lights_on and any others. A folder's
         ``manifest.csv`` is used.
         An ``.npz`` file with ``x``, ``y`` and ``fs`` is a night by itself.
+        ``"sleep_edf_20"`` and ``"sleep_edf_78"`` are the standard protocols, whose files are
+        downloaded as by ``fetch_dataset``. A folder of that name wins.
     layout : str or Layout, optional
         One of ``list_layouts()``, or ``"folder"`` to pair by name only. By default it is detected.
     scheme, step, column, scorer : optional
@@ -94,8 +98,16 @@ def load_dataset(
         raise SleepzooError(
             f"A dataset comes from a folder or a manifest, not from a {type(source).__name__}."
         )
+    if names_a_protocol(source):
+        from sleepzoo.datasets.fetching.files import protocol_files
+
+        source = protocol_files(str(source), progress)
+    fetched = source if isinstance(source, Fetched) else None
     path = Path(os.path.abspath(Path(source).expanduser()))  # noqa: PTH100 (links keep their names)
-    entries, problems = _entries(path, layout)
+    if fetched:
+        entries, problems = find_entries(path, layout, only=fetched.files)
+    else:
+        entries, problems = _entries(path, layout)
     root = path if path.is_dir() else path.parent
     if column is None:
         entries = _without_model_labels(entries)
@@ -123,7 +135,10 @@ def load_dataset(
     if subject is None:
         report_doubtful_subjects(entries)
     dataset = Dataset(nights)
-    dataset.passed_over = passed_over(path, entries) if path.is_dir() else ()
+    if fetched and fetched.protocol:
+        return with_channels(following(fetched.protocol, dataset), [channels])
+    if path.is_dir() and not fetched:
+        dataset.passed_over = passed_over(path, entries)
     return dataset
 
 
@@ -137,14 +152,14 @@ def as_dataset(
 ) -> Dataset:
     """Return a Dataset as it is, make one of nights, or load it from a folder or manifest."""
     if isinstance(source, Dataset):
-        return source
+        return with_channels(source, [channels])
     parts = source if isinstance(source, list | tuple) else [source]
     if any(isinstance(each, np.ndarray) for each in parts):
         raise SleepzooError(
             "Arrays become nights with sz.Dataset.from_arrays(X, y, sampling_rate=...)."
         )
     if isinstance(source, Night | list | tuple):
-        return Dataset([source] if isinstance(source, Night) else source)
+        return with_channels(Dataset([source] if isinstance(source, Night) else source), [channels])
     return load_dataset(
         source, skip_bad=skip_bad, montage=montage, channels=channels, progress=progress
     )

@@ -98,6 +98,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sleepzoo.datasets.discovery.manifests import is_manifest
+    from sleepzoo.datasets.protocols import names_a_protocol
     from sleepzoo.inference.presets.catalog import DEFAULT_MODEL
     from sleepzoo.inference.staging.saving import SUFFIXES
 
@@ -107,7 +108,8 @@ def run(args: argparse.Namespace) -> int:
     if not args.reference and (args.scheme or args.step or args.column or args.scorer):
         raise SleepzooError("--scheme, --step, --column and --scorer need --reference FILE.")
     first = args.paths[0]
-    one_input = len(args.paths) == 1 and not (_means_folder(first) or is_manifest(Path(first)))
+    many = _means_folder(first) or names_a_protocol(first) or is_manifest(Path(first))
+    one_input = len(args.paths) == 1 and not many
     suffix = "" if args.output is None or _means_folder(args.output) else Path(args.output).suffix
     if one_input and (suffix or args.output is None):
         if args.scheduler:

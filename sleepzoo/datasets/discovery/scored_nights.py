@@ -24,8 +24,10 @@ from sleepzoo.datasets.discovery.manifests import is_manifest, lights_in, read_m
 from sleepzoo.datasets.discovery.names import Words, download_number, night_name, words
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
 from sleepzoo.datasets.discovery.subjects import subject_finder
+from sleepzoo.datasets.load import load_dataset
 from sleepzoo.datasets.night import UNNAMED_SCORER, Night
 from sleepzoo.datasets.problems import describe, settle
+from sleepzoo.datasets.protocols import names_a_protocol
 from sleepzoo.io.hypnograms.stage_codes import Scheme, scheme_codes
 from sleepzoo.io.recordings import is_recording, read_recording
 
@@ -94,6 +96,8 @@ def _find(
 ) -> tuple[list[NightFiles | ScoredNight], list[str]]:
     if isinstance(source, Night):
         return [_night(source, name or source.name, source.hypnograms, {})], []
+    if names_a_protocol(source):
+        source = load_dataset(source, subject=subject)
     if hasattr(source, "summary") and hasattr(source, "folder"):  # What stage_cohort returns.
         source = source.folder
     if isinstance(source, str | os.PathLike):

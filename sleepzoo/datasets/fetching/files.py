@@ -7,7 +7,7 @@ import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 
 from filelock import FileLock
@@ -19,23 +19,12 @@ from sleepzoo.core.support.files import atomic_write, home
 from sleepzoo.core.support.progress import share_bar
 from sleepzoo.core.support.validation import PathLike, check_choice, check_count
 from sleepzoo.datasets.databases import DATABASES, Database
+from sleepzoo.datasets.fetching.fetched import Fetched
 from sleepzoo.datasets.fetching.listings import Listed, OnProgress, Origin, origin_of
 from sleepzoo.datasets.protocols import PROTOCOLS, Protocol
 
 Subjects = int | str | Iterable[str | int] | None
 Listing = dict[str, list[Listed]]
-
-
-@dataclass(frozen=True)
-class Fetched:
-    """A folder, of which only these files are meant. Others there may be half fetched."""
-
-    folder: Path
-    files: list[Path]
-    protocol: Protocol | None
-
-    def __fspath__(self) -> str:
-        return str(self.folder)
 
 
 def database_of(name: str) -> Database:

@@ -24,6 +24,7 @@ from sleepzoo.datasets.discovery.scored_nights import ScoredNight
 from sleepzoo.datasets.load import as_dataset
 from sleepzoo.datasets.night import Night, vouched_for
 from sleepzoo.datasets.problems import describe, nameless, settle
+from sleepzoo.datasets.protocols import with_channels
 from sleepzoo.inference.load import AnyStager
 from sleepzoo.metrics.agreement import confusion_matrix
 from sleepzoo.metrics.pairs import merge_probabilities, most_likely
@@ -190,6 +191,7 @@ def usable_nights(
     One of several models that can read no night takes none from the others: it fails by itself.
     """
     dataset = as_dataset(source, skip_bad=skip_bad, progress=progress)
+    dataset = with_channels(dataset, [need.channels for need in needs])
     if not len(dataset):
         raise SleepzooError("The dataset has no nights. Check its folder and filters.")
     problems: dict[Night, str] = {}

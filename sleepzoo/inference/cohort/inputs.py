@@ -16,7 +16,9 @@ from sleepzoo.core.support.workers import pickled, unpickled
 from sleepzoo.datasets.discovery.folders import MANIFESTS
 from sleepzoo.datasets.discovery.manifests import is_manifest, read_manifest
 from sleepzoo.datasets.discovery.night_files import NightFiles
+from sleepzoo.datasets.load import load_dataset
 from sleepzoo.datasets.night import Night
+from sleepzoo.datasets.protocols import names_a_protocol
 from sleepzoo.inference.cohort.folder import content_hash
 from sleepzoo.inference.load import AnyStager, ModelChoice, as_stager
 from sleepzoo.inference.presets.catalog import describe, model_file, preset_behind, weights_file
@@ -119,6 +121,8 @@ def _find(item: Any, listed: dict[Path, NightFiles]) -> list[tuple[str, Any]]:
     """Return names and sources, and add to ``listed`` what manifests say about them."""
     if isinstance(item, Night):
         return [(item.name, item)]
+    if names_a_protocol(item):
+        return [(night.name, night) for night in load_dataset(item)]
     if not _is_path(item):
         path = getattr(item, "path", None)
         return [(recording_stem(path) if path else "night", item)]
