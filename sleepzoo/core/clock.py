@@ -17,6 +17,7 @@ Span = tuple[float | None, float | None]
 
 _DAY = 86_400
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))?")
+_AM_PM = re.compile(r"(0?[1-9]|1[0-2]):(\d\d)(?::(\d\d))?\s?([ap])\.?m\.?", re.IGNORECASE)
 
 
 def seconds_between(origin: datetime, moment: datetime) -> float:
@@ -92,6 +93,9 @@ def parsed_moment(given: object) -> float | time | datetime:
         if isinstance(given, str) and (clock := _CLOCK.fullmatch(given.strip())):
             hour, minute, second = map(int, clock.groups("0"))
             moment = time(0 if (hour, minute) == (24, 0) else hour, minute, second)
+        elif isinstance(given, str) and (clock := _AM_PM.fullmatch(given.strip())):
+            hour, minute, second = map(int, clock.groups("0")[:3])
+            moment = time(hour % 12 + 12 * (clock[4] in "pP"), minute, second)
         elif isinstance(given, str):
             moment = datetime.fromisoformat(given) if ":" in given else float(given)
     if isinstance(moment, np.datetime64 | np.timedelta64):

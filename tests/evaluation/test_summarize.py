@@ -19,7 +19,7 @@ NIGHT = sz.Hypnogram(
     start=datetime(2024, 1, 1, 23),
 )
 MANIFEST = """Hypnogram,Subject ID,Group,Age,Lights Off,Lights On
-a_stages.csv,s1,<b>drug</b>,41,23:20,05:40
+a_stages.csv,s1,<b>drug</b>,41,23:20,5:40 AM
 site/b.txt,s2,placebo,,,
 """
 
@@ -85,6 +85,9 @@ def test_several_scorers_give_their_majority_or_the_one_asked_for(tmp_path):
     (row,) = sz.summarize(tmp_path).itertuples()
     assert (row.source, row.scorer, row.total_sleep_time) == ("consensus", "ann, bo, cy", 1.5)
     assert sz.summarize(tmp_path, scorer="ann")["sleep_onset_latency"].tolist() == [1]
+    (tmp_path / "manifest.csv").write_text("\n".join(lines[:2]))
+    with pytest.raises(sz.SleepzooError, match="scorer cannot be 'bo'"):
+        sz.summarize(tmp_path, scorer="bo")
 
 
 @pytest.mark.parametrize("by", ["half", "third", "hour", "cycle"])
@@ -156,6 +159,14 @@ def test_a_manifest_is_staged_corrected_and_summarised(readers_files, tmp_path):
     for table in (summary, sz.summarize(out)):
         assert table[columns].to_numpy().tolist() == [["s1", "b", "X", "corrected", 40, 50]]
         assert table["REM_minutes"][0] == corrected.statistics()["REM_minutes"]
+
+
+def test_another_recordings_corrections_are_refused(readers_files, tmp_path):
+    first, second = sorted((readers_files / "my_lab").glob("*.edf"))[:2]
+    sz.stage_cohort(first, tmp_path, formats=["csv", "html"], progress=False)
+    write_hypnogram(sz.stage(second).corrected({0: "W"}), tmp_path / f"{first.stem}_corrected.csv")
+    with pytest.raises(sz.SleepzooError, match="another recording"):
+        sz.summarize(tmp_path)
 
 
 def test_a_dataset_takes_its_manifests_lights(readers_files, tmp_path):

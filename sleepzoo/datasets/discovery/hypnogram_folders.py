@@ -123,6 +123,7 @@ def _add_cohort_columns(entries: list[NightFiles], summary: Path) -> None:
         if entry := by_words.get(words(row["night"])):
             entry.name, entry.metadata = row["night"], metadata | {"model": row.get("model")}
             entry.subject = row.get("subject") or entry.subject
+            entry.recording_id = row.get("recording_id", "")
         else:
             missing.append(row["night"])
     if missing:

@@ -53,6 +53,7 @@ class NightFiles:
     any_length: bool = False
     model_labelled: bool = False
     subject_guessed: bool = False
+    recording_id: str = ""  # From a cohort's summary, where the recording itself is not at hand.
 
 
 def by_file_name(recording: Path, root: Path, several_folders: bool) -> NightFiles:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
-from sleepzoo.core.hypnogram import Hypnogram, hypnogram_of
+from sleepzoo.core.hypnogram import Hypnogram, check_recording, hypnogram_of
+from sleepzoo.core.recording import recording_id
 from sleepzoo.core.stage_names import stage_name
 from sleepzoo.core.support.progress import track
 from sleepzoo.core.support.validation import check_choice
@@ -29,7 +30,7 @@ from sleepzoo.datasets.night import UNNAMED_SCORER, Night
 from sleepzoo.datasets.problems import describe, settle
 from sleepzoo.datasets.protocols import names_a_protocol
 from sleepzoo.io.hypnograms.stage_codes import Scheme, scheme_codes
-from sleepzoo.io.recordings import is_recording, read_recording
+from sleepzoo.io.recordings import is_recording, is_text, read_recording
 
 _NIGHTS_WORTH_A_BAR = 50
 
@@ -151,19 +152,19 @@ def _read(
 ) -> list[ScoredNight]:
     """Return the night, or several if files that differ have nothing but their names in common."""
     scorings = [each.with_defaults(*options) for each in entry.scorings]
-    found = dict(zip(scorings, _hypnograms(scorings, entry.recording), strict=True))
+    found = dict(zip(scorings, _hypnograms(scorings, entry), strict=True))
     for scoring in [each for each in scorings if _is_unchecked(found[each])]:
         for path in listing(scoring.path.parent).get(words(scoring.path.stem), []):
             if path not in [each.path for each in found]:
                 corrections = HypnogramFile(path, scoring.scorer)
-                found[corrections] = _hypnograms([corrections], entry.recording)[0]
+                found[corrections] = _hypnograms([corrections], entry)[0]
 
     nights: list[ScoredNight] = []
     hypnograms: dict[str, Hypnogram] = {}
     files: dict[str, Path] = {}
     for scoring in _preferred(found):
         hypnogram = found[scoring]._with_lights(*lights_in(entry.metadata))
-        scorer = scoring.scorer or hypnogram.scorer or UNNAMED_SCORER
+        scorer = scoring.scorer or scoring.rows_of or hypnogram.scorer or UNNAMED_SCORER
         is_copy = any(np.array_equal(hypnogram, each) for each in hypnograms.values())
         if not files or scoring.scorer not in ("", *files):
             hypnograms[scorer], files[scorer] = hypnogram, scoring.path
@@ -194,10 +195,11 @@ def _night(
     )
 
 
-def _hypnograms(scorings: list[HypnogramFile], beside: Path) -> list[Hypnogram]:
+def _hypnograms(scorings: list[HypnogramFile], entry: NightFiles) -> list[Hypnogram]:
     """Read each file whole. A recording, if there is one, tells when the night began."""
-    recording = None
-    if is_recording(beside):
+    beside, recording = entry.recording, None
+    stands_in = is_text(beside) and any(each.path == beside for each in scorings)
+    if not stands_in and is_recording(beside):
         try:
             with collect_warnings():  # They are about signals.
                 recording = read_recording(beside)
@@ -212,6 +214,9 @@ def _hypnograms(scorings: list[HypnogramFile], beside: Path) -> list[Hypnogram]:
             hypnograms.append(read_scoring(each, recording, any_length=True))
         else:
             hypnograms.append(reader_of(each)(start=recording and recording.start))
+        if hypnograms[-1]._recording_id:
+            own = recording_id(recording) if recording else entry.recording_id
+            check_recording(hypnograms[-1], own, each.path)
     return hypnograms
 
 
@@ -228,7 +233,7 @@ def _is_unchecked(hypnogram: Hypnogram) -> bool:
 
 
 def _scored_by(night: ScoredNight, scorer: str | None) -> ScoredNight:
-    if scorer is None or len(night.hypnograms) == 1:
+    if scorer is None or [*night.hypnograms] == [UNNAMED_SCORER]:
         return night
     check_choice(f"{night.name}: scorer", scorer, night.hypnograms)
     files = {name: file for name, file in night.files.items() if name == scorer}
