@@ -169,20 +169,21 @@ class Database:
     licence: str
     cite: str
     size: str | None = None
+    nights: int | None = None
 
 
-def _on_physionet(name: str, title: str, slug: str, *, cite: str, **row: str) -> Database:
+def _on_physionet(name: str, title: str, slug: str, *, cite: str, **row: Any) -> Database:
     root, page = (f"https://physionet.org/{part}/{slug}" for part in ("files", "content"))
     cite += "; and Goldberger et al. 2000, Circulation 101(23), for PhysioNet"
     return Database(name, title, "physionet", root, page, cite=cite, **row)
 
 
-def _from_dreem(name: str, title: str) -> Database:
+def _from_dreem(name: str, title: str, nights: int) -> Database:
     page = "https://zenodo.org/records/15900394"
     unscored = "5d8e93a5-d26a-436d-bc2c-e9527dc92cbf"
     files = rf"(?P<scorer>{name}/scorer_\d/)?(?!{unscored}){_UUID}\.(?(scorer)json|h5)"
     cite = "Guillot, Sauvet, During and Thorey 2020, IEEE TNSRE 28(9)"
-    return Database(name, title, "dreem", f"{page}/files", page, files, "MIT", cite)
+    return Database(name, title, "dreem", f"{page}/files", page, files, "MIT", cite, nights=nights)
 
 
 def _at_nsrr(name: str, title: str) -> Database:
@@ -202,6 +203,7 @@ DATABASES = {
             "Sleep-EDF Expanded",
             "sleep-edfx/1.0.0",
             files=r"(?P<subject>(?:SC4|ST7)\d\d)\d\w\w-(?:PSG|Hypnogram)\.edf",
+            nights=197,
             licence="ODC-By 1.0",
             cite="Kemp et al. 2000, IEEE TBME 47(9)",
             size="about 50 MB a night (7.6 GB for the cassette study)",
@@ -211,6 +213,7 @@ DATABASES = {
             "Haaglanden Medisch Centrum",
             "hmc-sleep-staging/1.1",
             files=r"(?P<subject>SN\d{3})(?:_sleepscoring)?\.edf",
+            nights=151,
             licence="CC BY 4.0",
             cite="Alvarez-Estevez and Rijsman 2021, PLOS ONE 16(8)",
         ),
@@ -219,6 +222,7 @@ DATABASES = {
             "St Vincent's / University College Dublin",
             "ucddb/1.0.0",
             files=r"(?P<subject>ucddb\d{3})(?:\.rec|_stage\.txt)",
+            nights=25,
             licence="as its page says",
             cite="the database's page",
         ),
@@ -227,12 +231,13 @@ DATABASES = {
             "CAP Sleep Database",
             "capslpdb/1.0.0",
             files=rf"{_CAP}\.(?:edf|txt)",
+            nights=108,
             licence="ODC-By 1.0",
             cite="Terzano et al. 2001, Sleep Medicine 2(6)",
             size="about 370 MB a night (40.1 GB in all)",
         ),
-        _from_dreem("dodh", "Dreem Open Dataset, healthy"),
-        _from_dreem("dodo", "Dreem Open Dataset, sleep apnoea"),
+        _from_dreem("dodh", "Dreem Open Dataset, healthy", nights=25),
+        _from_dreem("dodo", "Dreem Open Dataset, sleep apnoea", nights=55),
         _at_nsrr("shhs", "Sleep Heart Health Study"),
         _at_nsrr("mros", "MrOS Sleep Study"),
         _at_nsrr("sof", "Study of Osteoporotic Fractures"),

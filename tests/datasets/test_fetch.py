@@ -25,6 +25,8 @@ from tests.datasets.servers import TOKEN, serving, write_checksums, write_sleep_
 NIGHTS = ["SC4001", "SC4002", "SC4011", "SC4201", "ST7011"]
 PSG = "SC4001E0-PSG.edf"
 
+pytestmark = pytest.mark.filterwarnings("ignore:The listing has only")
+
 
 @pytest.fixture(autouse=True)
 def home(tmp_path, monkeypatch):
@@ -107,6 +109,14 @@ def test_offline_forbids_an_address_and_not_a_folder(physionet, monkeypatch, lis
         (physionet.root / "SHA256SUMS.txt").unlink()
     assert names(sz.fetch_dataset("sleep_edf", mirror=physionet.root)) == NIGHTS
     assert not physionet.asked
+
+
+def test_mirrors_of_parts_add_up_and_do_not_pass_for_the_whole(tmp_path):
+    for night in ("SC4011", "SC4001"):
+        write_sleep_edf(tmp_path / night, [night])
+        assert names(sz.fetch_dataset("sleep_edf", mirror=tmp_path / night)) == [night]
+    with pytest.warns(sz.SleepzooWarning, match="only 2 of the 197 nights"):
+        assert names(sz.fetch_dataset("sleep_edf")) == ["SC4001", "SC4011"]
 
 
 @pytest.mark.parametrize("ranges", [True, False])

@@ -18,9 +18,11 @@ from sleepzoo.core.support.download import is_offline
 from sleepzoo.core.support.files import atomic_write, home
 from sleepzoo.core.support.progress import share_bar
 from sleepzoo.core.support.validation import PathLike, check_choice, check_count
-from sleepzoo.datasets.databases import DATABASES, Database
+from sleepzoo.datasets.databases import DATABASES, Database, get_layout
+from sleepzoo.datasets.discovery.names import natural_order
 from sleepzoo.datasets.fetching.fetched import Fetched
 from sleepzoo.datasets.fetching.listings import Listed, OnProgress, Origin, origin_of
+from sleepzoo.datasets.layout import match_path
 from sleepzoo.datasets.protocols import PROTOCOLS, Protocol
 
 Subjects = int | str | Iterable[str | int] | None
@@ -51,16 +53,14 @@ def fetch_files(
             files = _chosen(copy.listing, protocol, subjects)
     if not files or not all(map(copy.has, files)):
         with _advice(database):
-            copy.listing = origin.listing()
-        files = _chosen(copy.listing, protocol, subjects)
+            listing = origin.listing()
+        files = _chosen(listing, protocol, subjects)
+        copy.listing |= listing  # What came from another mirror stays known.
         with _advice(database):
             copy.fill(origin, files, progress)
     copy.remember()
-    if protocol and subjects is None and len(files) < 2 * len(protocol.nights):
-        notify(
-            f"The listing in {copy.record} has only {len(files) // 2} of the "
-            f"{len(protocol.nights)} nights of {name}. For all, delete it and fetch again."
-        )
+    if subjects is None:
+        _warn_of_a_short_listing(name, files, copy)
     return Fetched(copy.folder, [copy.folder / file.path for file in files], protocol)
 
 
@@ -78,9 +78,23 @@ def protocol_files(name: str, progress: bool) -> Fetched:
     return fetch_files(name, here, progress=progress)
 
 
+def _warn_of_a_short_listing(name: str, files: list[Listed], copy: "_LocalCopy") -> None:
+    """A mirror may hold only a part, which must not pass for the whole on later calls."""
+    whole = len(PROTOCOLS[name].nights) if name in PROTOCOLS else copy.database.nights
+    if whole is None:
+        return
+    pattern = get_layout(copy.database.name).recordings
+    listed = sum(match_path(pattern, copy.folder / file.path) is not None for file in files)
+    if listed < whole:
+        notify(
+            f"The listing has only {listed} of the {whole} nights of {name}. To get the others "
+            f"from another source, delete {copy.record} and fetch again."
+        )
+
+
 def _chosen(listing: Listing, protocol: Protocol | None, subjects: Subjects) -> list[Listed]:
     """Return the files of the first so many subjects, or of those with these ids."""
-    ids = [each for each in listing if protocol is None or each in protocol.subjects]
+    ids = sorted(listing.keys() & protocol.subjects if protocol else listing, key=natural_order)
     if isinstance(subjects, str):  # On the command line, digits may be an id or a number.
         subjects = int(subjects) if subjects.isdecimal() and subjects not in ids else [subjects]
     if isinstance(subjects, Iterable):

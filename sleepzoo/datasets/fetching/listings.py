@@ -19,7 +19,6 @@ from sleepzoo.core.support.download import RemoteFile, download
 from sleepzoo.core.support.validation import PathLike, is_folder
 from sleepzoo.datasets.databases import DOD_SCORERS, Database
 from sleepzoo.datasets.discovery.folders import list_files
-from sleepzoo.datasets.discovery.names import natural_order
 from sleepzoo.datasets.layout import match_path
 from sleepzoo.io.text import decode
 
@@ -55,7 +54,7 @@ class Origin:
         self.folder = None if is_address else Path(self.root).expanduser()
 
     def listing(self) -> dict[str, list[Listed]]:
-        """Return the recordings and hypnograms of each subject, in the order of their ids."""
+        """Return the recordings and hypnograms of each subject."""
         if self.folder and not is_folder(self.folder):
             raise SleepzooError(f"The mirror {self.root} is no folder, and no http(s) address.")
         subjects: dict[str, list[Listed]] = {}
@@ -64,7 +63,7 @@ class Origin:
                 subjects.setdefault(subject, []).append(self._inside(file))
         if not subjects:
             raise SleepzooError(f"{self.root} lists no night of {self.database.title}.")
-        return {name: subjects[name] for name in sorted(subjects, key=natural_order)}
+        return subjects
 
     def check_access(self) -> None:
         """Refuse to start if the host will not hand out files."""

@@ -18,11 +18,12 @@ from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.hypnogram import Hypnogram
 from sleepzoo.core.stages import UNSCORED
 from sleepzoo.core.support.validation import PathLike, check_choice, is_folder
-from sleepzoo.datasets.databases import get_layout
+from sleepzoo.datasets.databases import DATABASES, get_layout
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.layout import match_path
 from sleepzoo.datasets.load import as_dataset, load_dataset
 from sleepzoo.datasets.night import Night
+from sleepzoo.datasets.protocols import PROTOCOLS, names_a_protocol
 from sleepzoo.evaluation.papers.paper import Paper
 from sleepzoo.evaluation.reports.predictions import Needs, usable_nights
 from sleepzoo.io.hypnograms.read import read_hypnogram
@@ -30,19 +31,13 @@ from sleepzoo.io.text import decode
 
 Folders = PathLike | Mapping[str, PathLike | Dataset]
 
-_NSRR = "the National Sleep Research Resource; apply at https://sleepdata.org"
-_DREEM = "Dreem; the scorers' files are in Dreem-Organization/dreem-learning-evaluation on GitHub"
 SOURCES = {
-    "hmc": "PhysioNet, https://physionet.org",
-    "ucddb": "PhysioNet, https://physionet.org/physiobank/database/ucddb/",
-    "sleep_edf": "PhysioNet, https://physionet.org/physiobank/database/sleep-edfx/",
-    "shhs": f"{_NSRR}/datasets/shhs/",
-    "mros": _NSRR,
-    "sof": _NSRR,
+    **{
+        name: f"`sleepzoo fetch {name}`; {'apply at' if row.host == 'nsrr' else 'see'} {row.page}/"
+        for name, row in DATABASES.items()
+    },
     "dreams": "http://www.tcts.fpms.ac.be/~devuyst/Databases/DatabaseSubjects/",
     "isruc": "https://sleeptight.isr.uc.pt/ISRUC_Sleep/",
-    "dodh": _DREEM,
-    "dodo": _DREEM,
     "is_rc": "its authors; apply to those of Kuna et al. 2013 or Stephansen et al. 2018",
 }
 # Of the NSRR's table of SHHS-1, what the papers select or report by.
@@ -127,6 +122,8 @@ def isruc_first_subgroup(nights: Dataset) -> Dataset:
 
 def _by_database(paper: Paper, folders: Folders) -> dict[str, PathLike | Dataset]:
     """Accept a layout's name or the paper's title in any spelling, and "dod" for both DODs."""
+    if names_a_protocol(folders):
+        folders = {PROTOCOLS[str(folders)].database: str(folders)}
     if isinstance(folders, str | os.PathLike):
         if not is_folder(folders):
             raise SleepzooError(f"{folders}: there is no such folder. Check the path.")
