@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 from sleepzoo.cli.output import OutputError, print_message, print_result
 from sleepzoo.core.errors import SleepzooError, send_warnings_to
 from sleepzoo.core.support.forks import allow_forks
+from sleepzoo.core.support.own_files import registered
 from sleepzoo.core.version import VERSION
 
 # In the order of --help. Each is a module of commands/, with add_parser(subparsers).
@@ -92,7 +93,8 @@ def _run(arguments: Sequence[str]) -> int:
     if "run" not in args:
         parser.print_help()
         return 0
-    return int(args.run(args))
+    with registered(getattr(args, "register", ())) as args.defined:
+        return int(args.run(args))
 
 
 def build_parser(commands: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:

@@ -22,9 +22,21 @@ class _Channels(argparse.Action):
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    """Add ``--model``, which is None for the default model."""
+    """Add ``--model``, which is None for the default model, and ``--register``."""
     parser.add_argument(
         "-m", "--model", help="a preset from `sleepzoo list`, or a saved model (default: built in)"
+    )
+    add_register(parser)
+
+
+def add_register(parser: argparse.ArgumentParser) -> None:
+    """Add ``--register``. Its files are run before the command, and define ``args.defined``."""
+    parser.add_argument(
+        "--register",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="first run this Python file, which defines your own layers or models; may be repeated",
     )
 
 

@@ -25,14 +25,8 @@ def check_network(network: keras.Model, recipe: Recipe, *, classes: int | None =
             f"The network {network.name} declares no input. Start it with "
             f"keras.Input({window_shape(recipe)}, name='epochs')."
         )
-    if problem := _input_problem(network, recipe):
-        raise SleepzooError(f"The network {network.name} {problem}")
-    return check_output(network, recipe, classes)
-
-
-def check_output(network: keras.Model, recipe: Recipe, classes: int | None = None) -> int:
-    """Refuse a network whose output is not a row of classes, and return their number."""
-    if problem := _output_problem(network, recipe, classes):
+    problem = _input_problem(network, recipe) or _output_problem(network, recipe, classes)
+    if problem:
         raise SleepzooError(f"The network {network.name} {problem}")
     return int(network.outputs[0].shape[-1])
 

@@ -5,7 +5,7 @@ import re
 import keras
 
 from sleepzoo.core.errors import SleepzooError, notify
-from sleepzoo.models.checks import check_output, window_shape
+from sleepzoo.models.checks import window_shape
 from sleepzoo.models.layers.per_epoch import Shape
 from sleepzoo.preprocessing.recipe import Recipe
 
@@ -25,17 +25,13 @@ def with_input(network: keras.Model, recipe: Recipe) -> keras.Model:
         shapes.append((samples, channels) if context == 1 else (context, samples, channels))
     if built := (network.get_build_config() or {}).get("input_shape"):
         return on_input(network, next((s for s in shapes if _agree(s, built[1:])), built[1:]))
-    fitting, problems = [], []
-    for shape in shapes:
-        try:  # On a copy, since a failed call leaves some layers built.
-            check_output(on_input(_unbuilt_copy(network), shape), recipe)
-            fitting.append(shape)
-        except SleepzooError as error:
-            problems.append(str(error))
+    problems = {shape: _problem_on(_unbuilt_copy(network), shape) for shape in shapes}
+    fitting = [shape for shape, problem in problems.items() if not problem]
     if not fitting:
+        tried = "".join(f"\nOn batches of {shape}: {why}" for shape, why in problems.items())
         raise SleepzooError(
-            "\n".join(dict.fromkeys(problems)) + "\nChange the network or the recipe. If it takes "
-            "its axes in another order, call it once on such a batch."
+            f"The network {network.name} cannot take its recipe's input. Change either, or if it "
+            f"takes its axes in another order, call it once on such a batch.{tried}"
         )
     if len(fitting) > 1:
         notify(
@@ -56,11 +52,8 @@ def called_on(network: keras.Layer, tensor: keras.KerasTensor) -> keras.KerasTen
     try:
         return network(tensor)
     except Exception as error:
-        cause: BaseException = error
-        while cause.__context__:  # Keras wraps the first error in pages of advice.
-            cause = cause.__context__
         raise SleepzooError(
-            f"{network.name} fails on batches of {tensor.shape[1:]}: {_one_line(cause)}"
+            f"{network.name} fails on batches of {tensor.shape[1:]}: {_first_cause(error)}"
         ) from error
 
 
@@ -68,11 +61,22 @@ def without_config(network: keras.Layer, error: Exception) -> SleepzooError:
     """Return the error for a network that Keras cannot copy."""
     return SleepzooError(
         f"Keras cannot copy {network.name}. Give its class a get_config method, or a constructor "
-        f"that takes only numbers, text and **kwargs. Keras says: {_one_line(error)}"
+        f"that takes only numbers, text and **kwargs. Keras says: {_first_cause(error)}"
     )
 
 
+def _problem_on(network: keras.Model, shape: Shape) -> str | None:
+    """Call it on numbers: on a ``keras.Input``, Keras would warn at length before it failed."""
+    try:
+        given = tuple(network(keras.ops.ones((2, *(size or 2 for size in shape)))).shape)
+    except Exception as error:
+        return _first_cause(error)
+    is_scores = len(given) in (2, 3) and given[0] == 2
+    return None if is_scores else f"It gives {given[1:]}, and not (classes,) or (epochs, classes)."
+
+
 def _unbuilt_copy(network: keras.Model) -> keras.Model:
+    """Return a network to try a shape on. A failed call leaves some of its layers built."""
     try:
         return keras.models.clone_model(network)
     except (NotImplementedError, TypeError, ValueError) as error:
@@ -84,5 +88,8 @@ def _agree(shape: Shape, built: Shape) -> bool:
     return len(shape) == len(built) and all(size in (None, other) for size, other in sizes)
 
 
-def _one_line(error: BaseException) -> str:
+def _first_cause(error: BaseException) -> str:
+    """Return one line. Keras wraps the first error in pages of advice, in bold type."""
+    while error.__context__:
+        error = error.__context__
     return " ".join(re.sub(r"\x1b\[\d+m", "", str(error)).split())[:300]

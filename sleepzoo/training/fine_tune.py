@@ -12,6 +12,7 @@ from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stages import class_names
 from sleepzoo.core.support.validation import PathLike, check_choice
+from sleepzoo.datasets.corrections import is_hand_picked
 from sleepzoo.datasets.load import Nights
 from sleepzoo.inference.card import OWN_HEAD, Card
 from sleepzoo.inference.ensemble.ensemble import Ensemble
@@ -26,7 +27,7 @@ from sleepzoo.training.loop.fit import describe_run, fit
 from sleepzoo.training.loop.keras_objects import LossChoice
 from sleepzoo.training.loop.options import RunOptions, SettingsChoice
 from sleepzoo.training.loop.seeds import seeded
-from sleepzoo.training.loop.validation import Figures, measure, merit
+from sleepzoo.training.loop.validation import Figures, calibrate, measure, merit
 from sleepzoo.training.own_networks import OwnModel
 from sleepzoo.training.paper_settings import paper_of
 from sleepzoo.training.transfer import LAYER_CHOICES, adapt, only_training, with_head
@@ -210,24 +211,25 @@ def _tune(
     starting_weights = stager.model.get_weights()
     before = measure(untuned, holdout.validation) if holdout.validation else {}
     with only_training(stager.model, layers, replaced):
-        after = fit(stager, holdout, settings, run, f"Fine-tuning {parent.name}")
+        after: dict[str, Any] = fit(stager, holdout, settings, run, f"Fine-tuning {parent.name}")
+    if not replaced and _is_mostly_corrections(holdout):
+        # A few corrections leave most of a network free to drift, which harms other nights. Half
+        # of the change keeps most of the gain, and little of that harm.
+        pairs = zip(starting_weights, stager.model.get_weights(), strict=True)
+        stager.model.set_weights([(old + new) / 2 for old, new in pairs])
+        if holdout.validation:
+            after = (calibrate if settings.calibrate else measure)(stager, holdout.validation)
 
-    verdict: dict[str, Any] = {}
     if before:
         improved = _improved(before, after, settings.metric, holdout)
-        summary = (
-            f"Validation kappa on {holdout.validation_epochs} epochs: {before['kappa']:.3f} "
-            f"before, {after['kappa']:.3f} after"
-        )
-        if replaced and head is None:
-            summary += ' ("before" has the replaced layers, not yet trained)'
+        summary = _summary(before, after, holdout, untrained=bool(replaced) and head is None)
         if improved is None:
             notify(f"{summary}. Hand-picked epochs cannot show whether whole nights improved.")
         elif improved:
             if source.progress:
                 print(f"{summary}.", file=sys.stderr)
         elif head is not None:
-            notify(f"The new head does no better than the own head of {parent.name}. {summary}.")
+            notify(f"The new head does no better than the one that {parent.name} has. {summary}.")
         else:
             stager.model.set_weights(starting_weights)
             stager.decoding, stager.history.kept, after = start.decoding, None, before
@@ -236,12 +238,19 @@ def _tune(
                 f"the result has the starting weights. {summary}. More nights or another "
                 "learning rate may help."
             )
-        after = {**after, "kappa_before": before["kappa"]}
-        verdict = {"improved": improved}
-    described = describe_run(holdout, after, parent)
-    described["validation"] |= verdict
-    stager.card = dataclasses.replace(stager.card, **described)
+        after = {**after, "kappa_before": before["kappa"], "improved": improved}
+    stager.card = dataclasses.replace(stager.card, **describe_run(holdout, after, parent))
     return stager
+
+
+def _summary(before: Figures, after: Figures, holdout: Holdout, untrained: bool) -> str:
+    kappas = f"{before['kappa']:.3f} before, {after['kappa']:.3f} after"
+    remark = ' ("before" has the replaced layers, not yet trained)' if untrained else ""
+    return f"Validation kappa on {holdout.validation_epochs} epochs: {kappas}{remark}"
+
+
+def _is_mostly_corrections(holdout: Holdout) -> bool:
+    return 2 * sum(is_hand_picked(each.night) for each in holdout.training) > len(holdout.training)
 
 
 def _improved(before: Figures, after: Figures, metric: str, holdout: Holdout) -> bool | None:

@@ -7,7 +7,16 @@ import pytest
 
 import sleepzoo as sz
 from sleepzoo.training.data.nights import Source
-from tests.training.builders import RECIPE, TOY, toy_nights
+from tests.training.builders import (
+    QUICK,
+    RECIPE,
+    TOY,
+    accuracy,
+    same_weights,
+    toy_night,
+    toy_nights,
+    train,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
 NIGHTS = toy_nights(2)
@@ -52,3 +61,28 @@ def test_a_models_stages_never_validate():
     assert not holdout_of(guessed).validation and all(each.counted.all() for each in training)
     with pytest.raises(sz.SleepzooError, match="no person checked them: night-2"):
         holdout_of(NIGHTS, sz.Dataset(guessed))
+
+
+@pytest.fixture(scope="module")
+def start():
+    return train(NIGHTS, validation=None)
+
+
+def test_corrections_of_one_stage_leave_the_others_in_place_and_prove_nothing(start):
+    lab = toy_nights(2, first=10)
+    corrected = [with_checked(night, night.hypnogram.stages == 1) for night in lab]
+    with pytest.warns(sz.SleepzooWarning, match="on 4 epochs.*cannot show"):
+        tuned = sz.fine_tune(start, corrected, settings=QUICK, verbose=0)
+    assert not same_weights(start, tuned) and accuracy(tuned, toy_night(99)) > 0.95
+    validation = tuned.card.validation
+    assert validation["improved"] is None and validation["hand_picked_epochs"] == 4
+    assert "96 were model-labelled" in tuned.card.description
+    assert "describes the doubtful epochs" in str(sz.evaluate(start, corrected, progress=False))
+
+
+def test_a_saved_staging_stays_a_models_in_a_folder(start, tmp_path):
+    for night in NIGHTS:
+        sz.io.write_recording(night.recording(), tmp_path / f"{night.name}.edf")
+        start.stage(night.recording()).save(tmp_path / f"{night.name}.csv")
+    assert not holdout_of(sz.load_dataset(tmp_path)).validation
+    assert "not accuracy" in str(sz.evaluate(start, tmp_path, progress=False))

@@ -1,7 +1,6 @@
 """``sleepzoo benchmark``: several models on the same subject-wise folds."""
 
 import argparse
-import runpy
 from typing import Any
 
 from sleepzoo.cli import options
@@ -9,7 +8,6 @@ from sleepzoo.cli.commands.evaluate import add_outputs
 from sleepzoo.cli.output import print_result
 from sleepzoo.cli.training_options import add_assignments, chosen_settings
 from sleepzoo.core.errors import SleepzooError, notify
-from sleepzoo.core.support.validation import existing_file
 
 
 class _ChosenFolds(argparse.Action):
@@ -45,14 +43,7 @@ def add_parser(subparsers: Any) -> None:
         metavar="MODEL",
         help="also enter this preset or saved model, fine-tuned in each fold; may be repeated",
     )
-    parser.add_argument(
-        "--register",
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="first run this Python file, whose functions, estimators and registered "
-        "architectures can then be named as models; may be repeated",
-    )
+    options.add_register(parser)
     parser.add_argument(
         "--folds",
         action=_ChosenFolds,
@@ -118,8 +109,7 @@ def run(args: argparse.Namespace) -> int:
     from sleepzoo.evaluation.benchmark import benchmark
     from sleepzoo.evaluation.contenders import Contender
 
-    defined = {name: value for path in args.register for name, value in _run_file(path).items()}
-    models = [_own_or_named(name, defined) for name in args.models]
+    models = [_own_or_named(name, args.defined) for name in args.models]
     names = ("seed", "classes", "epochs", "channels", "skip_bad", "mc_passes")
     with options.cluster(args):
         results = benchmark(
@@ -157,11 +147,3 @@ def _own_or_named(name: str, defined: dict[str, Any]) -> Any:
     if name in (*list_models(), *ALIASES, MARKOV) or not (callable(own) or is_estimator(own)):
         return name
     return Contender(own, name=name)
-
-
-def _run_file(path: str) -> dict[str, Any]:
-    file = existing_file(path)
-    try:
-        return runpy.run_path(str(file), run_name="registered_models")
-    except Exception as error:
-        raise SleepzooError(f"{file} failed. {type(error).__name__}: {error}") from error

@@ -18,6 +18,7 @@ def add_parser(subparsers: Any) -> None:
         description="Stage scored nights, and report how well the model agrees with their scorers.",
     )
     parser.add_argument("model", help="a preset from `sleepzoo list`, or a saved model")
+    options.add_register(parser)
     options.add_dataset(parser)
     add_report_options(parser)
     options.add_staging(parser)

@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from sleepzoo.cli.options import add_register
 from sleepzoo.cli.output import print_result
 from sleepzoo.core.support.display import printable
 
@@ -15,6 +16,7 @@ def add_parser(subparsers: Any) -> None:
         description="Write a model's network as ONNX, with its recipe and card as metadata.",
     )
     parser.add_argument("model", help="a preset from `sleepzoo list`, or a saved model")
+    add_register(parser)
     parser.add_argument("-o", "--output", required=True, help="the .onnx file to write")
     parser.set_defaults(run=run)
 

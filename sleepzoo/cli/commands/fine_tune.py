@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from sleepzoo.cli.options import cluster
+from sleepzoo.cli.options import add_register, cluster
 from sleepzoo.cli.output import print_result
 from sleepzoo.cli.training_options import add_training_options, training_arguments
 
@@ -17,6 +17,7 @@ def add_parser(subparsers: Any) -> None:
         "improvement, the starting weights are saved, with a warning.",
     )
     parser.add_argument("model", help="a preset from `sleepzoo list`, or a saved model")
+    add_register(parser)
     add_training_options(parser)
     parser.add_argument(
         "--layers",

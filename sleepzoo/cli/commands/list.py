@@ -4,6 +4,7 @@ import argparse
 import textwrap
 from typing import Any
 
+from sleepzoo.cli.options import add_register
 from sleepzoo.cli.output import print_result
 from sleepzoo.core.support.display import text_table
 
@@ -24,6 +25,7 @@ def add_parser(subparsers: Any) -> None:
         description="Show every preset with its input, size, origin and measured kappa.",
     )
     parser.add_argument("model", nargs="?", help="show the card of this preset or saved model")
+    add_register(parser)
     parser.set_defaults(run=run)
 
 

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from sleepzoo.cli.options import cluster
+from sleepzoo.cli.options import add_register, cluster
 from sleepzoo.cli.output import print_result
 from sleepzoo.cli.training_options import add_assignments, add_training_options, training_arguments
 
@@ -15,7 +15,8 @@ def add_parser(subparsers: Any) -> None:
         help="train a new model on scored nights",
         description="Train a new model on scored nights. With only a few, fine-tune does better.",
     )
-    parser.add_argument("model", help="an architecture from `sleepzoo list`")
+    parser.add_argument("model", help="an architecture from `sleepzoo list` or --register")
+    add_register(parser)
     add_training_options(parser)
     add_assignments(parser, "--option", "an option of the architecture, as in sequence_length=4")
     parser.set_defaults(run=run)
@@ -23,15 +24,20 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Train, save, and print the card."""
-    from sleepzoo.models.registry import get_spec
+    from sleepzoo.core.channels.montage import ANY_CHANNELS
+    from sleepzoo.models.registry import get_spec, list_models
 
-    options = dict(args.option)
-    arguments = training_arguments(args, get_spec(args.model, **options).recipe.montage)
+    model, options = args.model, dict(args.option)
+    if model not in list_models() and callable(args.defined.get(model)):
+        model, montage = args.defined[model], ANY_CHANNELS
+    else:
+        montage = get_spec(model, **options).recipe.montage
+    arguments = training_arguments(args, montage)
 
     from sleepzoo.training.train import train
 
     with cluster(args):
-        stager = train(args.model, options=options, **arguments)
+        stager = train(model, options=options, **arguments)
     stager.save(args.output)
     print_result(stager.card)
     return 0

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from sleepzoo.core.errors import SleepzooError, collect_warnings
+from sleepzoo.core.support.own_files import registered_files, run_file
 from sleepzoo.core.version import VERSION
 
 TaskResult = tuple[Any, list[str]]
@@ -38,6 +39,7 @@ class Caller:
     settings: dict[str, str | None]
     folder: Path
     own_code: list[str]
+    own_files: list[Path]
 
     @classmethod
     def current(cls, threads: int | None) -> "Caller":
@@ -46,7 +48,8 @@ class Caller:
         installed = (sys.prefix, sys.base_prefix)
         own_code = [str(path) for path in paths if not any(map(path.is_relative_to, installed))]
         settings = {name: os.environ.get(name) for name in _SETTINGS}
-        return cls((_IMPORT, os.getpid()), VERSION, threads, settings, Path.cwd(), own_code)
+        process, files = (_IMPORT, os.getpid()), list(registered_files)
+        return cls(process, VERSION, threads, settings, Path.cwd(), own_code, files)
 
 
 def in_task() -> bool:
@@ -65,6 +68,9 @@ def run_task(caller: Caller, function: bytes, item: bytes) -> TaskResult:
     with turn, _running(), collect_warnings() as notices:
         if not is_thread:
             _follow(caller)
+            for file in caller.own_files:
+                if file not in registered_files and file.exists():  # A cluster may not see it.
+                    run_file(file)
         return unpickled(function)(unpickled(item)), notices
 
 

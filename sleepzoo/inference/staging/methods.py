@@ -10,7 +10,7 @@ from sleepzoo.core.channels.context import sites_by_position
 from sleepzoo.core.stages import EPOCH_SECONDS, UNSCORED, class_names
 from sleepzoo.core.support.display import printable
 from sleepzoo.core.version import VERSION
-from sleepzoo.inference.card import Card
+from sleepzoo.inference.card import OWN_HEAD, Card
 from sleepzoo.inference.citations import references
 from sleepzoo.preprocessing.recipe import Recipe
 from sleepzoo.preprocessing.steps import FITTED, RESAMPLE, Step
@@ -80,6 +80,8 @@ def _about_the_weights(cards: tuple[Card, ...]) -> Iterable[str]:
             yield f"It is an ensemble of {_listed(member.name for member in cards[1:])}."
         if card.parent:
             yield f"It was fine-tuned from {card.parent}."
+        if card.architecture.endswith(OWN_HEAD):
+            yield "The layers after its epoch encoder were replaced with a custom head."
         if card.learnt_from:
             yield f"Its weights derive in part from {_listed(card.learnt_from)}."
         if card.training_databases:

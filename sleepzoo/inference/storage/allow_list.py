@@ -69,5 +69,6 @@ def _refuse(entry: dict[str, Any]) -> None:
     raise SleepzooError(
         f"The network uses '{printable(name)[:80]}', which is neither a plain Keras part nor "
         "registered. A saved model holds no code: define it with "
-        "@keras.saving.register_keras_serializable() before you save or load the model."
+        "@keras.saving.register_keras_serializable() before you save or load the model. On the "
+        "command line, pass the Python file that does so with --register."
     )

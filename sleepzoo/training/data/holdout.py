@@ -52,7 +52,7 @@ class Holdout(NamedTuple):
 
 
 def hold_out(examples: Sequence[Example], share: float | None, seed: int) -> Holdout:
-    """Set a share of the subjects aside, or of a single subject's time."""
+    """Set a share of the subjects aside, or of a single subject's time, or of the corrections."""
     examples = _labelled(examples, "training")
     if not share:
         return Holdout(examples, [], "none")
@@ -62,6 +62,8 @@ def hold_out(examples: Sequence[Example], share: float | None, seed: int) -> Hol
     whole = [example for example in human if not is_hand_picked(example.night)]
     if len(whole or human) < len(examples):
         return _hold_out_among(whole or human, examples, share, seed)
+    if not whole:  # They prove little wherever they come from, and every night is needed to train.
+        return _hold_out_blocks(examples, share, seed)
     if isinstance(share, EpochShare):
         drawn = [(each, share.draw(each.night, seed)) for each in examples]
         training = _labelled([each.only(~mask) for each, mask in drawn], "training")
@@ -162,7 +164,7 @@ def _hold_out_blocks(examples: list[Example], share: float, seed: int) -> Holdou
     # A second copy of a recording would train on what the first holds out.
     for example in {each.night.content_hash(): each for each in examples}.values():
         counted = int(example.counted.sum())
-        blocks = max(_LEAST_BLOCKS, math.ceil(counted / _BLOCK_EPOCHS))
+        blocks = max(min(_LEAST_BLOCKS, counted), math.ceil(counted / _BLOCK_EPOCHS))
         held_blocks = min(max(round(share * blocks), 1), blocks - 1)
         chosen = ((np.arange(held_blocks) + phase) * blocks / held_blocks).astype(int)
         held = np.isin((np.cumsum(example.counted) - 1) * blocks // counted, chosen)

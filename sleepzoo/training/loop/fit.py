@@ -113,7 +113,7 @@ def describe_run(holdout: Holdout, figures: Figures, parent: Card | None = None)
     validation: dict[str, Any] = {}
     if holdout.validation:
         validation = {
-            **{name: value if math.isfinite(value) else None for name, value in figures.items()},
+            **{name: _storable(value) for name, value in figures.items()},
             "held_out": holdout.method,
             "nights": len(holdout.validation),
             "epochs": holdout.validation_epochs,
@@ -130,6 +130,10 @@ def describe_run(holdout: Holdout, figures: Figures, parent: Card | None = None)
         "training_databases": tuple(sorted(databases)),
         "learnt_from": tuple(filter(None, (parent.parent, *parent.learnt_from))) if parent else (),
     }
+
+
+def _storable(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
 
 
 def _identity(
