@@ -64,6 +64,7 @@ nav:
       - papers.md
       - saved-models.md
       - onnx.md
+      - backends.md
   - Reference:
       - commands.md
       - presets.md
