@@ -37,7 +37,7 @@ if __name__ == "__main__":
 
             report("Seconds to open it in a new tab", best_seconds(first_paint), at_most=2)
             if args.screenshot:
-                page = browser.new_page(viewport={"width": 1280, "height": 720})
+                page = browser.new_page(viewport={"width": 1280, "height": 820})
                 page.goto(file.as_uri())
                 for key in ("d", "Enter") * 8 + ("d",):
                     page.keyboard.press(key)

@@ -6,9 +6,8 @@ const SCORER_KEY = "sleepzoo-scorer";
 const VIEW_KEY = `sleepzoo-view:${night.id}`;
 
 // An edit is { epoch, stage, scorer }, and a step is the edits that one undo takes back. `base`
-// says whose stages the unchecked epochs have, `filed` is the summary of the work when a file last
-// held it all, and `taken` lists the offers that were accepted.
-const work = { steps: [], base: "model", filed: "", taken: [] };
+// says whose stages the unchecked epochs have, and `isFiled` that a file holds all of the work.
+const work = { steps: [], base: "model", isFiled: true, changedAt: 0 };
 let undone = [];
 let checked = new Map();
 let scorer = "";
@@ -17,8 +16,7 @@ const canStartFromReference = night.reference?.names.length === night.names.leng
 const baseStages = () => (work.base === "reference" ? night.reference.stages : night.stages);
 const baseName = () => (work.base === "reference" ? night.reference.name : night.model);
 const stageOf = (epoch) => checked.get(epoch)?.stage ?? baseStages()[epoch];
-const workSummary = () => JSON.stringify([work.base, [...checked.values()]]);
-const isOnlyInBrowser = () => checked.size > 0 && work.filed !== workSummary();
+const isOnlyInBrowser = () => checked.size > 0 && !work.isFiled;
 
 function readStored(key) {
   try {
@@ -55,12 +53,12 @@ function restoreWork() {
     startFrom(work.base);
   }
   applySteps();
-  if (!stored) work.filed = workSummary();
   scorer = readStored(SCORER_KEY) ?? "";
 }
 
 // Beside the work is what other pages need in order to offer it.
-function storeWork() {
+function storeWork({ isFiled = false } = {}) {
+  Object.assign(work, { isFiled, changedAt: Date.now() });
   applySteps();
   const { recording, first, names, name, model } = night;
   store(WORK_KEY, { recording, first, names, name, model, edits: [...checked.values()], work });
@@ -72,19 +70,19 @@ function isNews({ epoch, stage, scorer }) {
 
 function addEdits(edits) {
   const news = edits.filter(isNews);
-  if (news.length) {
-    work.steps.push(news);
-    undone = [];
-  }
+  if (!news.length) return;
+  work.steps.push(news);
+  undone = [];
   storeWork();
 }
 
 // Undo and redo. Returns the first epoch of the step, if there is one.
 function moveStep(from, to) {
   const step = from.pop();
-  if (step) to.push(step);
+  if (!step) return undefined;
+  to.push(step);
   storeWork();
-  return step?.[0].epoch;
+  return step[0].epoch;
 }
 
 function setScorer(name) {

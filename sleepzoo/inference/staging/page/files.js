@@ -29,8 +29,7 @@ function correctionsTable() {
 function downloadCorrections() {
   const href = URL.createObjectURL(new Blob([correctionsTable()], { type: "text/csv" }));
   Object.assign(document.createElement("a"), { href, download: night.download }).click();
-  work.filed = workSummary();
-  storeWork();
+  storeWork({ isFiled: true });
 }
 
 function splitCells(line, separator) {
@@ -43,6 +42,7 @@ function splitCells(line, separator) {
 
 // Returns an object for each row below the header.
 function parseTable(text) {
+  if (text.includes("\uFFFD")) throw new Error("It is not text in UTF-8. A spreadsheet saves that as CSV UTF-8.");
   const lines = text.split(/\r\n?|\n/);
   const top = lines.findIndex((line) => /stage.*checked|checked.*stage/i.test(line));
   const separator = lines[top]?.match(/[,;\t]/)?.[0] ?? ",";
@@ -50,7 +50,7 @@ function parseTable(text) {
   const names = header.map((name) => name.toLowerCase());
   const filled = rows.filter((row) => row.some(Boolean));
   if (!filled.length || !["epoch", "stage", "checked"].every((name) => names.includes(name))) {
-    throw new Error("It is no CSV file in UTF-8 with the columns epoch, stage and checked.");
+    throw new Error("It is no table with the columns epoch, stage and checked.");
   }
   return filled.map((row) => Object.fromEntries(names.map((name, at) => [name, row[at] ?? ""])));
 }
@@ -98,9 +98,8 @@ async function loadCorrections(file) {
 
   startFrom(others.some((edit) => edit.scorer === night.reference?.name) ? "reference" : "model");
   const outcome = takeOver(edits);
-  if (checked.size === edits.length) work.filed = workSummary();
-  storeWork();
+  storeWork({ isFiled: checked.size === edits.length });
   const differing = others.filter(({ epoch, stage }) => stage !== baseStages()[epoch]).length;
-  if (!differing) return outcome;
-  return `${outcome} In ${counted(differing, "unchecked epoch")}, the page keeps the stage of ${baseName()}, and the file has another.`;
+  const kept = `The page keeps the stages of ${baseName()} in ${counted(differing, "unchecked epoch")} where the file differs.`;
+  return differing ? `${outcome} ${kept}` : outcome;
 }

@@ -24,8 +24,8 @@ function tell(text) {
 function takeOver(edits) {
   const replaced = edits.filter(({ epoch, stage }) => checked.has(epoch) && stageOf(epoch) !== stage);
   addEdits(edits);
-  const conflict = replaced.length ? ` That replaced the stage of ${counted(replaced.length, "epoch")} checked here; Z undoes it.` : "";
-  return `Loaded ${counted(edits.length, "checked epoch")}.${conflict}`;
+  const conflict = ` That replaced the stage of ${counted(replaced.length, "epoch")} checked here; Z undoes it.`;
+  return `Loaded ${counted(edits.length, "checked epoch")}.${replaced.length ? conflict : ""}`;
 }
 
 function storedUnder(prefix) {
@@ -37,13 +37,12 @@ function storedUnder(prefix) {
   }
 }
 
-function offer(parent, edits, origin) {
-  const mark = JSON.stringify(edits);
-  if (work.taken.includes(mark) || !edits.some(isNews)) return;
-  addNotice(parent, `This browser has ${counted(edits.length, "correction")} by ${scorersOf(edits)} ${origin}.`, "Use them", () => {
-    work.taken.push(mark);
-    tell(takeOver(edits));
-  });
+// What was decided here after the other work is not asked again.
+function offer(parent, edits, origin, changedAt = 0) {
+  const isWanted = (edit) => !checked.has(edit.epoch) || (isNews(edit) && changedAt > work.changedAt);
+  if (!edits.some(isWanted)) return;
+  const text = `This browser has ${counted(edits.length, "correction")} by ${scorersOf(edits)} ${origin}.`;
+  addNotice(parent, text, "Use them", () => tell(takeOver(edits)));
 }
 
 function offerEarlierWork() {
@@ -57,14 +56,16 @@ function offerEarlierWork() {
         stage: night.names.indexOf(other.names[stage]),
         scorer,
       }));
-    offer(find("#offers"), edits.filter(isInNight), `from another page of this recording (${other.name || "no name"}, ${other.model})`);
+    const origin = `from another page of this recording (${other.name || "no name"}, ${other.model})`;
+    offer(find("#offers"), edits.filter(isInNight), origin, other.work.changedAt);
   }
   // The first release noted no recording, so only the very same result is recognised.
   for (const [key, other] of storedUnder(OLD_PREFIX)) {
     const edits = [...lastEdits(other?.edits ?? []).values()];
     if (!edits.every((edit) => isInNight(edit) && edit.stage < night.names.length)) continue;
+    const some = edits.slice(0, 5).map(({ epoch }) => epoch);
     if (key === OLD_PREFIX + night.oldId) offer(find("#offers"), edits, "from an earlier page of this night");
-    else offer(find("#unknown div"), edits, `in epochs such as ${edits.slice(0, 5).map(({ epoch }) => epoch).join(", ")}`);
+    else offer(find("#unknown div"), edits, `in epochs such as ${some.join(", ")}`);
   }
   find("#unknown").hidden = !find("#unknown p");
 }

@@ -1,4 +1,4 @@
-import os
+import json
 import re
 import shutil
 import warnings
@@ -6,62 +6,18 @@ from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sleepzoo as sz
 from sleepzoo.core.hypnogram import checked_only
-from tests.inference.staging.page.browser import chromium, find_chromium
+from sleepzoo.inference.staging.summary import shown
+from tests.inference.staging.page.browser import download, epoch_of, press
 from tests.inference.staging.results import staging_of
 from tests.preprocessing.signals import restless
 
 START = datetime(2024, 3, 1, 23, 58)
 MARKUP = '</script><img src=x onerror="throw 1">'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if find_chromium() is None:
-        refuse = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        refuse("needs a browser, and there is no chromium on the PATH")
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Open a result's page. No page may raise an error, or ask for anything but itself."""
-    context, complaints = browser.new_context(offline=True), []
-
-    def show(staging, **options):
-        file = tmp_path / "page.html"
-        staging.save(file, **options)
-        page = context.new_page()
-        page.on("pageerror", complaints.append)
-        page.on("console", complaints.append)
-        page.on("request", lambda r: r.url.startswith(tmp_path.as_uri()) or complaints.append(r))
-        page.goto(file.as_uri())
-        return page
-
-    yield show
-    context.close()
-    assert complaints == []
-
-
-def press(page, keys):
-    for key in keys.split():
-        page.keyboard.press(key)
-
-
-def epoch_of(page):
-    return int(page.input_value("#epoch"))
-
-
-def download(page, folder):
-    with page.expect_download() as started:
-        page.click("#download")
-    file = folder / started.value.suggested_filename
-    started.value.save_as(file)
-    return file
 
 
 def staged(edit=None, label="C4-M1", rate=128):
@@ -210,6 +166,192 @@ def test_a_cohorts_index_leads_to_its_nights_with_the_worst_first(show, tmp_path
     assert "50% of the epochs have no good channel" in page.inner_text("tbody")
     page.click("text=dying #2")
     assert page.inner_text("h1").strip() == "dying #2"
+    page.click("text=Next night")
+    page.wait_for_url("**/a%20good.html")
     (tmp_path / "out" / "index.html").write_text("mine")
     with pytest.raises(sz.SleepzooError, match="not the result of an earlier run"):
         sz.stage_cohort(nights, tmp_path / "out", formats="html")
+
+
+def shown_statistics(page):
+    cells = "cells => cells.map(cell => [cell.dataset.statistic, cell.textContent])"
+    return dict(page.eval_on_selector_all("[data-statistic]", cells))
+
+
+def as_shown(key, number):
+    unit = "%" if re.search("percent|efficiency", key) else " min"
+    return shown(number, "" if key in ("awakenings", "sleep_cycles") else unit)
+
+
+@pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
+@pytest.mark.parametrize(
+    ("classes", "lights"),
+    [(5, (None, None)), (5, (315.0, 9000.0)), (4, (-60.0, None)), (3, (None, 1e5)), (2, (0, 480))],
+)
+def test_the_numbers_are_pythons_after_any_corrections(show, classes, lights):
+    random = np.random.default_rng(classes)
+
+    def night():
+        return np.repeat(random.integers(-1, classes, 400), random.choice([1, 2, 9, 30], 400))[:400]
+
+    staging = staging_of(night(), classes=classes, lights_off=lights[0], lights_on=lights[1])
+    reference = sz.Hypnogram(night(), classes=classes)
+    page = show(staging, reference=reference)
+    rounds = [dict(enumerate(night().tolist())) for _ in range(12)]
+    for stages in [{}, *rounds, dict.fromkeys(range(400), 0), dict.fromkeys(range(400), -1)]:
+        edits = [{"epoch": epoch, "stage": stage, "scorer": ""} for epoch, stage in stages.items()]
+        page.evaluate("text => { addEdits(JSON.parse(text)); redraw(); }", json.dumps(edits))
+        corrected, numbers = staging.corrected(stages), shown_statistics(page)
+        expected = corrected.statistics()
+        assert len(numbers) > 10
+        assert numbers == {key: as_shown(key, expected[key]) for key in numbers}
+        if stages in rounds:
+            both = sz.metrics.compare(reference, corrected, classes)
+            agreement = f"{both.accuracy:.1%} of {both.epochs} epochs, kappa {both.kappa:.3f}."
+            assert page.inner_text("#agreement").endswith(agreement)
+
+
+def test_a_key_changes_the_numbers_at_once_and_4_is_deep_sleep(show):
+    page = show(staging_of([0] * 15 + [2]))
+    assert shown_statistics(page)["sleep_efficiency"] == f"{6.25:.1f}%"
+    press(page, "4 5")
+    numbers = shown_statistics(page)
+    keys = ("sleep_onset_latency", "N3_minutes", "REM_minutes")
+    assert [numbers[key] for key in keys] == ["0 min", "0.5 min", "0.5 min"]
+
+
+def walk(page, keys):
+    return [press(page, key) or epoch_of(page) for key in keys.split()]
+
+
+def test_unsure_and_faulty_epochs_have_a_list_each_which_says_when_it_ends(show):
+    def edit(signal):
+        signal[10 * 3840 : 16 * 3840] = np.random.default_rng(0).normal(0, 80, 6 * 3840)
+
+    confidence = np.full(20, 0.99)
+    confidence[[7, 2, 4]] = 0.3, 0.4, 0.5
+    probabilities = staging_of([2] * 20, confidence).probabilities
+    page = show(replace(staged(edit), probabilities=probabilities))
+    assert walk(page, "d w d z d d") == [7, 8, 2, 7, 2, 4]
+    press(page, "Enter d")
+    assert "End of the unsure epochs, 2 unchecked" in page.inner_text("#status")
+    press(page, "d Enter d Enter d")
+    assert "Done: every unsure epoch is checked" in page.inner_text("#status")
+    assert walk(page, "f x f f Shift+F") == [10, 11, 11, 12, 11]
+
+
+def test_a_reference_is_drawn_compared_and_can_be_started_from(show, tmp_path):
+    staging, file = staging_of([0, 0, 2, 2, 2, 4], model="net", start=START), tmp_path / "tech.txt"
+    file.write_text("W\nN1\nN2\nN3\nN2\nREM\n")
+    page = show(staging, reference=file)
+    assert page.get_attribute("#reference [data-stage=N3]", "d").startswith("M3 ")
+    assert "tech.txt on 66.7% of 6 epochs" in page.inner_text("#agreement")
+    assert walk(page, "n n") == [1, 3]
+    page.select_option("#base", "reference")
+    press(page, "2")
+    saved = download(page, tmp_path)
+    back = sz.read_hypnogram(saved)
+    assert back.labels == ["W", "N1", "N2", "N2", "N2", "REM"]
+    assert list(back.source[2:4]) == ["tech.txt", "person"]
+    again = show(staging, reference=file, corrections=saved)
+    assert shown_statistics(again) == shown_statistics(page)
+
+    coarse = show(staging.crop(60, None), reference=sz.Hypnogram([0, 0, 1, 0, 1, 2], classes=3))
+    assert "75.0% of 4 epochs" in coarse.inner_text("#agreement")
+    with pytest.raises(sz.SleepzooError, match="only a page"):
+        staging.save(tmp_path / "n.csv", reference=file)
+
+
+@pytest.fixture(scope="module")
+def full_montage():
+    eeg = ["F4-M1", "C4-M1", "O2-M1", "EEG C3-M2 with a long name"]
+    labels = [*eeg, "Right Eye-A1", "Left Eye-A2", "EMG chin", "ECG"]
+    arrays = {label: restless(128, 600, seed) for seed, label in enumerate(labels)}
+    for label in labels:
+        arrays[label][-3840:] = 0
+    channels = {**dict.fromkeys(eeg, "eeg"), "E1-E2": "eog", "EMG chin": "emg"}
+    with warnings.catch_warnings(action="ignore"):
+        return sz.stage(sz.Recording.from_arrays(arrays, sampling_rate=128), channels=channels)
+
+
+def test_both_eyes_are_shown_and_reopening_keeps_the_epoch_gain_and_channels(show, full_montage):
+    page = show(full_montage)
+    labels = page.locator("#signals .labels span")
+    assert labels.all_inner_texts()[:3] == ["Left Eye-A2", "Right Eye-A1", "E1-E2"]
+    right_eye = page.locator(".trace").nth(1).get_attribute("d")
+    page.click("#channels summary")
+    page.uncheck("[value='Left Eye-A2']")
+    first = page.locator(".trace").first.get_attribute("d")
+    heights = [np.array(re.findall(r" ([-\d.]+)", each), float) for each in (right_eye, first)]
+    np.testing.assert_allclose(heights[0] - 1, heights[1], atol=1e-3)
+    press(page, "ArrowRight ArrowRight +")
+    page.reload()
+    assert (epoch_of(page), page.inner_text("#gain")) == (2, "Gain ×1.4")
+    assert labels.all_inner_texts()[:2] == ["Right Eye-A1", "E1-E2"]
+
+
+def test_nine_channels_fit_a_small_laptop_and_one_sheet(show, full_montage):
+    page = show(full_montage, reference=sz.Hypnogram([2] * 20))
+    page.set_viewport_size({"width": 1366, "height": 640})
+    assert page.locator(".trace").count() == 9
+    page.click("#marks")
+    page.click("[data-key=r]")
+    assert page.evaluate("scrollY") == 0
+    for part in ("#hypnogram", "#signals", "#controls"):
+        box = page.locator(part).bounding_box()
+        assert 0 <= box["y"] < box["y"] + box["height"] <= 640
+    for paper in ({"format": "A4"}, {"format": "Letter", "landscape": True}):
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(**paper))) == 1
+    page.emulate_media(media="print")
+    cut = "labels => labels.map(label => label.scrollWidth > label.clientWidth)"
+    assert set(page.eval_on_selector_all(".faults .labels span", cut)) == {False}
+
+
+def test_the_epoch_box_a_double_click_and_a_second_enter_add_no_stray_edits(show):
+    page = show(staging_of([0] * 10))
+    page.click("#epoch")
+    press(page, "5 Enter 2")
+    assert (epoch_of(page), shown_statistics(page)["N2_minutes"]) == (6, "0.5 min")
+    page.click("#epoch")
+    press(page, "ArrowUp 3")
+    page.click("#epoch")
+    press(page, "r")
+    numbers = shown_statistics(page)
+    assert (epoch_of(page), numbers["N3_minutes"], numbers["REM_minutes"]) == (9, *["0.5 min"] * 2)
+    press(page, "Home")
+    page.dblclick("[data-key='1']")
+    assert (epoch_of(page), shown_statistics(page)["N1_minutes"]) == (1, "0.5 min")
+    press(page, "Enter ArrowLeft Enter z")
+    assert page.inner_text("#progress").startswith("4 of 10")
+
+
+def test_the_index_lists_every_night_in_the_folder_and_sorts(show, tmp_path):
+    out, hum = tmp_path / "out", 300 * np.sin(2 * np.pi * 50 * np.arange(14 * 3840) / 128)
+    arrays = {f"p{n}/night": restless(128, 30 * epochs, n) for n, epochs in enumerate((9, 20, 10))}
+    arrays["p1/night"][: len(hum)] += hum
+    nights = [
+        (k, sz.Recording.from_arrays({"C4-M1": v}, sampling_rate=128)) for k, v in arrays.items()
+    ]
+    with warnings.catch_warnings(action="ignore"):
+        sz.stage_cohort(dict(nights[:2]), out, formats="html", progress=False)
+        page = show(staging_of([0]))
+        page.goto((out / "p0" / "night.html").as_uri())
+        press(page, "2 2")
+        assert download(page, out).name == "p0_night_corrected.csv"
+        result = sz.stage_cohort(dict(nights[2:]), out, progress=False)
+    assert list(result.summary["night"]) == ["p2/night"]
+    summary = pd.read_csv(out / "summary.csv")
+    assert (list(summary["night"]), list(summary["checked_epochs"])) == ([*arrays], [2, 0, 0])
+    assert "70% of the epochs are flagged" in summary["attention"][1]
+
+    page.click("text=All nights")
+    assert "2 checked" in page.inner_text("tr:has-text('p0/night')")
+    for expected in (["p0", "p2", "p1"], ["p1", "p2", "p0"]):
+        page.click("button:text-is('Epochs')")
+        assert [name[:2] for name in page.locator("tbody th").all_inner_texts()] == expected
+    page.click("text=p1/night")
+    page.click("text=Next night")  # p2 has no page.
+    page.wait_for_url("**/p0/night.html")
+    assert page.inner_text("h1").strip() == "p0/night"
+    page.click("text=Next night")
+    page.wait_for_selector("#last")
