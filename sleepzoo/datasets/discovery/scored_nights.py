@@ -20,7 +20,7 @@ from sleepzoo.datasets.discovery.hypnogram_folders import (
     find_hypnograms,
     is_cohort_summary,
 )
-from sleepzoo.datasets.discovery.hypnograms import lined_up, read_scoring, reader_of
+from sleepzoo.datasets.discovery.hypnograms import check_owner, lined_up, read_scoring, reader_of
 from sleepzoo.datasets.discovery.manifests import is_manifest, lights_in, read_manifest
 from sleepzoo.datasets.discovery.names import Words, download_number, night_name, words
 from sleepzoo.datasets.discovery.night_files import HypnogramFile, NightFiles, by_file_name
@@ -214,6 +214,8 @@ def _hypnograms(scorings: list[HypnogramFile], entry: NightFiles) -> list[Hypnog
             hypnograms.append(read_scoring(each, recording, any_length=True))
         else:
             hypnograms.append(reader_of(each)(start=recording and recording.start))
+            if recording:
+                check_owner(hypnograms[-1], each.path, recording)
         if hypnograms[-1]._recording_id:
             own = recording_id(recording) if recording else entry.recording_id
             check_recording(hypnograms[-1], own, each.path)
