@@ -76,7 +76,7 @@ function shiftOf(rows) {
 function editOf(row, shift) {
   const stage = night.names.findIndex((name) => name.toLowerCase() === row.stage.toLowerCase());
   const isChecked = /^(1([.,]0+)?|true|yes)$/i.test(row.checked);
-  if (!/^\d+$/.test(row.epoch)) throw new Error(`"${row.epoch}" is not the number of an epoch.`);
+  if (!/^\d+(\.0+)?$/.test(row.epoch)) throw new Error(`"${row.epoch}" is not the number of an epoch.`);
   if (stage === UNSCORED && row.stage !== "?") {
     throw new Error(`Epoch ${row.epoch} has the stage "${row.stage}", not ${night.names.join(", ")} or ?.`);
   }
