@@ -4,7 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from sleepzoo.io.hypnograms.stage_codes import Scheme
 from sleepzoo.metrics.scorers import majority_consensus
 
 T = TypeVar("T")
-OneOrTwo = T | tuple[T | None, T | None] | None
+OneOrTwo: TypeAlias = T | tuple[T | None, T | None] | None
 Pair = tuple[ScoredNight, ScoredNight]
 
 

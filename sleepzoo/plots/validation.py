@@ -1,6 +1,7 @@
 """The figures of a validation: Bland-Altman plots, and each subject's agreement on each stage."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,8 +24,8 @@ from sleepzoo.plots.style import (
     statistic_label,
 )
 
-_BIAS = {"color": VERMILION, "linewidth": 1.6}
-_LIMIT = {"color": INK, "linewidth": 1, "linestyle": (0, (5, 3))}
+_BIAS: dict[str, Any] = {"color": VERMILION, "linewidth": 1.6}
+_LIMIT: dict[str, Any] = {"color": INK, "linewidth": 1, "linestyle": (0, (5, 3))}
 _MEASURES = {
     "sensitivity": "Sensitivity",
     "specificity": "Specificity",

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import stats
 
 import sleepzoo as sz
 from sleepzoo.cli.main import main
+from tests.evaluation.builders import reader, toy_night
 
 START = datetime(2020, 1, 1, 23)
 NIGHT = ["W"] * 4 + ["N1", "N2", "N2", "N3", "N3", "REM", "REM", "W"]
@@ -193,6 +195,15 @@ def test_hypnograms_have_no_calibration_and_a_partly_checked_night_no_statistics
     assert report.to_dict()["calibration"] is None
     with pytest.raises(sz.SleepzooError, match="no probabilities"):
         report.review()
+
+
+def test_a_models_report_keeps_to_the_lights_marks_also_in_a_saved_benchmark(tmp_path):
+    scored = {"ann": sz.Hypnogram(NIGHT, lights_off=60)}
+    nights = [replace(toy_night(n, stages=scored["ann"].stages), hypnograms=scored) for n in (0, 1)]
+    sz.benchmark({"reader": reader()}, nights, folds=2, progress=False).save(tmp_path / "b.npz")
+    saved = sz.evaluation.load_benchmark(tmp_path / "b.npz")["reader"]
+    for report in (sz.evaluate(reader(), nights, progress=False), saved):
+        assert list(report.to_frame()["predicted_sleep_onset_latency"]) == [1, 1]
 
 
 def test_the_command_saves_every_form_without_keras(tmp_path):

@@ -64,7 +64,7 @@ def subject_table(confusions: NDArray[np.int64], subjects: Sequence[object]) -> 
     epochs = found.epochs[:, None]
     in_neither = epochs - actual - predicted + np.diagonal(confusions, axis1=1, axis2=2)
     columns = {
-        "subject": np.repeat(subjects, len(names)),
+        "subject": np.repeat(np.array(subjects), len(names)),
         "stage": np.tile(names, len(subjects)),
         "epochs": actual,
         "sensitivity": found.recall,
