@@ -94,14 +94,14 @@ def _listed_folds(nights: Sequence[Night], folds: Iterable[Iterable[str]]) -> li
                 f"Fold {number} tests {'every' if mask.any() else 'no'} subject. List at least "
                 "one, and leave at least one to train on."
             )
-        if (twice := mask & tested).any():
+        if twice := np.flatnonzero(mask & tested).tolist():
             raise SleepzooError(
-                f"The subject {nights[twice.argmax()].subject!r} is tested in fold {number} and in "
+                f"The subject {nights[twice[0]].subject!r} is tested in fold {number} and in "
                 "an earlier one, and would count twice. List each subject once."
             )
-        if (leaking := np.isin(groups, groups[mask]) & ~mask).any():
-            trained = leaking.argmax()
-            held = nights[(mask & (groups == groups[trained])).argmax()]
+        if leaking := np.flatnonzero(np.isin(groups, groups[mask]) & ~mask).tolist():
+            trained = leaking[0]
+            held = nights[int(np.argmax(mask & (groups == groups[trained])))]
             raise SleepzooError(
                 f"Fold {number} tests {held.subject!r} and trains on {nights[trained].subject!r}, "
                 "who are linked by a copy of one recording. List them in the same fold, or remove "

@@ -114,6 +114,10 @@ def make_plan(
     # An option at None is one left out, and finds the same stored folds.
     options = {k: v for k, v in options.items() if v is not None or k == "validation"}
     _check_values(options)
+    base, changes = split_settings(options.get("settings"))
+    if base == "paper" and callable(model) and "settings" not in contender.options:
+        notify(f'{own_name} has no paper, so settings="paper" leaves it the default settings.')
+        options["settings"] = changes
     if not options.get("mc_passes"):
         options.pop("mc_passes", None)
         if mode == AS_IT_IS:

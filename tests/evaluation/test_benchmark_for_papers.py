@@ -7,6 +7,7 @@ from pathlib import Path
 import keras
 import numpy as np
 import pytest
+from keras import layers
 from scipy.stats import wilcoxon
 from sklearn.dummy import DummyClassifier
 from sklearn.metrics import f1_score
@@ -118,6 +119,16 @@ def test_a_further_seed_costs_only_its_own_folds(dry, tmp_path):
         results = sz.benchmark(TOY, toy_nights(4), folds=2, store=tmp_path, **options, **QUIET)
     assert [fit.stager.card.seed for fit in dry.fits] == [0, 0, 1, 1]
     assert results.folds()["seed"].tolist() == [0, 0, 1, 1]
+
+
+def test_your_own_network_can_meet_baselines_that_train_as_in_their_papers(dry):
+    def mine():
+        return keras.Sequential([keras.Input((60, 1)), layers.Flatten(), layers.Dense(5)])
+
+    settings = {"base": "paper", "patience": 3}
+    with pytest.warns(sz.SleepzooWarning, match="mine has no paper"):
+        sz.benchmark([mine, TOY], toy_nights(3), folds=[["person0"]], settings=settings, **QUICK)
+    assert [(fit.settings.epochs, fit.settings.patience) for fit in dry.fits] == [(20, 3), (2, 3)]
 
 
 def test_the_latex_table_has_the_scores_and_keeps_names_as_text(repeated, tmp_path):
