@@ -89,15 +89,12 @@ def following(protocol: Protocol, nights: Dataset) -> Dataset:
     # Stored folds and prepared nights are told apart by their aliases, so with this one
     # nothing that was made from all the channels is taken for the protocol's.
     aliases = {f"EEG {protocol.channel}": protocol.channel}
-    return Dataset(
-        ProtocolNight(
-            **{field.name: getattr(night, field.name) for field in fields(Night)}
-            | {"aliases": aliases},
-            protocol=protocol,
-            standard_epochs=night.epochs,
-        )
-        for night in nights.trim_wake(protocol.wake_minutes)
-    )
+    found = []
+    for night in nights.trim_wake(protocol.wake_minutes):
+        own = {field.name: getattr(night, field.name) for field in fields(Night)}
+        own["aliases"] = aliases
+        found.append(ProtocolNight(**own, protocol=protocol, standard_epochs=night.epochs))
+    return Dataset(found)
 
 
 def with_channels(nights: Dataset, choices: Iterable[ChannelChoice]) -> Dataset:

@@ -74,6 +74,8 @@ def test_a_database_is_announced_fetched_and_then_needs_no_network(physionet, mo
     assert names(sz.fetch_dataset("sleep_edf")) == NIGHTS and not physionet.asked
     monkeypatch.setenv("SLEEPZOO_OFFLINE", "1")
     assert names(sz.fetch_dataset("sleep_edf", subjects=["ST701"])) == ["ST7011"]
+    with pytest.raises(sz.SleepzooError, match="Did you mean 'ST701'"):
+        sz.fetch_dataset("sleep_edf", subjects=["ST7011"])
 
 
 def test_only_the_chosen_subjects_are_fetched_and_loaded(physionet, tmp_path):

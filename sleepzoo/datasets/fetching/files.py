@@ -49,8 +49,11 @@ def fetch_files(
         subjects = list(subjects)
     files = None
     if not (origin.folder and origin.folder.is_dir()):  # A folder is listed anew at no cost.
-        with suppress(SleepzooError):  # The listing that was kept may lack these subjects.
+        try:
             files = _chosen(copy.listing, protocol, subjects)
+        except SleepzooError:  # The listing that was kept lacks these subjects. A new one may not.
+            if copy.listing and is_offline():
+                raise
     if not files or not all(map(copy.has, files)):
         with _advice(database):
             listing = origin.listing()
