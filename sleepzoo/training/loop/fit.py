@@ -192,6 +192,7 @@ def _warn_of_idle_settings(
             "the optimizer has its own schedule",
         ),
         ("jit_compile", BACKEND != "tensorflow", "the back end is not TensorFlow"),
+        ("jit_compile", replica_count() > 1, "XLA cannot span the replicas"),
         ("momentum", settings.optimizer != "sgd", 'the optimizer is not "sgd"'),
         ("decay_every", settings.schedule != "steps", 'the schedule is not "steps"'),
         ("min_learning_rate", settings.schedule == "constant", "the schedule is constant"),

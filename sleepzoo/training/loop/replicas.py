@@ -34,7 +34,6 @@ def on_replicas(
     import tensorflow as tf
 
     strategy, replicas = tf.distribute.get_strategy(), replica_count()
-    step = tf.function(step, jit_compile=True, autograph=False) if xla else step
 
     @tf.autograph.experimental.do_not_convert
     def on_share(batch: Batch, *numbers: Any) -> Any:
@@ -53,7 +52,8 @@ def on_replicas(
         shapes[0][2] = None
     # Traced now: TensorFlow counts the first calls of separate runs as retracing, and warns.
     signature = Batch._make(map(tf.TensorSpec, shapes)), *(tf.TensorSpec(()) for _ in example[1:])
-    return tf.function(on_all, autograph=False).get_concrete_function(signature)
+    function = tf.function(on_all, autograph=False, jit_compile=xla or None)
+    return function.get_concrete_function(signature)
 
 
 def mean_over_replicas(gradients: list[Any]) -> list[Any]:

@@ -64,7 +64,7 @@ class Trainer:
         learner, observer = _Objective(network, self._figures), _Objective(network, self._observed)
         learner.compile(self.optimizer, auto_scale_loss=False)
         if BACKEND == "tensorflow":
-            xla = settings.jit_compile
+            xla = settings.jit_compile and self._replicas == 1
             with without_cudnn(network) if xla else nullcontext():
                 self._update = on_replicas(learner.train_step, (example,), flexible, xla)
             if self._norms:
