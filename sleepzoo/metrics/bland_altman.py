@@ -20,6 +20,8 @@ SIGNIFICANT = 0.05
 LIMIT_IN_SD = 1.96
 # For normal errors, the standard deviation is sqrt(pi / 2) times the mean absolute error.
 LIMIT_IN_MEAN_ERRORS = 2.46
+# The residuals of fewer say more about where the reference's values lie than about the spread.
+FEWEST_FOR_SPREAD = 5
 _ROUNDING = 1e-9
 _MOST_FOR_SHAPIRO = 5000
 
@@ -54,7 +56,8 @@ def bland_altman(reference: Floats, other: Floats, subjects: ArrayLike) -> dict[
     lower, upper = _limits(bias, sd, people)
     trend = _regression(reference, differences, people)
     residuals = differences - trend.intercept - trend.slope.value * reference
-    spread = _regression(reference, np.abs(residuals), people)
+    has_enough = len(names) >= FEWEST_FOR_SPREAD
+    spread = _regression(reference, np.abs(residuals), people) if has_enough else _Line()
     row = {
         "nights": len(people),
         "bias": bias.value,

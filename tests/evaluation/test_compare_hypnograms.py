@@ -129,6 +129,11 @@ def test_the_spread_of_repeated_nights_is_that_of_an_analysis_of_variance(tmp_pa
     assert np.isnan(row["slope"])
 
 
+def test_three_nights_do_not_pinch_the_limits_by_a_test_of_their_spread(tmp_path):
+    _, row = sleep_time_errors(tmp_path, [60, 61, 180], [70, 61, 181], range(3))
+    assert np.isnan(row["heteroscedasticity_p"]) and row["proportional_bias_p"] > 0.05
+
+
 def test_the_plot_has_the_reference_across_and_follows_a_proportional_bias(tmp_path):
     reference = np.arange(60, 180, 10)
     other = reference / 2 + 50 + np.tile([1, -1], 6)

@@ -6,6 +6,7 @@ from sleepzoo.core.stages import EPOCH_SECONDS, class_names
 from sleepzoo.core.support.display import printable
 from sleepzoo.core.version import VERSION
 from sleepzoo.evaluation.reports.tables import counted
+from sleepzoo.metrics.bland_altman import FEWEST_FOR_SPREAD
 
 if TYPE_CHECKING:
     from sleepzoo.evaluation.reports.report import Report
@@ -38,13 +39,17 @@ def methods(report: "Report") -> str:
         sentences.append("The 95% limits of agreement are the bias ± 1.96 standard deviations.")
     if nights == subjects > 1:
         sentences.append("Their 95% confidence intervals are from the t distribution.")
+    if subjects >= FEWEST_FOR_SPREAD:
+        sentences.append(
+            "Heteroscedasticity was tested by regressing the absolute residuals of the differences "
+            "on the reference."
+        )
     if subjects > 2:
         sentences.append(
-            "Proportional bias was tested by regressing the differences on the reference, "
-            "heteroscedasticity by regressing the absolute residuals on the reference, and the "
-            "normality of the differences by the Shapiro-Wilk test. Where a slope differed from "
-            "zero (p < 0.05, not corrected for the number of statistics), the bias or the limits "
-            "are also given as functions of the reference."
+            "Proportional bias was tested by regressing the differences on the reference, and "
+            "their normality by the Shapiro-Wilk test. Where a slope differed from zero (p < 0.05, "
+            "not corrected for the number of statistics), the bias or the limits are also given as "
+            "functions of the reference."
         )
     if nights > subjects > 1:
         sentences.append(
