@@ -38,7 +38,6 @@ def pair_files(
     several_folders = len({path.parent for path in kinds.recordings or kinds.tables}) > 1
     recordings = sorted(kinds.recordings + kinds.tables, key=natural_order)
     entries = {path: by_file_name(path, root, several_folders) for path in recordings}
-
     by_path = _by_path(recordings, root) | by_name
 
     problems: list[str] = []
@@ -51,28 +50,11 @@ def pair_files(
             problems.append(ambiguous(path, owners))
         else:
             problems.append(unpaired(path))
+    unsure = kinds.possible + kinds.others
+    owners_of = {path: _owners(path, by_name, by_folder) for path in unsure}
+    _add_unsure(entries, owners_of, kinds.possible, beside_database)
     for entry in entries.values():
         problems += map(unpaired, _take_strays(entry, by_folder))
-
-    # A damaged hypnogram isn't recognised as one. Reading it will say what is wrong with it.
-    possible: dict[Path, list[HypnogramFile]] = defaultdict(list)
-    unreadable = []
-    for path in kinds.possible + kinds.others:
-        owners, extra = _owners(path, by_name, by_folder)
-        if len(owners) != 1:
-            continue
-        if path in kinds.possible:
-            possible[owners[0]].append(HypnogramFile(path, _scorer(path, owners[0], extra)))
-        elif (is_damaged := is_unreadable(path)) and (extra or entries[owners[0]].scorings):
-            unreadable.append(path)
-        elif not extra and (is_damaged or not beside_database):
-            entries[owners[0]].doubtful.append(HypnogramFile(path))
-    taken = _take_possible(entries, possible)
-    if unused := [path for path in kinds.possible if path not in taken] + unreadable:
-        notify(
-            f"{some_of(unused)}: passed over, as damaged or not plainly a hypnogram. To use such "
-            "a file, name its column 'stage', or list it in a manifest."
-        )
     return _whole_nights(list(entries.values()), problems, kinds.tables, beside_database)
 
 
@@ -93,6 +75,33 @@ def _by_path(recordings: list[Path], root: Path) -> dict[Words, list[Path]]:
         for name in {words("/".join(parts[first:])) for first in range(len(parts) - 1)}:
             by_path[name].append(path)
     return by_path
+
+
+def _add_unsure(
+    entries: dict[Path, NightFiles],
+    owners_of: dict[Path, tuple[list[Path], Words]],
+    possible: list[Path],
+    beside_database: bool,
+) -> None:
+    """Let files that are not plainly hypnograms stand in where needed, and tell of the rest."""
+    candidates: dict[Path, list[HypnogramFile]] = defaultdict(list)
+    unreadable = []
+    for path, (owners, extra) in owners_of.items():
+        if len(owners) != 1:
+            continue
+        entry = entries[owners[0]]
+        if path in possible:
+            candidates[owners[0]].append(HypnogramFile(path, _scorer(path, owners[0], extra)))
+        elif (is_damaged := is_unreadable(path)) and (extra or entry.scorings):
+            unreadable.append(path)
+        elif not extra and (is_damaged or not beside_database):
+            entry.doubtful.append(HypnogramFile(path))  # Reading it will say what is wrong.
+    taken = _take_possible(entries, candidates)
+    if unused := [path for path in possible if path not in taken] + unreadable:
+        notify(
+            f"{some_of(unused)}: passed over, as damaged or not plainly a hypnogram. To use such "
+            "a file, name its column 'stage', or list it in a manifest."
+        )
 
 
 def _take_possible(
