@@ -1,6 +1,6 @@
 """Time and peak memory of a study's table and page, for 250 and for 1,000 nights.
 
-The nights are random 8-hour hypnograms in the largest format, a table with a row for each epoch.
+The nights are random 8-hour stagings, in the format that is slowest to read: a cohort's tables.
 Each size runs in a new process, and its time includes the imports.
 """
 
@@ -24,9 +24,10 @@ def write_nights(folder: Path, count: int) -> None:
     generator = np.random.default_rng(0)
     for number in range(count):
         stages = np.repeat(generator.integers(0, 5, EPOCHS), generator.geometric(1 / 8, EPOCHS))
+        probabilities = (np.eye(5)[stages[:EPOCHS]] + generator.dirichlet(np.ones(5), EPOCHS)) / 2
         start = datetime(2024, 1, 1, 23) + timedelta(days=number, seconds=number)
-        night = sz.Hypnogram(stages[:EPOCHS], start=start, source="a model", checked=False)
-        sz.io.write_hypnogram(night, folder / f"s{number:04}.csv")
+        night = sz.Staging(probabilities.astype(np.float32), flags=np.full(EPOCHS, ""), start=start)
+        night.save(folder / f"s{number:04}.csv")
 
 
 def measure(folder: Path, output: Path) -> tuple[float, float]:

@@ -51,6 +51,10 @@ def find_hypnograms(root: Path) -> tuple[list[NightFiles], list[str]]:
         entry.scorings = entry.scorings or entry.doubtful
     if bare := [entry.recording for entry in paired if not entry.scorings]:
         notify(f"{some_of(bare)}: a recording without a hypnogram, left out.")
+    used = {each.path for entry in paired for each in entry.scorings}
+    tables = (path for path in files if path.suffix.lower() in (".txt", ".csv", ".tsv"))
+    if empty := [p for p in tables if p not in used and p.is_file() and not p.stat().st_size]:
+        notify(f"{some_of(empty)}: empty, left out. If it was a hypnogram, copy it again.")
 
     unpaired = [problem.hypnogram for problem in found if isinstance(problem, Unpaired)]
     found_here = [entry for entry in paired if entry.scorings] + _alone(unpaired, root)

@@ -77,9 +77,10 @@ class TextHeader:
     def names_signals(self) -> bool:
         """Whether the labels are a recording's, and not those of a table with a row an epoch."""
         words = [simplified(label) for label in self.labels]
+        if _LIST_OF_EPOCHS.intersection(words):
+            return False
         channels = (parse_label(self.labels[at]) for at in self.signal_columns)
-        has_channel = any(channels) or any(map(_NAMELESS.fullmatch, words))
-        return has_channel and not _LIST_OF_EPOCHS.intersection(words)
+        return any(channels) or any(map(_NAMELESS.fullmatch, words))
 
     @property
     def has_fast_times(self) -> bool:

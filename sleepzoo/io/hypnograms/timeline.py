@@ -93,8 +93,8 @@ def _credits(
     """Return each epoch's source and whether a person checked it, as far as the file says."""
     middles = (np.arange(epochs) + 0.5) * EPOCH_SECONDS - offset
     sources, checked = [""] * epochs, [False] * epochs
-    for credit in credits:
-        first, end = np.searchsorted(middles, (credit.onset, credit.end))
+    spans = np.searchsorted(middles, [(credit.onset, credit.end) for credit in credits])
+    for credit, (first, end) in zip(credits, spans.tolist(), strict=True):
         sources[first:end] = [credit.source] * (end - first)
         checked[first:end] = [bool(credit.checked)] * (end - first)
     is_marked = any(credit.checked is not None for credit in credits)

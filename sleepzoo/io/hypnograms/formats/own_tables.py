@@ -142,7 +142,8 @@ def _checked(cells: list[str], request: Request) -> list[bool | None]:
                 f"{request.file}: {cell[:40]!r} in column 'checked' is not 1 (a person set or "
                 "confirmed the stage) or 0 (a model gave it). Correct that row."
             )
-    return [_TRUTH.get(simplified(cell), False) for cell in cells]
+    truths = {cell: _TRUTH.get(simplified(cell), False) for cell in set(cells)}
+    return [truths[cell] for cell in cells]
 
 
 def _named(source: str) -> str:
