@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from sleepzoo.core.stage_names import NUMBER_OR_TIME, simplified
+from sleepzoo.core.stage_names import simplified
 
 Lights = tuple[float | None, float | None]
 
@@ -21,7 +21,7 @@ _LONGEST_MARK = 30
 @lru_cache(maxsize=4096)
 def lights_mark(label: str) -> str | None:
     """Return "off" or "on" for a label that marks the lights, and else None."""
-    match = None if NUMBER_OR_TIME.fullmatch(label) else _MARK.match(simplified(label[:100]))
+    match = _MARK.match(simplified(label[:100]))
     return None if match is None else "off" if match["off"] else "on"
 
 

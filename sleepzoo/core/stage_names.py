@@ -7,8 +7,6 @@ from functools import lru_cache
 from sleepzoo.core.stages import UNSCORED_NAME
 
 EMPTY_CELL = "(empty)"
-# Most cells of a table are such, and need no closer look.
-NUMBER_OR_TIME = re.compile(r"\d[\d .,:/-]*")
 
 # Without accents. English and the vendors' forms, then German, French, Spanish, Italian, Dutch
 # and Portuguese, as far as they differ.
@@ -62,8 +60,6 @@ def stage_name(label: str) -> str | None:
 
     A bare number names none, since its meaning depends on the scheme.
     """
-    if NUMBER_OR_TIME.fullmatch(label):
-        return None
     if label.strip() in ("", "-", EMPTY_CELL) or label.lower().endswith("(unscorable)"):
         return UNSCORED_NAME
     # EDF+ puts the channel after "@@", and NSRR the code after "|".

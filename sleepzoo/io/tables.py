@@ -69,11 +69,12 @@ def split_rows(text: str, file: Path) -> Rows:
         reader = csv.reader(
             io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True
         )
-        return [[unguarded(cell.strip()) for cell in row] for row in reader]
+        rows = [list(map(str.strip, row)) for row in reader]
     except (csv.Error, ValueError) as error:
         raise SleepzooError(
             f"{file} cannot be read as a table: {error}. Look for a stray quotation mark."
         ) from None
+    return [list(map(unguarded, row)) for row in rows] if "'" in text else rows
 
 
 def as_number(cell: str) -> float | None:

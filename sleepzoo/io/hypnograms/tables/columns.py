@@ -1,13 +1,14 @@
 """Which row of a table is its header, and what each column holds."""
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import filterfalse
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.stage_names import (
     EMPTY_CELL,
-    NUMBER_OR_TIME,
     is_scored_name,
     is_word_for_stage,
     simplified,
@@ -63,6 +64,7 @@ _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 _STRUCK_ROW = re.compile(r"#([\d.:/].*|\w{,4})")
 _UNITS_CELL = re.compile(r"[(\[].*[)\]]|-|ms|s|sec|seconds|min|h|hh:mm:ss")
 _TOTAL = re.compile(r"(grand )?(totale?|totaal|sum|summe|gesamt|somme|suma):?", re.IGNORECASE)
+_NUMBER_OR_TIME = re.compile(r"\d[\d .,:/-]*(?:e-\d+)?")
 _MAX_PREAMBLE = 200
 _MAX_TITLE = 10
 _MAX_COLUMNS = 5000
@@ -107,6 +109,11 @@ class Table:
         """Return the seconds in the unit that a column's name gives."""
         match = _UNIT.search(self.header[column])
         return _SECONDS_IN.get((match[1] or match[2] or "").lower(), 1) if match else 1
+
+
+def worded_cells(cells: Iterable[str]) -> Iterator[str]:
+    """Pass over numbers and times. They are most of a table, and slow to look up as names."""
+    return filterfalse(_NUMBER_OR_TIME.fullmatch, cells)
 
 
 def find_table(rows: Rows, request: Request) -> Table:
@@ -226,7 +233,7 @@ def _is_units(row: list[str]) -> bool:
 def _known_names(row: list[str], request: Request) -> int:
     # A column's number is no name: any row of codes may hold it.
     wanted = simplified(request.column) if request.column and not request.column.isdigit() else None
-    names = [cell for cell in row[:_MAX_PREAMBLE] if wanted or not NUMBER_OR_TIME.fullmatch(cell)]
+    names = row[:_MAX_PREAMBLE] if wanted else worded_cells(row[:_MAX_PREAMBLE])
     return sum(bool(_role(name)[0]) or simplified(name) == wanted for name in names)
 
 

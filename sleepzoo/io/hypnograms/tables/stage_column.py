@@ -8,7 +8,7 @@ from sleepzoo.core.stage_names import is_scored_name, simplified, stage_name
 from sleepzoo.io.hypnograms.clock import parse_moment
 from sleepzoo.io.hypnograms.scoring import Request
 from sleepzoo.io.hypnograms.stage_codes import code_of
-from sleepzoo.io.hypnograms.tables.columns import Table
+from sleepzoo.io.hypnograms.tables.columns import Table, worded_cells
 from sleepzoo.io.hypnograms.tables.row_times import is_counter
 from sleepzoo.io.tables import as_number
 
@@ -70,7 +70,7 @@ def _candidate_columns(table: Table, request: Request) -> list[int]:
     """Go from the surest sign to the weakest: a column's name, stages' names, then codes."""
     values = {column: set(table.cells(column)) - {""} for column in range(len(table.header))}
     filled = [column for column in values if values[column]]
-    worded = [column for column in filled if any(map(is_scored_name, values[column]))]
+    worded = [c for c in filled if any(map(is_scored_name, worded_cells(values[c])))]
     coded = [column for column in filled if _holds_codes(values[column], request)]
     events = [c for c in table.columns("event") if _has_stages(values[c], request)]
     # A score of 0.93 or a stage_confidence column is no stage.

@@ -20,7 +20,7 @@ from sleepzoo.io.hypnograms.tables.chosen_rows import (
     one_scorer,
     refuse_several_recordings,
 )
-from sleepzoo.io.hypnograms.tables.columns import NO_VALUE, Table, find_table
+from sleepzoo.io.hypnograms.tables.columns import NO_VALUE, Table, find_table, worded_cells
 from sleepzoo.io.hypnograms.tables.event_lists import names_events, refuse_event_list
 from sleepzoo.io.hypnograms.tables.row_times import timed_entries
 from sleepzoo.io.hypnograms.tables.stage_column import stage_column
@@ -99,7 +99,7 @@ def _without_untimed_marks(table: Table) -> Table:
 
 def _lights_marks(entries: list[Entry], table: Table) -> list[Entry]:
     """Find the marks in any column. Beside a stage, a mark has that row's onset but no length."""
-    marks = set(filter(lights_mark, {cell for row in table.rows for cell in row if len(cell) > 3}))
+    marks = set(filter(lights_mark, worded_cells(set().union(*table.rows))))
     return [
         entry if cell == entry.label else Entry(cell, entry.onset)
         for entry, row in zip(entries, table.rows, strict=True)
