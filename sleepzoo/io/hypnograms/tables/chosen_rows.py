@@ -67,6 +67,10 @@ def refuse_several_recordings(
     breaks = {at for at, step in steps if not 0 <= step <= _PAUSE_SECONDS}
     repeats = len(set(onsets)) < len(onsets) and not math.isnan(onsets[0])
     for column in _grouping_columns(table, stages):
+        # Time may go back in one recording too, if its rows are sorted by something else.
+        is_suspect = repeats or pauses or column in table.columns("session")
+        if not is_suspect and column not in table.columns("night"):
+            continue
         names = [table.rows[index][column] for index in rows]
         groups: dict[str, list[Entry]] = defaultdict(list)
         for name, index in zip(names, rows, strict=True):
@@ -75,11 +79,9 @@ def refuse_several_recordings(
             continue
         changes = [at for at, (a, b) in enumerate(pairwise(names), 1) if a != b]
         in_blocks = len(changes) < len(groups)
-        # Time may go back in one recording too, if its rows are sorted by something else.
-        is_suspect = repeats or pauses or column in table.columns("session")
         if (
             column in table.columns("night")
-            or (in_blocks and is_suspect and breaks & set(changes))
+            or (in_blocks and breaks & set(changes))
             or (repeats and _are_different_scorings(list(groups.values())))
         ):
             raise SleepzooError(
