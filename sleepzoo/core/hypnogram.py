@@ -96,10 +96,12 @@ class Hypnogram:
         self.stages: NDArray[np.int8] = as_stages(stages, classes)
         if self.stages.ndim != 1:
             raise SleepzooError(f"A hypnogram is one row of stages, not {self.stages.shape}.")
-        self.start = start
-        self.classes = classes
-        self.scorer = scorer
-        self.lights_off, self.lights_on = as_span(lights_off, lights_on, start, len(self))
+        self.start: datetime | None = start
+        self.classes: int = classes
+        self.scorer: str | None = scorer
+        off, on = as_span(lights_off, lights_on, start, len(self))
+        self.lights_off: float | None = off
+        self.lights_on: float | None = on
         self.source: NDArray[np.str_] | None = _for_each_epoch("source", source, str, len(self))
         self.checked: NDArray[np.bool_] | None = _for_each_epoch(
             "checked", checked, bool, len(self)
