@@ -1,6 +1,7 @@
 """From the name of an open database to a Dataset."""
 
 from sleepzoo.core.support.validation import PathLike
+from sleepzoo.datasets.databases import list_layouts
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.fetching.files import Subjects, fetch_files
 from sleepzoo.datasets.load import load_dataset
@@ -44,6 +45,16 @@ def fetch_dataset(
     Examples
     --------
     >>> nights = sz.fetch_dataset("sleep_edf_20", subjects=4)  # doctest: +SKIP
+
+    A folder can stand for the server. Here a sample night plays CAP's first subject:
+
+    >>> import os, shutil
+    >>> os.mkdir("by_hand")
+    >>> copies = [shutil.copy(f"night.{kind}", f"by_hand/n1.{kind}") for kind in ("edf", "txt")]
+    >>> sz.fetch_dataset("cap", subjects=1, folder="cap/", mirror="by_hand/").subjects
+    ['n1']
     """
     fetched = fetch_files(name, subjects, folder, mirror, progress)
-    return load_dataset(fetched, skip_bad=fetched.protocol is None, progress=progress)
+    layout = name if name in list_layouts() else None
+    skip_bad = fetched.protocol is None
+    return load_dataset(fetched, layout=layout, skip_bad=skip_bad, progress=progress)
