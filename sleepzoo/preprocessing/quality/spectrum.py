@@ -65,7 +65,8 @@ def find_faults(
         faults[Flag.BAND] = _lacks_a_band(level[~not_eeg]) & ~heartbeat
         # These three only warn, so they have nothing to add to a fault that is already found.
         sound = ~np.logical_or.reduce(np.broadcast_arrays(*faults.values()))
-        faults[Flag.POPS] = sound & _wherever(pops, _TEN_MINUTES, lambda w: w.mean(axis=1) > 0.4)
+        frequent = _wherever(pops, _TEN_MINUTES, lambda w: w.mean(axis=1) > 0.4)
+        faults[Flag.POPS] = sound & pops & frequent
         faults[Flag.TONE] = sound & _wherever(bins, _HALF_AN_HOUR, _has_a_tone)
         faults[Flag.SWEAT] = sound & _sweats(samples)
     found = sum(flag.value * marked for flag, marked in faults.items())

@@ -59,7 +59,7 @@ def head(electrodes, **faults):
         ("band", "missing frequency band", lambda x: filtered(x, 4, "highpass", 4)),
         ("not_eeg", "not EEG", lambda x: 80 * tone(7, RATE, SECONDS) + noise(RATE, SECONDS, sd=1)),
         ("not_eeg", "not EEG", lambda x: band_noise(20, 0.3, 8)),
-        ("pops", "frequent electrode pops", lambda x: x + pops(150, a_minute=4)),
+        ("pops", "frequent electrode pops", lambda x: x + pops(150, a_minute=8)),
         ("tone", "a steady tone", lambda x: x + 15 * tone(13, RATE, SECONDS)),
         ("tone", "a steady tone", lambda x: x + 40 * tone(2.1, RATE, SECONDS)),
     ],
