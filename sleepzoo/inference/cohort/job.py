@@ -65,7 +65,7 @@ class Job:
     formats: tuple[str, ...]
     overwrite: bool
     lights: tuple[Moment, Moment] = (None, None)
-    save_options: dict[str, bool] = field(default_factory=dict)
+    save_options: dict[str, Any] = field(default_factory=dict)
 
     def __call__(self, night: tuple[str, Any]) -> NightResult:
         """Bring a night's results up to date. A night that fails has its error in its row."""

@@ -92,25 +92,21 @@ def _shown_channels(staging: "Staging", recording: Recording) -> list[Channel]:
     shown = {each.channel.identity: each.channel for each in staging._checked}
     offered = find_channels(recording)
     # Scorers look for the eyes moving against each other, which E1-E2 cannot show.
-    for eye in _EYES:
-        own = [c for c in (*shown.values(), *offered) if c.trace.active == eye]
-        if channel := next((c for c in own if not _is_between_eyes(c)), None):
-            shown.setdefault(channel.identity, channel)
+    single = [c for c in (*shown.values(), *offered) if c.identity != set(_EYES)]
+    eyes = [next((c for c in single if c.trace.active == eye), None) for eye in _EYES]
+    shown |= {each.identity: each for each in eyes if each}
     for channel in offered:
-        alike = [c for c in shown.values() if c.kind == channel.kind and not _is_between_eyes(c)]
-        if len(alike) < _KINDS[channel.kind].wanted:
+        if sum(c.kind == channel.kind for c in shown.values()) < _KINDS[channel.kind].wanted:
             shown.setdefault(channel.identity, channel)
+    if all(eyes):
+        shown.pop(frozenset(_EYES), None)
     return sorted(shown.values(), key=_place)
-
-
-def _is_between_eyes(channel: Channel) -> bool:
-    return channel.identity == set(_EYES)
 
 
 def _place(channel: Channel) -> tuple[int, ...]:
     site = channel.trace.active or "F"
     kind = list(_KINDS).index(channel.kind)
-    return kind, _is_between_eyes(channel), "FCPO".find(site[0]), site == "E2"
+    return kind, "FCPO".find(site[0]), site == "E2"
 
 
 def _filtered(samples: Floats, channel: Channel, recording: Recording) -> Floats:

@@ -50,7 +50,7 @@ def test_from_a_real_recording_through_the_keys_to_a_fine_tuned_model(show, shar
         np.testing.assert_array_equal(checked_only(night.hypnogram).stages, expected[night.name])
     with pytest.warns(sz.SleepzooWarning) as caught:
         tuned = sz.fine_tune("default", nights, epochs=1, validation=None, progress=False)
-    assert any("only the 21 epochs that a person checked" in str(each.message) for each in caught)
+    assert any("21 epochs that a person checked are learnt" in str(each.message) for each in caught)
     assert not np.allclose(tuned.stage(recording).probabilities, staging.probabilities)
 
 
@@ -264,7 +264,7 @@ def test_a_reference_is_drawn_compared_and_can_be_started_from(show, tmp_path):
 
 @pytest.fixture(scope="module")
 def full_montage():
-    eeg = ["F4-M1", "C4-M1", "O2-M1", "EEG C3-M2 with a long name"]
+    eeg = ["F4-M1", "O1-M2", "C4-M1", "O2-M1", "EEG C3-M2 with a long name"]
     labels = [*eeg, "Right Eye-A1", "Left Eye-A2", "EMG chin", "ECG"]
     arrays = {label: restless(128, 600, seed) for seed, label in enumerate(labels)}
     for label in labels:
@@ -277,7 +277,7 @@ def full_montage():
 def test_both_eyes_are_shown_and_reopening_keeps_the_epoch_gain_and_channels(show, full_montage):
     page = show(full_montage)
     labels = page.locator("#signals .labels span")
-    assert labels.all_inner_texts()[:3] == ["Left Eye-A2", "Right Eye-A1", "E1-E2"]
+    assert labels.all_inner_texts()[:3] == ["Left Eye-A2", "Right Eye-A1", "F4-M1"]
     right_eye = page.locator(".trace").nth(1).get_attribute("d")
     page.click("#channels summary")
     page.uncheck("[value='Left Eye-A2']")
@@ -287,7 +287,7 @@ def test_both_eyes_are_shown_and_reopening_keeps_the_epoch_gain_and_channels(sho
     press(page, "ArrowRight ArrowRight +")
     page.reload()
     assert (epoch_of(page), page.inner_text("#gain")) == (2, "Gain ×1.4")
-    assert labels.all_inner_texts()[:2] == ["Right Eye-A1", "E1-E2"]
+    assert labels.all_inner_texts()[:2] == ["Right Eye-A1", "F4-M1"]
 
 
 def test_nine_channels_fit_a_small_laptop_and_one_sheet(show, full_montage):
