@@ -73,7 +73,8 @@ def summarize(
     group : str, optional
         The column by which the page groups the nights.
     scheme, step, column : optional
-        As in ``read_hypnogram``.
+        What integer codes mean, the seconds for each row, and the column of stages, as in
+        ``read_hypnogram``.
     scorer : str, optional
         Whose stages to take, where a night has several scorers.
     subject : str or callable, optional
