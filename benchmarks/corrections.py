@@ -36,7 +36,9 @@ def agreement(model: str | sz.Stager | sz.Ensemble, night: sz.Night) -> tuple[fl
 def leave_out(night: sz.Night, others: list[sz.Night], model: str, seeds: int) -> None:
     kappa, recall = agreement(model, night)
     report(f"{night.name}: kappa before", kappa)
-    tuned = (sz.fine_tune(model, others, seed=seed, progress=False) for seed in range(seeds))
+    tuned = [sz.fine_tune(model, others, seed=seed, progress=False) for seed in range(seeds)]
+    undone = sum(each.card.validation.get("improved") is False for each in tuned)
+    report("  seeds that ended with the starting weights", undone)
     kappas, recalls = zip(*(agreement(each, night) for each in tuned), strict=True)
     report("  kappa after, mean of the seeds", statistics.mean(kappas))
     report("  kappa lost, at the worst seed", kappa - min(kappas), at_most=0.01)

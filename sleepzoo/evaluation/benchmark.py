@@ -9,6 +9,7 @@ import numpy as np
 
 from sleepzoo.core.errors import SleepzooError, notify
 from sleepzoo.core.support.validation import check_count
+from sleepzoo.datasets.corrections import reference_notes
 from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.load import Nights
 from sleepzoo.datasets.protocols import departures, protocol_of, usual_folds
@@ -120,6 +121,7 @@ def benchmark(
     tested = _tested(nights, splits)
     notes = {plan.name: plan_notes(plan, tested) for plan in plans}
     followed, remarks = _against_protocol(nights, splits, classes)
+    remarks += reference_notes(tested)
     if untested := len(nights) - len(tested):
         remarks.append(f"No fold tests {untested} of the {len(nights)} nights. They only train.")
     plans = [repeat for plan in plans for repeat in plan.repeats(seeds)]

@@ -48,9 +48,9 @@ def test_batches_for_keras_have_no_weights_and_so_hold_only_the_checked_epochs()
 
 
 def test_whole_nights_validate_before_hand_picked_epochs():
-    corrected = [with_checked(night, EVERY_THIRD) for night in toy_nights(8, first=2)]
+    corrected = [with_checked(night, EVERY_THIRD) for night in toy_nights(3, first=2)]
     training, (validation,), _ = holdout_of([*corrected, *NIGHTS])
-    assert len(training) == 9 and validation.night in NIGHTS.nights
+    assert len(training) == 4 and validation.night in NIGHTS.nights
 
 
 def test_a_models_stages_never_validate():
