@@ -256,13 +256,13 @@ def _is_mostly_corrections(holdout: Holdout) -> bool:
 def _improved(before: Figures, after: Figures, metric: str, holdout: Holdout) -> bool | None:
     """Tell whether the metric rose, or return None where validation cannot show that.
 
-    A model that got worse overall can still do better on the epochs that it found doubtful. And
-    among so few, one epoch turns the metric, so harm must show in the loss too.
+    A model that got worse overall can still do better on the epochs that it found doubtful. A fall
+    there is weak evidence too, but to undo a good run costs less than to keep a harmful one.
     """
     old, new = merit(before, metric)[0], merit(after, metric)[0]
-    if holdout.hand_picked_epochs <= holdout.validation_epochs / 2:
-        return new > old
-    return False if new < old and after["loss"] > before["loss"] else None
+    if new >= old and holdout.hand_picked_epochs > holdout.validation_epochs / 2:
+        return None
+    return new > old
 
 
 def _default(parent: Card) -> TrainingSettings:
