@@ -1,6 +1,7 @@
 """What each file in a folder is, by its content, and how surely."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from sleepzoo.io.recordings import is_recording, is_text, read_recording
 from sleepzoo.io.tables import is_workbook, read_rows
 from sleepzoo.io.text import read_text
 
+_OWN_HEADER = b"epoch,onset,duration,stage,confidence,"
 _HYPNOGRAM_SUFFIXES = (
     *(".txt", ".csv", ".tsv", ".xlsx", ".xml", ".sta"),
     *(".hyp", ".eannot", ".annot", ".json", ".rml"),
@@ -35,7 +37,9 @@ def sort_by_content(files: Sequence[Path]) -> FileKinds:
     kinds = FileKinds()
     parts = {part for path in files for part in companions(path)}
     for path in (path for path in files if path not in parts):
-        if is_recording(path):
+        if _is_own_table(path):
+            kinds.hypnograms.append(path)
+        elif is_recording(path):
             is_sure = not is_text(path) or tells_its_rate(path)
             (kinds.recordings if is_sure else kinds.tables).append(path)
         elif is_plain_hypnogram(path):
@@ -45,6 +49,13 @@ def sort_by_content(files: Sequence[Path]) -> FileKinds:
         elif path.suffix.lower() in _HYPNOGRAM_SUFFIXES:
             kinds.others.append(path)
     return kinds
+
+
+def _is_own_table(path: Path) -> bool:
+    """Know our own tables by their header, since a cohort's folder may hold thousands."""
+    with suppress(OSError), path.open("rb") as stream:
+        return stream.read(len(_OWN_HEADER)) == _OWN_HEADER
+    return False
 
 
 def is_unreadable(path: Path) -> bool:
