@@ -54,26 +54,21 @@ def test_a_model_that_was_trained_here_stages_alike_on_another_back_end(other, t
     np.testing.assert_allclose(np.load(tmp_path / "there.npy"), here, atol=1e-3)
 
 
-def test_nights_of_other_lengths_are_not_compiled_anew():
-    if BACKEND == "torch":
-        pytest.skip("PyTorch compiles nothing")
-    traces = []
-
-    class Count(keras.layers.Layer):
-        def call(self, x):
-            traces.append(x.shape)
-            return x
+@pytest.mark.skipif(BACKEND != "jax", reason="only JAX compiles for each shape")
+def test_nights_of_other_lengths_are_not_compiled_anew(caplog):
+    import jax
 
     network = toy_net(context=3, every_epoch=True)
-    network = keras.Model(network.input, Count()(network.output))
     stager = sz.Stager(network, dataclasses.replace(RECIPE, context=3))
-    counts = []
+    compiled = []
     for epochs in (20, 7, 63, 150):
         recording = toy_night(0, epochs).recording()
-        assert len(stager.stage(recording).stages) == epochs
-        stager.stage(recording, mc_passes=2)
-        counts.append(len(traces))
-    assert counts[0] > 0 and len(set(counts)) == 1
+        caplog.clear()
+        with jax.log_compiles():
+            assert len(stager.stage(recording).stages) == epochs
+            stager.stage(recording, mc_passes=2)
+        compiled.append("Compiling" in caplog.text)
+    assert compiled == [True, False, False, False]
 
 
 def test_a_step_is_that_of_the_textbook():
