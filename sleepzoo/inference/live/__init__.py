@@ -1,0 +1,1 @@
+"""Staging while the person sleeps: the LiveStager, and the sources of its samples."""
