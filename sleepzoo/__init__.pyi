@@ -31,6 +31,7 @@ from .evaluation import (
 )
 from .inference import (
     Ensemble as Ensemble,
+    LiveStager as LiveStager,
     Stager as Stager,
     Staging as Staging,
     list_pretrained as list_pretrained,

@@ -20,6 +20,7 @@ from sleepzoo.core.version import VERSION
 COMMANDS = (
     "demo",
     "stage",
+    "live",
     "inspect",
     "fetch",
     "train",

@@ -62,6 +62,8 @@ class Recording:
     (3600.0, 120)
     """
 
+    _earlier_epochs = 0  # of its night, where this is only the latest part of one
+
     def __init__(
         self,
         signals: Iterable[Signal],

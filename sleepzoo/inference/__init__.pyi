@@ -1,6 +1,7 @@
 from .card import Card as Card
 from .cohort.stage_cohort import stage_cohort as stage_cohort
 from .ensemble.ensemble import Ensemble as Ensemble
+from .live.live_stager import LiveStager as LiveStager
 from .load import load_pretrained as load_pretrained, load_stager as load_stager
 from .presets.catalog import (
     describe as describe,

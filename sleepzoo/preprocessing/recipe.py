@@ -66,6 +66,7 @@ class Prepared:
     kinds: tuple[str, ...]
     flags: NDArray[np.uint16]
     usable: NDArray[np.bool_]
+    _earlier_epochs: int = 0  # of its night, for a network that reads the time since its start
 
     def __repr__(self) -> str:
         return (
@@ -220,7 +221,8 @@ class Recipe:
                 piece[:] = self.apply_statistics(piece)
         names = tuple(channel.name if channel else None for channel in channels)
         kinds = tuple((each or self.montage.slots[row]).kind for row, each in enumerate(channels))
-        return Prepared(features, names, kinds, night_flags(selection.checked), usable)
+        flags = night_flags(selection.checked)
+        return Prepared(features, names, kinds, flags, usable, recording._earlier_epochs)
 
     def fit(self, nights: Iterable[Prepared]) -> "Recipe":
         """Return a recipe that holds the mean and sd of ``nights``, which this one prepared.

@@ -55,7 +55,8 @@ def slide(
     windows = _plan(runner, prepared.usable, recipe, decoding, padded)
     totals = np.zeros((runner.draws, max(len(windows.epochs), windows.scored.max() + 1), classes))
     for batch, inputs in _batches(runner, windows, prepared.features, recipe):
-        outputs = runner.score(inputs, windows.epochs[windows.rows[batch]].astype(np.float32))
+        positions = prepared._earlier_epochs + windows.epochs[windows.rows[batch]]
+        outputs = runner.score(inputs, positions.astype(np.float32))
         _check_probabilities(outputs)
         terms = decoding.to_terms(outputs).reshape(runner.draws, -1, classes)
         np.add.at(totals.swapaxes(0, 1), windows.scored[batch].ravel(), terms.swapaxes(0, 1))

@@ -117,6 +117,7 @@ class Staging:
     _checked: tuple[CheckedChannel, ...] = ()
     _member_probabilities: NDArray[np.float32] | None = None  # (members, epochs, classes)
     _first: int = 0  # the recording's epoch at which a cropped result begins
+    _is_live: bool = False  # each epoch was staged as it ended
     _index: str = ""  # the address of its cohort's index, to which the page links
 
     @property

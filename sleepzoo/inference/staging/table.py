@@ -55,6 +55,12 @@ def write_table(staging: "Staging", file: Path) -> None:
         csv.writer(out, lineterminator="\n").writerows([columns, *zip(*cells, strict=True)])
 
 
+def row_cells(staging: "Staging", epoch: int) -> dict[str, str]:
+    """Return one epoch's row as ``write_table`` writes it."""
+    columns = table_columns(staging) | time_columns(staging)
+    return {name: str(_cells(np.asarray([column[epoch]]))[0]) for name, column in columns.items()}
+
+
 def _cells(column: NDArray) -> list[object]:
     values = column.tolist()
     if column.dtype.kind == "f":

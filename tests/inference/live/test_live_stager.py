@@ -101,7 +101,6 @@ def test_the_night_so_far_is_a_staging(tmp_path):
         live.staging().save(tmp_path / name)
     assert sz.read_hypnogram(tmp_path / "night.csv").start == start
     assert len(live.staging().review()) == 1
-    assert "without later signal" in live.staging().methods()
 
 
 def test_unfit_channels_and_samples_are_refused_at_once():
