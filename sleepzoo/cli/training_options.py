@@ -3,21 +3,29 @@
 import argparse
 import json
 import os
+import uuid
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sleepzoo.cli import options
 from sleepzoo.core.errors import SleepzooError
+from sleepzoo.core.support.files import home
 from sleepzoo.core.support.validation import is_folder
 
 if TYPE_CHECKING:
     from sleepzoo.core.channels.montage import Montage
+    from sleepzoo.inference.load import AnyStager
 
 
 def add_training_options(parser: argparse.ArgumentParser) -> None:
     """Add the dataset, the output and the options of a run."""
     options.add_dataset(parser)
-    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="a .keras file")
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="FILE", help="a .keras file, or hf://user/name"
+    )
+    parser.add_argument(
+        "--public", action="store_true", help="make a new repository on the Hub public"
+    )
     parser.add_argument("--epochs", type=int, metavar="N", help="the most training epochs")
     parser.add_argument("--seed", type=int, default=0, help="(default: 0)")
     parser.add_argument("--classes", type=int, choices=(2, 3, 4, 5), help="the number of stages")
@@ -51,13 +59,37 @@ def add_assignments(parser: argparse.ArgumentParser, flag: str, meaning: str) ->
 
 def training_arguments(args: argparse.Namespace, montage: "Montage") -> dict[str, Any]:
     """Check all that can be checked without TensorFlow, and return the arguments of the run."""
-    _check_output(Path(args.output).expanduser())
+    from sleepzoo.inference.storage import hub
+
+    if not hub.is_address(args.output):
+        _check_output(Path(args.output).expanduser())
+        if args.public:
+            raise SleepzooError("--public is for the Hub. Leave it out, or add -o hf://user/name.")
     settings = chosen_settings(args)
     # Named channels decide the montage themselves.
     dataset = options.open_dataset(args, montage=None if args.channels else montage)
+    if hub.is_address(args.output):  # A missing token should not show after hours of training.
+        hub.create(args.output, private=not args.public)
     names = ("epochs", "seed", "classes", "validation", "channels", "checkpoint_dir", "skip_bad")
     shared = {name: getattr(args, name) for name in names}
     return {"dataset": dataset, "settings": settings, "n_jobs": args.jobs, **shared}
+
+
+def save_trained(model: "AnyStager", args: argparse.Namespace) -> None:
+    """Save to ``--output``. If an upload fails, a file keeps the run's work."""
+    from sleepzoo.inference.storage import hub
+
+    try:
+        model.save(args.output, private=not args.public)
+    except SleepzooError as error:
+        if not hub.is_address(args.output):
+            raise
+        kept = home() / "not_uploaded" / f"{uuid.uuid4().hex[:8]}.keras"
+        model.save(kept)
+        raise SleepzooError(
+            f"{error} The model is kept as {kept}. To upload it, run in Python: "
+            f"sz.load_stager({str(kept)!r}).save({args.output!r})"
+        ) from error
 
 
 def chosen_settings(args: argparse.Namespace) -> dict[str, Any] | None:

@@ -64,7 +64,7 @@ def _dod(name: str, marker: str, mains: float) -> Layout:
     )
 
 
-_BUILT_IN = [
+BUILT_IN = [
     Layout(
         "sleep_edf",
         recordings=r"(?P<night>(?P<subject>(?:SC4|ST7)\d\d)\d)(?:[a-z]0-PSG\.edf|(?:[a-z]\w)?(?:-PSG)?\.npz)",
@@ -267,7 +267,7 @@ def register_layout(layout: Layout) -> Layout:
     """
     if not isinstance(layout, Layout):
         raise SleepzooError(f"register_layout takes a Layout, not a {type(layout).__name__}.")
-    if any(layout.name == each.name for each in _BUILT_IN):
+    if any(layout.name == each.name for each in BUILT_IN):
         raise SleepzooError(
             f"{layout.name!r} is a built-in layout. Choose another name, or pass yours straight "
             "to load_dataset as layout=."
@@ -283,7 +283,7 @@ def list_layouts() -> list[str]:
 
 def known_layouts() -> list[Layout]:
     """Return the layouts in the order in which they are tried: a user's first."""
-    return [*_registered.values(), *_BUILT_IN]
+    return [*_registered.values(), *BUILT_IN]
 
 
 def get_layout(name: str) -> Layout:

@@ -197,6 +197,8 @@ def plan_notes(plan: Entrant, nights: Dataset) -> list[str]:
         notify(note)
     if plan.given in ALIASES and str(plan.model) not in plan.name:  # An alias moves with releases.
         notes.append(f"{plan.name} comes from the preset {plan.model}.")
+    if plan.weights is not None and plan.weights.card.source:
+        notes.append(f"{plan.name} comes from {plan.weights.card.source}.")
     return notes
 
 

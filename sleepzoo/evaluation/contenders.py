@@ -18,6 +18,7 @@ from sleepzoo.evaluation.reports.predictions import check_classes
 from sleepzoo.inference.load import AnyStager, ModelChoice, as_stager
 from sleepzoo.inference.predict import effective_seed
 from sleepzoo.inference.presets.catalog import ALIASES, list_pretrained, model_file, preset_behind
+from sleepzoo.inference.storage.hub import is_address
 from sleepzoo.models.registry import ZOO, get_spec, list_models
 from sleepzoo.models.settings import TrainingSettings
 from sleepzoo.models.spec import ModelSpec
@@ -163,11 +164,13 @@ def _identify(contender: Contender) -> tuple[str, str, Any]:
         )
     if callable(model) or is_estimator(model):
         return name_of(model), _mode_of_outsider(contender), model
-    if named and "." not in model and not os.path.lexists(model):
+    if named and "." not in model and not (os.path.lexists(model) or is_address(model)):
         check_choice("The model", model, [*list_models(), MARKOV, *ALIASES, *list_pretrained()])
     stager = as_stager(model)
     name = stager.card.name
-    if not isinstance(model, AnyStager):
+    if is_address(model):  # Every fold gets this commit, whatever is uploaded meanwhile.
+        name, model = str(model), model_file(model)
+    elif not isinstance(model, AnyStager):
         file = model_file(model)
         name, model = (file.stem, Path(file).resolve()) if file else (preset_behind(model),) * 2
     if contender.fine_tune:

@@ -116,7 +116,7 @@ def evaluate(
         notes.append(f"Left out: {counted(len(given) - len(kept), 'night')} that cannot be staged.")
     pairs = zip(references(kept, classes), staged, strict=True)
     outcomes = [Outcome(reference, *prediction) for reference, (_, (prediction, _)) in pairs]
-    return Report(outcomes, model=stager.card.name, kind=stager.card.kind, notes=notes)
+    return Report(outcomes, model=stager.card._cited_as, kind=stager.card.kind, notes=notes)
 
 
 def _loader(model: ModelChoice, here: bool) -> Callable[[], AnyStager]:

@@ -48,6 +48,9 @@ class Card:
     learnt_from : tuple of str
         The names of the other models behind these weights: the teachers that labelled their
         targets, and the parent's own parent and teachers.
+    source : str or None
+        For a model from the Hugging Face Hub, ``"hf://user/name@commit"``. Results give this in
+        place of ``name``.
     """
 
     name: str = "unnamed"
@@ -64,6 +67,7 @@ class Card:
     training_hashes: tuple[str, ...] = field(default=(), repr=False)
     training_databases: tuple[str, ...] = ()
     learnt_from: tuple[str, ...] = ()
+    source: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("A card's origin", self.origin, list(_KINDS))
@@ -79,6 +83,11 @@ class Card:
         """The origin of the weights, in words."""
         return _KINDS[self.origin]
 
+    @property
+    def _cited_as(self) -> str:
+        """What results call the weights: a name on the Hub moves, and a commit does not."""
+        return self.source or self.name
+
     def to_dict(self) -> dict[str, Any]:
         """Return the card as JSON data."""
         return dataclasses.asdict(self)
@@ -93,6 +102,7 @@ class Card:
         """Return a label and a value for each fact that the card holds."""
         facts: list[tuple[str, object]] = [
             ("name", self.name),
+            ("source", self.source),
             ("architecture", self.architecture),
             ("weights", self.kind),
             ("description", self.description),

@@ -23,6 +23,7 @@ from sleepzoo.inference.presets.catalog import (
 from sleepzoo.inference.presets.downloads import fetch_all
 from sleepzoo.inference.runtime.onnx_runner import read_exported
 from sleepzoo.inference.stager import Stager
+from sleepzoo.inference.storage import hub
 from sleepzoo.inference.storage.archive import blaming, open_archive
 
 AnyStager = Stager | Ensemble
@@ -37,8 +38,9 @@ def load_stager(path: PathLike) -> Stager | Ensemble:
 
     Parameters
     ----------
-    path : path
-        A ``.keras`` archive.
+    path : path or str
+        A ``.keras`` archive, or ``"hf://user/name"`` on the Hugging Face Hub. That may end in
+        ``@revision``, for a branch, tag or commit.
 
     Returns
     -------
@@ -53,7 +55,8 @@ def load_stager(path: PathLike) -> Stager | Ensemble:
     """
     if isinstance(path, str) and preset_behind(path) in list_pretrained():
         raise SleepzooError(f"{path} is a preset's name, not a file. Open it with load_pretrained.")
-    with open_archive(path) as (manifest, archive):
+    file = hub.download(str(path)) if hub.is_address(path) else path
+    with open_archive(file) as (manifest, archive):
         if manifest["type"] == "stager":
             return read_stager(manifest, archive)
         members = [
@@ -81,6 +84,8 @@ def load_pretrained(name: str = DEFAULT_MODEL) -> Stager | Ensemble:
     >>> sz.load_pretrained("default").card.origin
     'simulated'
     """
+    if hub.is_address(name):
+        return load_stager(name)
     if isinstance(name, str | os.PathLike) and model_file(name):
         raise SleepzooError(f"{name} is a file, not a preset's name. Open it with load_stager.")
     check_choice("The preset", name, [*ALIASES, *list_pretrained()])
@@ -114,7 +119,8 @@ def as_stager(model: ModelChoice) -> AnyStager:
     if file is None:
         return _shared_preset(preset_behind(model))
     status = file.stat()
-    return _shared_file(file.resolve(), (status.st_ino, status.st_mtime_ns, status.st_size))
+    file = file.absolute() if hub.address_of(file) else file.resolve()
+    return _shared_file(file, (status.st_ino, status.st_mtime_ns, status.st_size))
 
 
 @functools.lru_cache(maxsize=8)

@@ -63,7 +63,7 @@ def stage_recording(
         missing=_empty_slots(recipes, prepared),
         start=recording.start,
         variance=draws.var(axis=0) if mc_passes else None,
-        model=model.card.name,
+        model=model.card._cited_as,
         kind=tonight._kind(),
         members=getattr(tonight, "names", ()),
         name=recording_stem(recording.path) if recording.path else "",

@@ -22,7 +22,7 @@ from sleepzoo.inference.runtime.decoding import Decoding
 from sleepzoo.inference.runtime.onnx_runner import OnnxNetwork
 from sleepzoo.inference.runtime.windows import Runner, slide
 from sleepzoo.inference.staging.staging import Staging
-from sleepzoo.inference.storage.archive import open_archive, read_member, write_archive
+from sleepzoo.inference.storage.archive import open_archive, read_member
 from sleepzoo.inference.storage.fingerprints import design_fingerprint
 from sleepzoo.preprocessing.quality.good_channels import QualityChecks
 from sleepzoo.preprocessing.quality.selection import Selection
@@ -263,24 +263,27 @@ class Stager:
         """Return a Stager that shares nothing with this one."""
         return copy.deepcopy(self)
 
-    def save(self, path: PathLike, *, half_precision: bool = False) -> None:
+    def save(self, path: PathLike, *, half_precision: bool = False, private: bool = True) -> None:
         """Write one ``.keras`` archive, which ``load_stager`` opens.
 
         Parameters
         ----------
-        path : path
-            The file. It holds no signal, subject name or code.
+        path : path or str
+            The file. It holds no signal, subject name or code. ``"hf://user/name"`` uploads it to
+            the Hugging Face Hub, with a Markdown card.
         half_precision : bool
             Store kernels in 16 bits, which about halves the file. They load as float32.
+        private : bool
+            Whether a new repository on the Hub is private. An existing one stays as it is.
 
         Examples
         --------
         >>> sz.load_pretrained("default").save("small.keras", half_precision=True)
         """
-        from sleepzoo.inference.storage import keras_files
+        from sleepzoo.inference.storage import keras_files, sharing
 
         files = keras_files.to_files(self._network(), half_precision)
-        write_archive(path, self._manifest(), files)
+        sharing.save(path, self._manifest(), files, private)
 
     def _manifest(self) -> dict[str, Any]:
         return {

@@ -18,6 +18,7 @@ from sleepzoo.datasets.dataset import Dataset
 from sleepzoo.datasets.problems import grouped
 from sleepzoo.inference.load import AnyStager, as_stager
 from sleepzoo.inference.presets.catalog import ALIASES, list_pretrained
+from sleepzoo.inference.storage.hub import is_address
 from sleepzoo.models.registry import list_models
 from sleepzoo.models.spec import ModelSpec
 
@@ -207,7 +208,7 @@ class SleepClassifier(ClassifierMixin, BaseEstimator):
     def _fitted(self, nights: Dataset) -> AnyStager:
         model = self.model
         is_name = isinstance(model, str)
-        if is_name and "." not in model and not os.path.lexists(model):
+        if is_name and "." not in model and not (os.path.lexists(model) or is_address(model)):
             check_choice("The model", model, [*list_models(), *list_pretrained(), *ALIASES])
         is_new = (
             callable(model) or isinstance(model, ModelSpec) or (is_name and model in list_models())

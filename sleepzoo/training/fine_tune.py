@@ -163,7 +163,7 @@ def fine_tune(
     if start.combine == "naive_bayes":
         notify("The members have changed, so fit the ensemble again before you stage with it.")
     tuned = Ensemble(members, start.combine, name=_tuned_name(start.card))
-    tuned.card = dataclasses.replace(tuned.card, parent=start.card.name)
+    tuned.card = dataclasses.replace(tuned.card, parent=start.card._cited_as)
     return tuned
 
 
@@ -193,7 +193,7 @@ def _tune(
         architecture=architecture,
         origin="fine-tuned",
         licence=parent.licence,
-        parent=parent.name,
+        parent=parent._cited_as,
         settings={
             **settings.to_dict(),
             **run.on_card(),

@@ -5,7 +5,7 @@ from typing import Any
 
 from sleepzoo.cli.options import add_register, cluster
 from sleepzoo.cli.output import print_result
-from sleepzoo.cli.training_options import add_training_options, training_arguments
+from sleepzoo.cli.training_options import add_training_options, save_trained, training_arguments
 
 
 def add_parser(subparsers: Any) -> None:
@@ -38,6 +38,6 @@ def run(args: argparse.Namespace) -> int:
 
     with cluster(args):
         tuned = fine_tune(args.model, layers=args.layers, **arguments)
-    tuned.save(args.output)
+    save_trained(tuned, args)
     print_result(tuned.card)
     return 0

@@ -5,7 +5,12 @@ from typing import Any
 
 from sleepzoo.cli.options import add_register, cluster
 from sleepzoo.cli.output import print_result
-from sleepzoo.cli.training_options import add_assignments, add_training_options, training_arguments
+from sleepzoo.cli.training_options import (
+    add_assignments,
+    add_training_options,
+    save_trained,
+    training_arguments,
+)
 
 
 def add_parser(subparsers: Any) -> None:
@@ -38,6 +43,6 @@ def run(args: argparse.Namespace) -> int:
 
     with cluster(args):
         stager = train(model, options=options, **arguments)
-    stager.save(args.output)
+    save_trained(stager, args)
     print_result(stager.card)
     return 0

@@ -214,7 +214,7 @@ def stage_cohort(
         results += staged
 
         rows = with_corrections([each.row for each in results], folder)
-        cohort = CohortResult(summary_table(rows), folder, card.name, card.kind)
+        cohort = CohortResult(summary_table(rows), folder, card._cited_as, card.kind)
         if earlier := with_corrections(earlier_rows(rows, folder), folder):
             rows = sorted(earlier + rows, key=lambda row: natural_order(row["night"]))
         with noting_hash(folder / SUMMARY):

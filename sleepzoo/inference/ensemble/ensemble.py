@@ -30,7 +30,6 @@ from sleepzoo.inference.predict import describe_input, stage_recording
 from sleepzoo.inference.presets.catalog import list_pretrained
 from sleepzoo.inference.stager import Stager
 from sleepzoo.inference.staging.staging import Staging
-from sleepzoo.inference.storage.archive import write_archive
 from sleepzoo.metrics.agreement import confusion_matrix
 from sleepzoo.metrics.pairs import merge_probabilities, most_likely
 from sleepzoo.preprocessing.quality.good_channels import QualityChecks
@@ -176,16 +175,19 @@ class Ensemble:
         """
         return search_subsets(self._stored(nights), self.combine, self._confusions, max_size)
 
-    def save(self, path: PathLike, *, half_precision: bool = False) -> None:
+    def save(self, path: PathLike, *, half_precision: bool = False, private: bool = True) -> None:
         """Write the ensemble and all its members as one ``.keras`` file for ``load_stager``.
 
         Parameters
         ----------
-        path : path
-            The file, ending in ``.keras``.
+        path : path or str
+            The file, ending in ``.keras``, or ``"hf://user/name"`` on the Hugging Face Hub.
         half_precision : bool
             Store kernels in 16 bits, which about halves the file. They load as float32.
+        private : bool
+            Whether a new repository on the Hub is private. An existing one stays as it is.
         """
+        from sleepzoo.inference.storage import sharing
         from sleepzoo.inference.storage.keras_files import to_files
 
         manifest = {
@@ -201,7 +203,7 @@ class Ensemble:
             for index, member in enumerate(self.members)
             for name, content in to_files(member._network(), half_precision).items()
         }
-        write_archive(path, manifest, files)
+        sharing.save(path, manifest, files, private)
 
     @classmethod
     def _restore(cls, members: list[Stager], manifest: dict[str, Any]) -> "Ensemble":

@@ -27,7 +27,7 @@ def named_members(
     pairs = members.items() if isinstance(members, Mapping) else ((None, m) for m in members)
     for given, model in pairs:
         member = _as_member(model)
-        name = base = member.card.name if given is None else str(given)
+        name = base = member.card._cited_as if given is None else str(given)
         number = 1
         while name in named:
             number += 1

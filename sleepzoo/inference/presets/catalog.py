@@ -13,6 +13,7 @@ from sleepzoo.inference.card import Card
 from sleepzoo.inference.citations import CITATIONS
 from sleepzoo.inference.published import DREEM_ENSEMBLE, PUBLISHED, PublishedEnsemble
 from sleepzoo.inference.runtime.onnx_runner import read_exported
+from sleepzoo.inference.storage import hub
 from sleepzoo.inference.storage.archive import blaming, open_archive
 from sleepzoo.preprocessing.recipe import Recipe
 
@@ -99,7 +100,9 @@ def describe(model: PathLike) -> Description:
 
 
 def model_file(model: PathLike) -> Path | None:
-    """Return the file that ``model`` names, or None if it names a preset."""
+    """Return the file that ``model`` names, from the Hub if need be, or None for a preset."""
+    if hub.is_address(model):
+        return hub.download(str(model))
     names = [*ALIASES, *list_pretrained()]
     if isinstance(model, str) and model in names:
         return None

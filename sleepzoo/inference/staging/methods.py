@@ -77,7 +77,7 @@ def methods(staging: "Staging") -> str:
 def _about_the_weights(cards: tuple[Card, ...]) -> Iterable[str]:
     for card in cards[:1]:
         if len(cards) > 1:
-            yield f"It is an ensemble of {_listed(member.name for member in cards[1:])}."
+            yield f"It is an ensemble of {_listed(member._cited_as for member in cards[1:])}."
         if card.parent:
             yield f"It was fine-tuned from {card.parent}."
         if card.architecture.endswith(OWN_HEAD):

@@ -16,6 +16,7 @@ from sleepzoo.core.support.files import atomic_write
 from sleepzoo.core.support.limits import MAX_MODEL_BYTES
 from sleepzoo.core.support.validation import PathLike, existing_file
 from sleepzoo.core.version import VERSION
+from sleepzoo.inference.storage.hub import address_of
 
 FORMAT_VERSION = 1
 MANIFEST = "sleepzoo.json"
@@ -61,7 +62,10 @@ def open_archive(path: PathLike) -> Iterator[tuple[dict[str, Any], zipfile.ZipFi
                 f"It has no {MANIFEST}, so its recipe is unknown. If it is a plain Keras model, "
                 "load it with Keras and save sz.Stager(model, recipe)."
             )
-        yield decode_manifest(read_member(archive, MANIFEST)), archive
+        manifest = decode_manifest(read_member(archive, MANIFEST))
+        if address := address_of(file):
+            manifest["card"]["source"] = address
+        yield manifest, archive
 
 
 def read_member(archive: zipfile.ZipFile, name: str) -> bytes:
@@ -73,14 +77,15 @@ def read_member(archive: zipfile.ZipFile, name: str) -> bytes:
 @contextmanager
 def blaming(file: Path) -> Iterator[None]:
     """Turn whatever goes wrong while a model file is read into one message that names it."""
+    name = address_of(file) or file
     try:
         yield
     except SleepzooError as error:
-        raise SleepzooError(f"{file} cannot be loaded. {error}") from error
+        raise SleepzooError(f"{name} cannot be loaded. {error}") from error
     except Exception as error:  # zip, JSON, HDF5 and Keras each fail in many ways of their own
         cause = printable(f"{type(error).__name__}: {error}".splitlines()[0][:200])
         raise SleepzooError(
-            f"{file} is damaged, or is not a sleepzoo model ({cause}). Copy or save it again."
+            f"{name} is damaged, or is not a sleepzoo model ({cause}). Copy or save it again."
         ) from error
 
 

@@ -107,7 +107,10 @@ def describe_run(holdout: Holdout, figures: Figures, parent: Card | None = None)
     nights = [example.night for example in holdout.training + holdout.validation]
     hashes = {night.content_hash() for night in nights}
     databases = {night.database for night in nights if night.database}
+    ancestors: list[str | None] = []
     if parent:
+        # A parent from the Hub is cited by its commit, but its papers are found by its name.
+        ancestors = [parent.source and parent.name, parent.parent, *parent.learnt_from]
         hashes.update(parent.training_hashes)
         databases.update(parent.training_databases)
     validation: dict[str, Any] = {}
@@ -128,7 +131,7 @@ def describe_run(holdout: Holdout, figures: Figures, parent: Card | None = None)
         "validation": validation,
         "training_hashes": tuple(sorted(hashes)),
         "training_databases": tuple(sorted(databases)),
-        "learnt_from": tuple(filter(None, (parent.parent, *parent.learnt_from))) if parent else (),
+        "learnt_from": tuple(filter(None, ancestors)),
     }
 
 
