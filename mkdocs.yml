@@ -40,42 +40,33 @@ plugins:
 
 nav:
   - index.md
-  - Tutorials:
-      - tutorial-stage.md
-      - tutorial-fine-tune.md
-      - tutorial-benchmark.md
-      - from-yasa.md
-      - own-models.md
-  - How to:
+  - Stage and check a night:
       - staging.md
       - checking.md
-      - quality.md
-      - uncertainty.md
-      - cluster.md
+      - live.md
+  - A study's table:
       - study.md
-      - datasets.md
-      - fine-tuning.md
-      - training.md
-      - evaluation.md
+  - Validate:
       - validation.md
-      - scorers.md
-      - benchmarking.md
-      - ensembles.md
-      - papers.md
+  - Fine-tune:
+      - fine-tuning.md
+      - datasets.md
       - saved-models.md
-      - onnx.md
-      - backends.md
+  - Benchmark on open data:
+      - benchmarking.md
+      - databases.md
+      - own-models.md
+      - papers.md
   - Reference:
-      - commands.md
       - presets.md
-      - published-presets.md
-      - models.md
-      - preprocessing.md
+      - statistics.md
+      - warnings.md
       - recordings.md
       - hypnograms.md
-      - databases.md
-      - figures.md
-      - simulation.md
+      - training.md
+      - models.md
+      - commands.md
+      - from-yasa.md
       - performance.md
       - references.md
   # api_pages.py adds a page for each package to this last section.
