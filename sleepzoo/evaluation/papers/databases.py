@@ -36,8 +36,8 @@ SOURCES = {
         name: f"`sleepzoo fetch {name}`; {'apply at' if row.host == 'nsrr' else 'see'} {row.page}/"
         for name, row in DATABASES.items()
     },
-    "dreams": "http://www.tcts.fpms.ac.be/~devuyst/Databases/DatabaseSubjects/",
-    "isruc": "https://sleeptight.isr.uc.pt/ISRUC_Sleep/",
+    "dreams": "Zenodo's record 2650142",
+    "isruc": "the website of ISRUC-Sleep",
     "is_rc": "its authors; apply to those of Kuna et al. 2013 or Stephansen et al. 2018",
 }
 # Of the NSRR's table of SHHS-1, what the papers select or report by.

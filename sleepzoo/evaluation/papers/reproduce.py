@@ -110,7 +110,7 @@ def reproduce(
     --------
     >>> found = sz.evaluation.reproduce("yan_2021", {}, plan=True)
     >>> found.missing["table_6"]
-    'Needs isruc (https://sleeptight.isr.uc.pt/ISRUC_Sleep/).'
+    'Needs isruc (the website of ISRUC-Sleep).'
     """
     check_choice("paper", paper, PAPERS)
     check_count("seed", seed, minimum=0)
