@@ -174,7 +174,7 @@ class Database:
 
 def _on_physionet(name: str, title: str, slug: str, *, cite: str, **row: Any) -> Database:
     root, page = (f"https://physionet.org/{part}/{slug}" for part in ("files", "content"))
-    cite += "; and Goldberger et al. 2000, Circulation 101(23), for PhysioNet"
+    cite += "; and Goldberger et al. 2000 for PhysioNet"
     return Database(name, title, "physionet", root, page, cite=cite, **row)
 
 
@@ -190,7 +190,7 @@ def _at_nsrr(name: str, title: str) -> Database:
     root = "https://sleepdata.org"
     files = rf"{name}\d?-(?:[a-z\d]+-)*?(?P<subject>[a-z]*\d{{4,}})[\w-]*?(?:\.edf|-nsrr\.xml)"
     licence = "the NSRR's data use agreement"
-    cite = "Zhang et al. 2018, JAMIA 25(10), for the NSRR; and the papers on the study's page"
+    cite = "Zhang et al. 2018 for the NSRR; and the papers on the study's page"
     return Database(name, title, "nsrr", root, f"{root}/datasets/{name}", files, licence, cite)
 
 
@@ -205,7 +205,7 @@ DATABASES = {
             files=r"(?P<subject>(?:SC4|ST7)\d\d)\d\w\w-(?:PSG|Hypnogram)\.edf",
             nights=197,
             licence="ODC-By 1.0",
-            cite="Kemp et al. 2000, IEEE TBME 47(9)",
+            cite="Kemp et al. 2000",
             size="about 50 MB a night (7.6 GB for the cassette study)",
         ),
         _on_physionet(
@@ -233,7 +233,7 @@ DATABASES = {
             files=rf"{_CAP}\.(?:edf|txt)",
             nights=108,
             licence="ODC-By 1.0",
-            cite="Terzano et al. 2001, Sleep Medicine 2(6)",
+            cite="Terzano et al. 2001",
             size="about 370 MB a night (40.1 GB in all)",
         ),
         _from_dreem("dodh", "Dreem Open Dataset, healthy", nights=25),
