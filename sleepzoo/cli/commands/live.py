@@ -118,20 +118,22 @@ def _table(path: str | None) -> Iterator[Callable[[Cells], None]]:
     if os.path.lexists(file):
         raise SleepzooError(f"{path} exists, and may hold a night. Choose another name.")
 
+    with _writing(file):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        out = file.open("x", encoding="utf-8", newline="")
+
     def write(cells: Cells) -> None:
-        with _writing(file), file.open("a", encoding="utf-8", newline="") as out:
+        with _writing(file):
             rows = [cells.values()] if out.tell() else [cells.keys(), cells.values()]
             csv.writer(out, lineterminator="\n").writerows(rows)
             out.flush()
             os.fsync(out.fileno())
 
-    with _writing(file):
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.touch(exist_ok=False)
     try:
         yield write
     finally:
-        with suppress(OSError):
+        with suppress(OSError):  # A write that failed has been reported, and would fail again.
+            out.close()
             if not file.stat().st_size:
                 file.unlink()
 

@@ -23,7 +23,6 @@ from sleepzoo.core.units import standard_unit
 from sleepzoo.inference.load import ModelChoice, as_stager
 from sleepzoo.inference.presets.catalog import DEFAULT_MODEL
 from sleepzoo.inference.staging.staging import Staging
-from sleepzoo.preprocessing.quality.channel_checks import deciding_kinds
 from sleepzoo.preprocessing.quality.flags import Flag, assess, flag_names
 
 if TYPE_CHECKING:
@@ -102,7 +101,7 @@ class LiveStager:
         self._used: dict[str, None] = {}
         self._warned: set[str] = set()
         self._history: deque[Samples] = deque(maxlen=HISTORY_EPOCHS)
-        self._had_signal: deque[bool] = deque(maxlen=HISTORY_EPOCHS)
+        self._were_scored: deque[bool] = deque(maxlen=HISTORY_EPOCHS)
         self._epoch, self._filled = self._empty_epoch(), 0
 
         # A trial on noise refuses unfit channels now, and spares the first epoch the loading.
@@ -181,31 +180,26 @@ class LiveStager:
 
     def _finish_epoch(self) -> None:
         self._history.append(self._epoch)
-        flags, has_signal = self._check_newest()
+        flags = self._gap_flags()
         probabilities = np.full(self._result.classes, np.nan, np.float32)
-        if has_signal and (staging := self._stage_history()):
+        if not np.isnan(self._epoch).all() and (staging := self._stage_history()):
             probabilities = staging.probabilities[-1].copy()
             flags += staging.flags[-1].split("+")
             self._used |= dict.fromkeys(staging.channels)
-        if has_signal and sum(self._had_signal) < SETTLING_EPOCHS:
+        is_scored = not np.isnan(probabilities).any()
+        if is_scored and sum(self._were_scored) < SETTLING_EPOCHS:
             flags.append(SETTLING)
-        self._had_signal.append(has_signal)
+        self._were_scored.append(is_scored)
         self._probabilities.append(probabilities)
         self._flags.append("+".join(dict.fromkeys(filter(None, flags))))
         self._epoch, self._filled = self._empty_epoch(), 0
 
-    def _check_newest(self) -> tuple[list[str], bool]:
-        """Return where the newest epoch is flat or missing, and whether it has a signal to stage.
-
-        Staging would drop a channel that has been dead for all of the history, and not flag it.
-        """
-        newest, deciding = self._recording([self._epoch]), deciding_kinds(self._channels)
-        flags, has_signal = 0, False
-        for channel in self._channels:
-            quality = assess(channel.read(newest), self._rate, 1)
-            flags |= int(quality.flags[0]) & (Flag.FLAT | Flag.MISSING)
-            has_signal |= bool(quality.usable[0]) and channel.kind in deciding
-        return flag_names([flags])[0].split("+"), has_signal
+    def _gap_flags(self) -> list[str]:
+        """Flag the newest epoch as flat or missing, even in a channel that staging drops."""
+        newest = self._recording([self._epoch])
+        flags = [assess(each.read(newest), self._rate, 1).flags for each in self._channels]
+        gaps = np.bitwise_or.reduce(flags) & (Flag.FLAT | Flag.MISSING).value
+        return flag_names(gaps)[0].split("+")
 
     def _stage_history(self) -> Staging | None:
         """Stage the history. A night cannot be repeated, so a refusal costs only this epoch."""

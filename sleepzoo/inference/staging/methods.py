@@ -67,6 +67,7 @@ def methods(staging: "Staging") -> str:
         *(_about_the_cap(source) if source else ()),
         f"Its inputs for {_listed(staging.missing)} were left blank." if staging.missing else "",
         *(_about_the_run(source) if source else ()),
+        "Each epoch was staged as it ended, without later signal." if staging._is_live else "",
         *_about_the_epochs(staging),
     ]
     listing = "\n".join(f"[{number}] {text}" for number, text in enumerate(cited, 1))

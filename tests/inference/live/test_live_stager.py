@@ -71,6 +71,15 @@ def test_a_channel_that_was_never_alive_is_flagged_and_named_once():
     assert rows["flag"].str.contains("flat").all() and "?" not in set(rows["stage"])
 
 
+def test_another_eeg_stands_in_for_a_dead_one_as_in_a_file():
+    model, labels = tiny.stager(), ["C4-M1", "C3-M2"]
+    values = samples(2, labels)
+    values[0] = 0
+    live = live_stager(model, channels=labels)
+    assert "?" not in set(live.push(values)["stage"])
+    assert live.staging().channels == staged(values, model, labels).channels == ("C3-M2",)
+
+
 def test_a_network_that_reads_the_time_gets_that_of_the_night(monkeypatch):
     monkeypatch.setattr("sleepzoo.inference.live.live_stager.HISTORY_EPOCHS", 6)
     model, values = tiny.stager(position=True), samples(10, LABELS[:1])
@@ -101,6 +110,7 @@ def test_the_night_so_far_is_a_staging(tmp_path):
         live.staging().save(tmp_path / name)
     assert sz.read_hypnogram(tmp_path / "night.csv").start == start
     assert len(live.staging().review()) == 1
+    assert "without later signal" in live.staging().methods()
 
 
 def test_unfit_channels_and_samples_are_refused_at_once():

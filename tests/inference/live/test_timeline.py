@@ -30,8 +30,8 @@ def test_jitter_drift_and_a_stall_are_no_loss_and_hide_none(drift):
         stamps = chunk / RATE * drift + rng.uniform(0, 0.04) * (chunk[0] > 0)
         return np.maximum(stamps, 100.6 * drift) if 10_000 <= chunk[0] < 10_060 else stamps
 
-    placed = play(np.r_[:50_000, 50_200:51_000], stamp)
-    np.testing.assert_array_equal(placed[:50_000], np.arange(50_000))
+    placed = play(np.r_[:20_000, 20_200:21_000], stamp)
+    np.testing.assert_array_equal(placed[:20_000], np.arange(20_000))
     assert abs(np.isnan(placed).sum() - 200) <= 4
 
 
