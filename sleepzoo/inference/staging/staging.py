@@ -74,8 +74,8 @@ class Staging:
     probabilities : float32 array, shape (epochs, classes)
         NaN where the epoch is unscored.
     flags : array of str, shape (epochs,)
-        "flat", "missing", "clipped", "mains", "drift", "noise", "heartbeat", "band" or "not_eeg",
-        joined by "+"; empty for a clean epoch.
+        "flat", "missing", "clipped", "mains", "drift", "noise", "heartbeat", "band", "not_eeg",
+        "pops", "tone" or "sweat", joined by "+"; empty for a clean epoch.
     channels : tuple of str
         The channels that were used.
     missing : tuple of str
