@@ -70,7 +70,8 @@ class ChannelAttention(_AdditiveAttention):
         x = ops.swapaxes(features, 1, 2)
         scores = ops.swapaxes(self._scores(x), 2, 3)
         penalty = (1 - is_present(spectrograms)) * _MASKED_SCORE
-        mixed = ops.softmax(scores + penalty[:, None, None, :]) @ x
+        # Through its logarithm, because Keras's softmax warns when there is a single channel.
+        mixed = ops.exp(ops.log_softmax(scores + penalty[:, None, None, :])) @ x
         return ops.reshape(mixed, (-1, x.shape[1], self.heads * x.shape[3]))
 
     def compute_output_shape(self, input_shape: list[Shape]) -> Shape:
