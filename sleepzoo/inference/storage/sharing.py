@@ -162,15 +162,13 @@ def _input(card: Card, recipe: Recipe) -> str:
 
 
 def _channel(slot: Slot) -> str:
-    """Give standard names alone, since a lab's own label may say anything."""
-    traces = map(parse_label, slot.prefer)
-    names = " or ".join(trace.name for trace in traces if trace and trace.name)
+    names = " or ".join(filter(_is_standard, slot.prefer))
     return f"{slot.kind.upper()} ({names})" if names else slot.kind.upper()
 
 
 def _is_standard(label: str) -> bool:
-    trace = parse_label(label)
-    return trace is not None and trace.name == label
+    """Tell a channel's name from a label that may hold a patient's name or number."""
+    return parse_label(label) is not None and not re.search(r"\d{3}", label)
 
 
 def _results(card: Card) -> Iterable[str]:

@@ -125,7 +125,7 @@ def test_the_card_gives_the_facts_and_no_patient(hub, stager):
         training_hashes=("a", "b"),
         training_databases=("shhs", "Jane Doe at home"),
     )
-    montage = sz.Montage([sz.Slot("eeg", ("Jane Doe left", "C4-M1"), required=True)])
+    montage = sz.Montage([sz.Slot("eeg", ("Jane Doe left", "EEG 40213", "C4-M1"), required=True)])
     recipe = dataclasses.replace(stager.recipe, montage=montage)
     with pytest.warns(UserWarning) as warnings:
         sz.Stager(stager.model, recipe, card).save(ADDRESS)
@@ -137,7 +137,9 @@ def test_the_card_gives_the_facts_and_no_patient(hub, stager):
     assert "Jane" not in page.content
     uploaded = sz.inference.describe(ADDRESS).card
     assert "Jane" not in str([uploaded.settings, uploaded.measurements["method"]])
-    assert "'Jane Doe at home', 'Jane Doe left', 'Jane Doe'" in str(warnings[-1].message)
+    assert "'Jane Doe at home', 'Jane Doe left', 'EEG 40213', 'Jane Doe'" in str(
+        warnings[-1].message
+    )
 
 
 def test_offline_only_the_cache_is_used(hub, stager, pinned, monkeypatch):
