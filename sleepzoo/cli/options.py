@@ -24,7 +24,9 @@ class _Channels(argparse.Action):
 def add_model(parser: argparse.ArgumentParser) -> None:
     """Add ``--model``, which is None for the default model, and ``--register``."""
     parser.add_argument(
-        "-m", "--model", help="a preset from `sleepzoo list`, or a saved model (default: built in)"
+        "-m",
+        "--model",
+        help="a preset from `sleepzoo list`, a saved model, or hf://user/name (default: built in)",
     )
     add_register(parser)
 
