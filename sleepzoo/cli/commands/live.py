@@ -124,8 +124,8 @@ def _table(path: str | None) -> Iterator[Callable[[Cells], None]]:
 
     def write(cells: Cells) -> None:
         with _writing(file):
-            rows = [cells.values()] if out.tell() else [cells.keys(), cells.values()]
-            csv.writer(out, lineterminator="\n").writerows(rows)
+            header = [] if out.tell() else [list(cells)]
+            csv.writer(out, lineterminator="\n").writerows([*header, list(cells.values())])
             out.flush()
             os.fsync(out.fileno())
 

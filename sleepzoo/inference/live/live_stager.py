@@ -15,7 +15,7 @@ from sleepzoo.core.channels.labels import KINDS
 from sleepzoo.core.channels.selection import ChannelChoice
 from sleepzoo.core.errors import SleepzooError, collect_warnings, notify
 from sleepzoo.core.recording import Recording
-from sleepzoo.core.signals import OTHER_KIND, Pieces, Samples, Signal, to_samples
+from sleepzoo.core.signals import OTHER_KIND, Pieces, Samples, Signal, held, to_samples
 from sleepzoo.core.stages import EPOCH_SECONDS
 from sleepzoo.core.support.limits import MAX_SAMPLING_RATE
 from sleepzoo.core.support.validation import check_choice, check_range
@@ -160,7 +160,7 @@ class LiveStager:
 
     def _checked_samples(self, samples: ArrayLike) -> NDArray:
         try:
-            values = np.ma.filled(np.ma.asarray(samples, float), np.nan)
+            values: NDArray = np.ma.filled(np.ma.asarray(samples, float), np.nan)
         except (TypeError, ValueError) as error:
             raise SleepzooError(f"push takes an array of numbers: {error}") from error
         if values.ndim == 1 and len(self._signals) == 1:
@@ -259,11 +259,11 @@ def _describe(
         raise SleepzooError(
             f"There are {len(units)} units for {len(labels)} channels. Give one, or one for each."
         )
-    signals, factors = [], []
+    signals, factors, no_samples = [], [], held(np.empty(0, np.float32))
     for label, given in zip(labels, units, strict=True):
         kind, (standard, factor) = kinds.get(label), standard_unit(given)
         check_choice(f"The kind of {label!r}", kind, (*KINDS, OTHER_KIND, None))
-        signals.append(Signal(str(label), rate, standard, 0, partial(np.empty, 0), kind=kind))
+        signals.append(Signal(str(label), rate, standard, 0, no_samples, kind=kind))
         factors.append([factor])
     return signals, np.array(factors)
 
