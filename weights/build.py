@@ -91,7 +91,12 @@ def _cohorts(plan: Plan, recipe: sz.Recipe, n_jobs: int) -> Iterator[sz.Dataset]
     for count, seed in ((plan.recordings, SEED), (held_out, SEED + 1)):
         plans = [varied_plan(seed, index, plan.epochs, kinds) for index in range(count)]
         yield taught_cohort(
-            plans, plan.teachers, faults=plan.faults, scorers=SCORERS, n_jobs=n_jobs
+            plans,
+            plan.teachers,
+            faults=plan.faults,
+            scorers=SCORERS,
+            n_jobs=n_jobs,
+            deep_sleep=plan.teach_deep_sleep,
         )
 
 

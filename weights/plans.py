@@ -17,7 +17,8 @@ class Plan(NamedTuple):
     With ``tied_settings``, a first run trains the network with its dense layer tied over time, and
     the second frees it. The free layer's 2.4 million weights learn too slowly for a CPU.
     ``standardize`` ends the recipe with the training set's mean and sd of each frequency.
-    ``teachers`` give part of the targets, and ``faults`` is the share of recordings with a fault.
+    ``teachers`` give part of the targets. Without ``teach_deep_sleep`` they have no say in N3.
+    ``faults`` is the share of recordings with a fault.
     ``montage`` replaces the architecture's, and ``in_use`` changes the recipe after training.
     """
 
@@ -27,6 +28,7 @@ class Plan(NamedTuple):
     tied_settings: Mapping[str, Any] | None = None
     standardize: bool = False
     teachers: tuple[Teacher, ...] = ()
+    teach_deep_sleep: bool = True
     faults: float = 0
     montage: Montage | None = None
     in_use: Mapping[str, Any] = {}
@@ -68,42 +70,39 @@ _EACH_EYE = Montage((*_EEGS, Slot("eog", ("E1-M2",)), Slot("eog", ("E2-M1",)), S
 # An eye against a mastoid holds frontal EEG too. Real slow eye movements on top of that pass for
 # the slow waves of N2. One eye minus the other leaves the eyes alone, and needs no mastoid.
 _BOTH_EYES = Montage((*_EEGS, Slot("eog", ("E1-E2",)), Slot("emg")), flexible=True)
-# None of them saw Sleep-EDF, on which the student is measured.
-_TEACHERS = (
-    Teacher("robust_sleep_net.without_sleep_edf", 0.125),
-    Teacher("robust_sleep_net.without_sleep_edf", 0.125, all_channels=True),
-    Teacher("seq_sleep_net.shhs", 0.25),
-)
+_ANY_MONTAGE = {
+    "batch_size": 16,
+    "learning_rate": 3e-3,
+    "validation_stride": 48,
+    "channel_counts": (2, 3, 2, 1.5, 1, 0.5),
+    "eeg_share": 0.85,
+}
+# It learns from every fault, and in use it is spared those that can be avoided.
+_CAREFUL_IN_USE = {"montage": _BOTH_EYES, "avoid_faults": True}
 
 PLANS = {
+    # Class weights would bias the minutes of each stage.
+    "any_montage_net.sim3": _plan(2000, 96, steps_per_pass=1000, **_ANY_MONTAGE)._replace(
+        teachers=(Teacher("robust_sleep_net.dreem", 0.5),),
+        faults=0.2,
+        montage=_EACH_EYE,
+        in_use=_CAREFUL_IN_USE,
+    ),
     "any_montage_net.sim2": _plan(
-        2000,
-        96,
-        steps_per_pass=1000,
-        batch_size=16,
-        learning_rate=3e-3,
-        validation_stride=48,
-        channel_counts=(2, 3, 2, 1.5, 1, 0.5),
-        eeg_share=0.85,
-        # Sweat and walking teach it to distrust slow waves, and the teachers see too much REM.
-        class_weights=(1.5, 1, 1, 2.5, 0.7),
+        2000, 96, steps_per_pass=1000, class_weights=(1.5, 1, 1, 2.5, 0.7), **_ANY_MONTAGE
     )._replace(
-        teachers=_TEACHERS,
+        teachers=(
+            Teacher("robust_sleep_net.without_sleep_edf", 0.125),
+            Teacher("robust_sleep_net.without_sleep_edf", 0.125, all_channels=True),
+            Teacher("seq_sleep_net.shhs", 0.25),
+        ),
+        teach_deep_sleep=False,
         faults=0.65,
         montage=_EACH_EYE,
-        # It learns from every fault, and in use it is spared those that can be avoided.
-        in_use={"montage": _BOTH_EYES, "avoid_faults": True},
+        in_use=_CAREFUL_IN_USE,
     ),
     "any_montage_net.sim": _plan(
-        1600,
-        96,
-        steps_per_pass=750,
-        batch_size=16,
-        learning_rate=3e-3,
-        validation_stride=48,
-        channel_counts=(2, 3, 2, 1.5, 1, 0.5),
-        eeg_share=0.85,
-        class_weights=(1.2, 1, 1, 1.5, 1.1),  # Unweighted, it calls too much real N3 N2.
+        1600, 96, steps_per_pass=750, class_weights=(1.2, 1, 1, 1.5, 1.1), **_ANY_MONTAGE
     ),
     "cnn_1.sim": _tied_first(steps_per_pass=600, batch_size=24, learning_rate=4e-3),
     "cnn_lstm_5.sim": _CNN_LSTM,

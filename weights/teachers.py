@@ -33,10 +33,18 @@ class Teacher(NamedTuple):
 
 
 def taught_cohort(
-    plans: Sequence[Plan], teachers: Sequence[Teacher], *, faults: float, scorers: int, n_jobs: int
+    plans: Sequence[Plan],
+    teachers: Sequence[Teacher],
+    *,
+    faults: float,
+    scorers: int,
+    n_jobs: int,
+    deep_sleep: bool = True,
 ) -> sz.Dataset:
     """Return the nights with faults. The simulated scorers get the share that teachers leave."""
-    teach = partial(_taught_night, teachers=teachers, faults=faults, scorers=scorers)
+    teach = partial(
+        _taught_night, teachers=teachers, faults=faults, scorers=scorers, deep_sleep=deep_sleep
+    )
     return sz.Dataset(parallel_map(teach, plans, n_jobs=n_jobs, description="Asking the teachers"))
 
 
@@ -53,13 +61,20 @@ def databases_of(teachers: Sequence[Teacher]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for card in cards for name in card.training_databases))
 
 
-def _taught_night(plan: Plan, teachers: Sequence[Teacher], faults: float, scorers: int) -> sz.Night:
+def _taught_night(
+    plan: Plan, teachers: Sequence[Teacher], faults: float, scorers: int, deep_sleep: bool
+) -> sz.Night:
     name = f"varied-{plan.seed}"
     clean = plan.night(name, name, scorers)
     faulty = replace(plan, site=replace(plan.site, faults=faults)).night(name, name, 1)
     if not teachers:
         return replace(faulty, hypnograms=clean.hypnograms)
-    target = _target(soft_consensus(clean.votes), teachers, _opinions(clean, teachers))
+    simulated = soft_consensus(clean.votes)
+    pull = sum(
+        teacher.share * np.nan_to_num(opinion - simulated)
+        for teacher, opinion in zip(teachers, _opinions(clean, teachers), strict=True)
+    )
+    target = simulated + pull if deep_sleep else _pulled_outside_n3(simulated, pull)
     # Training takes soft targets as a panel's votes.
     offsets = np.random.default_rng(plan.seed).random(plan.epochs)
     quantiles = (np.arange(_VOTES)[:, None] + offsets) / _VOTES
@@ -67,14 +82,9 @@ def _taught_night(plan: Plan, teachers: Sequence[Teacher], faults: float, scorer
     return replace(faulty, hypnograms={f"model_{k}": sz.Hypnogram(v) for k, v in enumerate(votes)})
 
 
-def _target(simulated: NDArray, teachers: Sequence[Teacher], opinions: list[NDArray]) -> NDArray:
-    """Move the simulator's probabilities towards the teachers', but leave it deep sleep.
-
-    The teachers scale each recording by itself, so in short ones they miss most of N3.
-    """
-    target = simulated.copy()
-    for teacher, opinion in zip(teachers, opinions, strict=True):
-        target += teacher.share * (1 - simulated[:, [N3]]) * np.nan_to_num(opinion - simulated)
+def _pulled_outside_n3(simulated: NDArray, pull: NDArray) -> NDArray:
+    """Move the simulator's probabilities towards the teachers', but leave it deep sleep."""
+    target = simulated + (1 - simulated[:, [N3]]) * pull
     deep = simulated[:, N3] / np.maximum(simulated[:, N2] + simulated[:, N3], 1e-6)
     either = target[:, N2] + target[:, N3]
     target[:, N2], target[:, N3] = either * (1 - deep), either * deep
