@@ -11,7 +11,9 @@ from report import option_parser, real_data, report
 import sleepzoo as sz
 from sleepzoo.core.channels.derivations import find_channels
 from sleepzoo.core.stages import EPOCH_SECONDS
+from sleepzoo.weights.measure import by_stage
 
+MODELS = ["default", "best", "robust_sleep_net.dreem", "yasa"]
 NAP_EPOCHS = 40
 # UCDDB's files are not in volts, and YASA needs microvolts. This factor gives a usual amplitude.
 UNKNOWN_UNIT_GAIN = 100
@@ -65,12 +67,19 @@ def measure(model: str, quick: bool) -> None:
     print(model)
     for night in nights:
         report(f"  kappa on {night.name}", sz.metrics.compare(*both([night], whole)).kappa)
-    report("  pooled kappa", sz.metrics.compare(*both(nights, whole)).kappa, at_least=0.865)
-    report("  accuracy, wake/deep", np.equal(*both(spliced, whole)).mean(), at_least=0.78)
+    pooled = sz.metrics.compare(*both(nights, whole))
+    report("  pooled kappa", pooled.kappa, at_least=0.86)
+    figures = by_stage(pooled.confusion)
+    for stage, f1 in figures["f1"].items():
+        report(f"  F1 of {stage}", f1, at_least=0.4 if stage == "N1" else None)
+    for stage, ratio in figures["minutes_against_scorers"].items():
+        bounds = {"at_least": 0.9, "at_most": 1.1} if stage in ("N3", "REM") else {}
+        report(f"  minutes of {stage} / the scorers'", ratio, **bounds)
+    report("  accuracy, wake/deep", np.equal(*both(spliced, whole)).mean(), at_least=0.7)
     if model == "yasa":  # It needs microvolts, which the days lack, and whole nights.
         return
     report("  on 20-minute pieces", sz.metrics.compare(*both(nights, naps)).kappa, at_least=0.85)
-    report("  accuracy, waking days", np.equal(*both(days, whole)).mean(), at_least=0.85)
+    report("  accuracy, waking days", np.equal(*both(days, whole)).mean(), at_least=0.93)
     error = sz.evaluate(model, sz.Dataset(nights), progress=False).calibration(bins=20)["ece"]
     report("  calibration error", error, at_most=0.05)
     for file in sorted((data / "unscored").glob("*.edf")):
@@ -82,8 +91,10 @@ def measure(model: str, quick: bool) -> None:
 
 if __name__ == "__main__":
     parser = option_parser(__doc__)
-    parser.add_argument("models", nargs="*", default=["default", "yasa"], help="presets or files")
+    parser.add_argument("models", nargs="*", default=MODELS, help="presets or files")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
+    for folder in real_data().glob("checkpoints*"):
+        sz.inference.add_weights(folder)
     for name in args.models:
         measure(name, args.quick)

@@ -78,6 +78,7 @@ def build(
         f"of {plan.epochs // 2} minutes, and on no real one.{credit(plan.teachers)}",
         validation={},  # Agreement with the simulator is no evidence.
         training_databases=databases_of(plan.teachers),
+        learnt_from=tuple(dict.fromkeys(teacher.preset for teacher in plan.teachers)),
     )
     return stager
 

@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import sleepzoo as sz
-from sleepzoo.core.stages import REM
+from sleepzoo.core.stages import REM, class_names
 from sleepzoo.inference.load_network import load_network
 from sleepzoo.inference.presets.catalog import describe
 from sleepzoo.inference.stager import Stager
 from sleepzoo.io.tables import write_csv
+from sleepzoo.metrics.agreement import Agreement
 
 METHOD = (
     "Against human scorers, from one EEG channel, with the default settings. Kappa and the 20-bin "
@@ -26,6 +28,7 @@ METHOD = (
     "recordings guided the design of the simulator and of any_montage_net, and they are few. The "
     "EOG and EMG paths have not been measured against human scorers."
 )
+_TAUGHT_ON_SLEEP_EDF = " A teacher was trained on Sleep-EDF, so sc4001 is not independent."
 _FIGURES = ("pooled_kappa", "wake_deep_accuracy", "calibration_error", "rem_epochs_from_eog")
 
 
@@ -34,10 +37,14 @@ def measure(stager: Stager, data: Path) -> dict[str, Any]:
     report = sz.evaluate(stager, data / "recordings", progress=False)
     nights = report.to_frame().set_index("night")
     spliced = sz.evaluate(stager, data / "wake_deep", progress=False)
+    method = METHOD
+    if "sleep_edf" in stager.card.training_databases:
+        method += _TAUGHT_ON_SLEEP_EDF
     figures = {
-        "method": METHOD,
+        "method": method,
         "pooled_kappa": round(report.kappa, 3),
         "kappa": nights["kappa"].round(3).to_dict(),
+        **by_stage(report.confusion),
         "wake_deep_accuracy": round(
             spliced.accuracy * spliced.epochs / (spliced.epochs + spliced.unscored), 3
         ),
@@ -47,6 +54,16 @@ def measure(stager: Stager, data: Path) -> dict[str, Any]:
         staging = stager.stage(data / "files" / "edf" / "rem_eog_only.edf")
         figures["rem_epochs_from_eog"] = int((staging.stages == REM).sum())
     return figures
+
+
+def by_stage(confusion: ArrayLike) -> dict[str, dict[str, float]]:
+    """Return each stage's F1, and the model's minutes of it divided by the scorers'."""
+    agreement = Agreement(confusion)
+    minutes = agreement.confusion.sum(axis=0) / agreement.confusion.sum(axis=1)
+    return {
+        name: dict(zip(class_names(5), values.round(2).tolist(), strict=True))
+        for name, values in (("f1", agreement.f1), ("minutes_against_scorers", minutes))
+    }
 
 
 def results_table(folder: Path) -> pd.DataFrame:
