@@ -22,6 +22,7 @@ from sleepzoo.simulation.nights import Plan
 
 _VOTES = 20
 _STRIDE = 7
+_BALANCING_ROUNDS = 50
 
 
 class Teacher(NamedTuple):
@@ -42,10 +43,24 @@ def taught_cohort(
     deep_sleep: bool = True,
 ) -> sz.Dataset:
     """Return the nights with faults. The simulated scorers get the share that teachers leave."""
-    teach = partial(
-        _taught_night, teachers=teachers, faults=faults, scorers=scorers, deep_sleep=deep_sleep
+    ask = partial(_ask, teachers=teachers, faults=faults, scorers=scorers)
+    answers = parallel_map(ask, plans, n_jobs=n_jobs, description="Asking the teachers")
+    nights = [night for night, _ in answers]
+    if not teachers:
+        return sz.Dataset(nights)
+    simulated = np.stack([soft_consensus(night.votes) for night in nights])
+    pull = np.zeros_like(simulated)
+    for index, teacher in enumerate(teachers):
+        opinion = np.stack([opinions[index] for _, opinions in answers])
+        opinion = np.where(np.isnan(opinion), simulated, opinion)
+        if deep_sleep:
+            opinion = _balanced(opinion, simulated)
+        pull += teacher.share * (opinion - simulated)
+    targets = simulated + pull if deep_sleep else _pulled_outside_n3(simulated, pull)
+    return sz.Dataset(
+        replace(night, hypnograms=_as_votes(target, plan.seed))
+        for night, target, plan in zip(nights, targets, plans, strict=True)
     )
-    return sz.Dataset(parallel_map(teach, plans, n_jobs=n_jobs, description="Asking the teachers"))
 
 
 def credit(teachers: Sequence[Teacher]) -> str:
@@ -61,34 +76,44 @@ def databases_of(teachers: Sequence[Teacher]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for card in cards for name in card.training_databases))
 
 
-def _taught_night(
-    plan: Plan, teachers: Sequence[Teacher], faults: float, scorers: int, deep_sleep: bool
-) -> sz.Night:
+def _ask(
+    plan: Plan, teachers: Sequence[Teacher], faults: float, scorers: int
+) -> tuple[sz.Night, list[NDArray]]:
+    """Return the faulty night with its simulated scorers, and the opinions of the clean one."""
     name = f"varied-{plan.seed}"
     clean = plan.night(name, name, scorers)
     faulty = replace(plan, site=replace(plan.site, faults=faults)).night(name, name, 1)
-    if not teachers:
-        return replace(faulty, hypnograms=clean.hypnograms)
-    simulated = soft_consensus(clean.votes)
-    pull = sum(
-        teacher.share * np.nan_to_num(opinion - simulated)
-        for teacher, opinion in zip(teachers, _opinions(clean, teachers), strict=True)
-    )
-    target = simulated + pull if deep_sleep else _pulled_outside_n3(simulated, pull)
-    # Training takes soft targets as a panel's votes.
-    offsets = np.random.default_rng(plan.seed).random(plan.epochs)
-    quantiles = (np.arange(_VOTES)[:, None] + offsets) / _VOTES
-    votes = (quantiles[..., None] > target.cumsum(axis=1)[:, :-1]).sum(axis=-1)
-    return replace(faulty, hypnograms={f"model_{k}": sz.Hypnogram(v) for k, v in enumerate(votes)})
+    return replace(faulty, hypnograms=clean.hypnograms), _opinions(clean, teachers)
+
+
+def _balanced(opinion: NDArray, simulated: NDArray) -> NDArray:
+    """Scale each stage's odds until the cohort has as much of it as the simulated scorers found.
+
+    A teacher finds only half of the N3 in short, simulated recordings, and would pass that bias
+    on. Balanced, it still says which epochs are the deep ones.
+    """
+    wanted = simulated.mean(axis=(0, 1))
+    for _ in range(_BALANCING_ROUNDS):
+        opinion = opinion * wanted / opinion.mean(axis=(0, 1)).clip(1e-12)
+        opinion /= opinion.sum(axis=-1, keepdims=True)
+    return opinion
 
 
 def _pulled_outside_n3(simulated: NDArray, pull: NDArray) -> NDArray:
     """Move the simulator's probabilities towards the teachers', but leave it deep sleep."""
-    target = simulated + (1 - simulated[:, [N3]]) * pull
-    deep = simulated[:, N3] / np.maximum(simulated[:, N2] + simulated[:, N3], 1e-6)
-    either = target[:, N2] + target[:, N3]
-    target[:, N2], target[:, N3] = either * (1 - deep), either * deep
+    target = simulated + (1 - simulated[..., [N3]]) * pull
+    deep = simulated[..., N3] / np.maximum(simulated[..., N2] + simulated[..., N3], 1e-6)
+    either = target[..., N2] + target[..., N3]
+    target[..., N2], target[..., N3] = either * (1 - deep), either * deep
     return target
+
+
+def _as_votes(target: NDArray, seed: int) -> dict[str, sz.Hypnogram]:
+    """Training takes soft targets as a panel's votes."""
+    offsets = np.random.default_rng(seed).random(len(target))
+    quantiles = (np.arange(_VOTES)[:, None] + offsets) / _VOTES
+    votes = (quantiles[..., None] > target.cumsum(axis=1)[:, :-1]).sum(axis=-1)
+    return {f"model_{k}": sz.Hypnogram(stages) for k, stages in enumerate(votes)}
 
 
 def _opinions(night: sz.Night, teachers: Sequence[Teacher]) -> list[NDArray]:
