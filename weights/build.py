@@ -33,12 +33,10 @@ if TYPE_CHECKING:
 _RECORDINGS_PER_VALIDATION_RECORDING = 20
 
 
-def build(
-    name: str, plan: Plan, *, seed: int = SEED, checkpoint_dir: Path | None = None, n_jobs: int = 1
-) -> Stager:
+def build(name: str, plan: Plan, *, checkpoint_dir: Path | None = None, n_jobs: int = 1) -> Stager:
     """Return a preset trained by ``plan``. Its card has no measurements yet.
 
-    ``seed`` draws the first weights and the batches. The simulated cohort is always the same.
+    The simulated cohort is the same whatever the plan's seed.
     """
     spec = get_spec(name.partition(".")[0])
     # Files often have a wrong unit or none, so no preset may rely on microvolts.
@@ -53,7 +51,7 @@ def build(
         dataset=training,
         validation=validation,
         recipe=recipe,
-        seed=seed,
+        seed=plan.seed,
         skip_bad=True,  # A few simulated recordings lose the only channel that a model reads.
         n_jobs=n_jobs,
     )
@@ -63,7 +61,7 @@ def build(
         tied = train(
             start, options={"tied": True}, settings=plan.tied_settings, checkpoint_dir=folder
         )
-        with seeded(seed):  # Dropout layers draw their seeds when they are made.
+        with seeded(plan.seed):  # Dropout layers draw their seeds when they are made.
             start = untie(tied.model, spec.name)
     folder = checkpoint_dir and checkpoint_dir / "free"
     stager = train(start, settings=plan.settings, checkpoint_dir=folder)
@@ -121,17 +119,16 @@ def main() -> None:
     parser.add_argument("presets", nargs="+", choices=list(PLANS), metavar="PRESET")
     parser.add_argument("-o", "--output", type=Path, default=Path("weights"), help="a folder")
     parser.add_argument("-j", "--jobs", type=int, default=1, help="processes that simulate")
-    parser.add_argument("--seed", type=int, default=SEED, help="of the weights and the batches")
+    parser.add_argument("--seed", type=int, help="of the weights and batches, if not the plan's")
     args = parser.parse_args()
     # The simulated sites have poor signals on purpose.
     warnings.simplefilter("ignore", sz.SleepzooWarning)
     args.output.mkdir(parents=True, exist_ok=True)
     for name in args.presets:
-        checkpoints = home() / "pretraining" / f"{name}-{args.seed}"
+        plan = PLANS[name] if args.seed is None else PLANS[name]._replace(seed=args.seed)
+        checkpoints = home() / "pretraining" / f"{name}-{plan.seed}"
         target = args.output / f"{name}.keras"
-        stager = build(
-            name, PLANS[name], seed=args.seed, checkpoint_dir=checkpoints, n_jobs=args.jobs
-        )
+        stager = build(name, plan, checkpoint_dir=checkpoints, n_jobs=args.jobs)
         stager.save(target, half_precision=True)
         # An earlier default keeps its twin, which must match the new weights.
         if name == preset_behind(DEFAULT_MODEL) or twin_files(target)[0].exists():

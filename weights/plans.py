@@ -32,6 +32,7 @@ class Plan(NamedTuple):
     faults: float = 0
     montage: Montage | None = None
     in_use: Mapping[str, Any] = {}
+    seed: int = SEED  # of the first weights and the batches
 
 
 _SHARED = {
@@ -87,6 +88,7 @@ PLANS = {
         faults=0.2,
         montage=_EACH_EYE,
         in_use=_CAREFUL_IN_USE,
+        seed=2,
     ),
     "any_montage_net.sim2": _plan(
         2000, 96, steps_per_pass=1000, class_weights=(1.5, 1, 1, 2.5, 0.7), **_ANY_MONTAGE

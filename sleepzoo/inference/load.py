@@ -72,8 +72,8 @@ def load_pretrained(name: str = DEFAULT_MODEL) -> Stager | Ensemble:
     Parameters
     ----------
     name : str
-        ``"default"``, ``"best"``, or one of ``list_pretrained()``. Those tagged ``sim`` and
-        ``sim2`` were trained on simulated nights.
+        ``"default"``, ``"best"``, or one of ``list_pretrained()``. Those whose tag begins with
+        ``sim`` were trained on simulated nights.
 
     Returns
     -------

@@ -231,7 +231,16 @@ _SHHS = [
     ),
 ]
 # The checkpoint that had the most nights also goes by a shorter name.
-_DREEM = replace(_ROBUST[0], card=replace(_ROBUST[0].card, name="robust_sleep_net.dreem"))
+_DREEM_CARD = replace(
+    _ROBUST[0].card,
+    name="robust_sleep_net.dreem",
+    measurements={
+        **_ROBUST[0].card.measurements,
+        "f1": {"W": 0.87, "N1": 0.42, "N2": 0.91, "N3": 0.95, "REM": 0.99},
+        "minutes_against_scorers": {"W": 0.85, "N1": 1.24, "N2": 1.09, "N3": 0.96, "REM": 1.03},
+    },
+)
+_DREEM = replace(_ROBUST[0], card=_DREEM_CARD)
 
 PUBLISHED = {preset.card.name: preset for preset in [_DREEM, *_ROBUST, *_SIMPLE, *_SHHS]}
 

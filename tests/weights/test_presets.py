@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import f1_score
 
 import sleepzoo as sz
 from sleepzoo.inference.presets.catalog import describe
@@ -15,14 +16,14 @@ from tests.weights.stored import RECORDING, outputs, outputs_file
 
 ROOT = Path(__file__).parents[2]
 WEIGHTS = ROOT / "weights"
-DEFAULT, FIRST_DEFAULT = "any_montage_net.sim2", "any_montage_net.sim"
-OTHERS = [name for name in PLANS if name not in (DEFAULT, FIRST_DEFAULT)]
+DEFAULT, FIRST_DEFAULT = "any_montage_net.sim3", "any_montage_net.sim"
+OTHERS = [name for name in PLANS if not name.startswith("any_montage_net")]
 
 pytestmark = pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
 
 
 def test_every_plan_has_its_file_and_all_stay_under_30_mb():
-    assert {name for name in sz.list_pretrained() if name.endswith((".sim", ".sim2"))} == set(PLANS)
+    assert {name for name in sz.list_pretrained() if ".sim" in name} == set(PLANS)
     assert sum(file.stat().st_size for file in WEIGHTS.iterdir() if file.is_file()) < 30e6
 
 
@@ -41,7 +42,7 @@ def test_a_card_holds_the_plan_and_the_caveats(name):
         key: planned[key] for key in PLANS[name].settings
     }
     assert (card.name, card.origin, card.parent) == (name, "simulated", None)
-    assert card.measurements["method"] == measure.METHOD
+    assert card.measurements["method"].startswith(measure.METHOD)
 
 
 @pytest.mark.parametrize("name", OTHERS)
@@ -98,23 +99,52 @@ def test_a_rebuild_from_the_seed_gives_the_same_weights():
         np.testing.assert_array_equal(one, other)
 
 
-def test_the_defaults_card_credits_its_teachers_and_their_databases():
-    card = describe("default").card
-    assert "model-labelled" in card.description
-    for teacher in PLANS[DEFAULT].teachers:
-        assert teacher.preset in card.description
+@pytest.mark.parametrize("name", [name for name in PLANS if PLANS[name].teachers])
+def test_a_card_and_the_methods_credit_the_teachers_and_their_databases(name):
+    card, methods = describe(name).card, sz.stage(RECORDING, name).methods()
+    assert "model-labelled" in card.description and "Guillot A, Thorey V (2021)" in methods
+    for teacher in PLANS[name].teachers:
+        assert teacher.preset in card.description and teacher.preset in methods
         assert set(describe(teacher.preset).card.training_databases) <= set(card.training_databases)
-    assert "sleep_edf" not in card.training_databases
+    is_disclosed = "sc4001 is not independent" in card.measurements["method"]
+    assert is_disclosed == ("sleep_edf" in card.training_databases)
 
 
-def test_a_teacher_moves_the_targets_but_not_those_of_deep_sleep(published):
+def test_the_teachers_follow_the_default_through_two_fine_tunings():
+    nights, model = sz.simulate_cohort(subjects=2, hours=0.1), "default"
+    for _ in range(2):
+        model = sz.fine_tune(model, nights, epochs=1, validation=None, progress=False)
+    assert {DEFAULT, "robust_sleep_net.dreem"} <= set(model.card.learnt_from)
+    assert "Guillot A, Thorey V (2021)" in model.stage(RECORDING).methods()
+
+
+@pytest.mark.parametrize("name", ["default", "best", "robust_sleep_net.dreem"])
+def test_a_card_gives_each_stages_true_f1_and_minutes(name, shared, published):
+    stored = describe(name).card.measurements
+    nights = [n for n in sz.load_dataset(shared / "data/recordings") if n.name in stored["kappa"]]
+    human = np.concatenate([night.hypnogram.stages for night in nights])
+    found = np.concatenate([sz.stage(night, name).stages for night in nights])
+    f1, minutes = f1_score(human, found, average=None), np.bincount(found) / np.bincount(human)
+    assert list(stored["f1"].values()) == pytest.approx(f1, abs=0.02)
+    assert list(stored["minutes_against_scorers"].values()) == pytest.approx(minutes, abs=0.02)
+    assert minutes[3:] == pytest.approx([1, 1], abs=0.1)
+
+
+def targets(*teachers, **options):
     plans = [varied_plan(0, index, 40, {"eeg"}) for index in range(4)]
+    cohort = taught_cohort(plans, teachers, faults=0.5, scorers=5, n_jobs=1, **options)
+    return np.concatenate([soft_consensus(night.votes) for night in cohort])
 
-    def targets(*teachers):
-        cohort = taught_cohort(plans, teachers, faults=0.5, scorers=5, n_jobs=1)
-        return np.concatenate([soft_consensus(night.votes) for night in cohort])
 
-    alone, taught = targets(), targets(Teacher("robust_sleep_net.without_sleep_edf", 0.5))
+def test_a_teacher_moves_the_targets_but_not_the_stages_shares(published):
+    alone, taught = targets(), targets(Teacher("robust_sleep_net.dreem", 0.5))
+    assert (taught[alone[:, 3] == 1, 3] < 1).any()
+    assert 0.05 < np.abs(taught - alone).sum(axis=1).mean() / 2 < 0.5
+    np.testing.assert_allclose(taught.mean(axis=0), alone.mean(axis=0), atol=0.01)
+
+
+def test_a_teacher_can_be_kept_out_of_deep_sleep(published):
+    alone, taught = targets(), targets(Teacher("robust_sleep_net.dreem", 0.5), deep_sleep=False)
     deep = alone[:, 3] == 1
     assert deep.any() and (taught[deep, 3] == 1).all()
     assert 0.05 < np.abs(taught - alone)[~deep].sum(axis=1).mean() / 2 < 0.5

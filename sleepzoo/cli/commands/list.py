@@ -14,6 +14,9 @@ simulated: in the package, and trained on simulated nights only.
 published: downloaded on first use, and trained by its authors on human-scored nights.
 Kappa is against human scorers, pooled over a few real recordings of one EEG channel. Rows that
 were measured on different recordings cannot be compared. `sleepzoo list PRESET` gives the method.
+
+Use the default to try things and to work offline, and "best" for results that you will report.
+Check either on scored nights of your own.
 """
 
 

@@ -19,6 +19,7 @@ from sleepzoo.preprocessing.recipe import Recipe
 
 # The ensemble behind "best": three networks that learnt from different data.
 # Each member and its stride. Other members or strides need a new name, as for any preset.
+# It keeps .sim2, whose lean towards N3 offsets the lean of the other two away from it.
 STRIDES = {"any_montage_net.sim2": 12, "robust_sleep_net.dreem": 7, "seq_sleep_net.shhs": 3}
 
 BEST = PublishedEnsemble(
@@ -32,6 +33,8 @@ BEST = PublishedEnsemble(
         measurements={
             "kappa": {"dynamo": 0.868, "sc4001": 0.882, "ucddb022": 0.866},
             "pooled_kappa": 0.88,
+            "f1": {"W": 0.96, "N1": 0.44, "N2": 0.91, "N3": 0.95, "REM": 0.99},
+            "minutes_against_scorers": {"W": 1.0, "N1": 0.54, "N2": 1.13, "N3": 0.98, "REM": 0.99},
             "method": "against human scorers, on 1,120 epochs of one EEG channel; one member was "
             "trained on the database of sc4001, and another's scaling was chosen on all three",
         },
@@ -42,7 +45,7 @@ BEST = PublishedEnsemble(
 
 DEFAULT_MODEL = "default"
 # These move with releases, so a result records the preset behind them.
-ALIASES = {DEFAULT_MODEL: "any_montage_net.sim2", "best": BEST.card.name}
+ALIASES = {DEFAULT_MODEL: "any_montage_net.sim3", "best": BEST.card.name}
 ENSEMBLES = {each.card.name: each for each in (BEST, DREEM_ENSEMBLE)}
 
 

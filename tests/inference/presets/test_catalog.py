@@ -30,7 +30,7 @@ def embedded(file, monkeypatch):
 
 def test_the_default_model_is_embedded_and_says_that_it_is_simulated():
     staging = sz.stage(tiny.recording(3))
-    assert (staging.model, staging.kind) == ("any_montage_net.sim2", "trained on simulated nights")
+    assert (staging.model, staging.kind) == ("any_montage_net.sim3", "trained on simulated nights")
 
 
 @pytest.mark.parametrize("name", sz.list_pretrained())
@@ -38,7 +38,7 @@ def test_a_presets_name_and_card_agree(name):
     card = describe(name).card
     assert card.name == name
     others = "mixed" if card.architecture == "ensemble" else "published"
-    assert card.origin == ("simulated" if name.endswith((".sim", ".sim2")) else others)
+    assert card.origin == ("simulated" if ".sim" in name else others)
 
 
 def test_staging_loads_a_preset_once_and_users_get_their_own_copy(embedded):
