@@ -270,7 +270,7 @@ class Staging:
     def corrected(
         self, stages: Mapping[int, str | int], *, scorer: str = UNNAMED_PERSON
     ) -> Hypnogram:
-        """Return the hypnogram with a person's stages. Fine-tuning learns from those alone.
+        """Return the hypnogram with a person's stages. Only those count as checked.
 
         Parameters
         ----------
