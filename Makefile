@@ -72,7 +72,7 @@ $(VENV)/installed-dev: setup.cfg
 # Every package at the lower bound that setup.cfg gives it, even where YASA asks for more.
 .venv-oldest/installed-$(OTHER): setup.cfg
 	$(PYTHON) -m venv $(@D)
-	sed -nE '/^python_requires/d; s/^(.* )?([A-Za-z0-9_-]+)(\[.*\])?>=([0-9.]+)$$/\2\3==\4/p' setup.cfg >$(@D)/bounds.txt
+	sed -nE '/^python_requires/d; s/^(.* )?([A-Za-z0-9_-]+)(\[.*\])?>=([0-9.]+)(,<.*)?$$/\2\3==\4/p' setup.cfg >$(@D)/bounds.txt
 	$(INSTALL_OTHER) --override $(@D)/bounds.txt
 	touch $@
 
