@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,8 @@ from hypothesis import settings
 
 os.environ["SLEEPZOO_OFFLINE"] = "1"
 os.environ["MPLBACKEND"] = "Agg"
+# TensorFlow holds millions of objects, and searching them for garbage so often slows every test.
+gc.set_threshold(50_000, 20, 20)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

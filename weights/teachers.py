@@ -44,7 +44,7 @@ def taught_cohort(
 ) -> sz.Dataset:
     """Return the nights with faults. The simulated scorers get the share that teachers leave."""
     ask = partial(_ask, teachers=teachers, faults=faults, scorers=scorers)
-    answers = parallel_map(ask, plans, n_jobs=n_jobs, description="Asking the teachers")
+    answers = list(parallel_map(ask, plans, n_jobs=n_jobs, description="Asking the teachers"))
     nights = [night for night, _ in answers]
     if not teachers:
         return sz.Dataset(nights)

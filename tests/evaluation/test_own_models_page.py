@@ -25,7 +25,9 @@ def test_npz_files_and_a_sequential_reach_a_leaderboard_in_under_15_lines(tmp_pa
     exec(code.replace("folds=3, epochs=5", "folds=2, epochs=1"), names)
     results = names["results"]
     assert results.leaderboard()["folds"].to_dict() == {"mine": 2, "forest": 2, "zoo": 2}
-    assert results.comparisons()["subjects"].tolist() == [3, 3, 3]
+    assert results.comparisons("accuracy")["subjects"].tolist() == [3, 3, 3]
+    # One subject never falls asleep, and so has no kappa to test.
+    assert results.comparisons()["subjects"].tolist() == [2, 2, 2]
 
 
 def test_the_readme_shows_the_same_example():

@@ -23,7 +23,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::sleepzoo.SleepzooWarning")
 
 
 def test_every_plan_has_its_file_and_all_stay_under_30_mb():
-    assert {name for name in sz.list_pretrained() if ".sim" in name} == set(PLANS)
+    assert {
+        name for name in sz.list_pretrained() if name.endswith((".sim", ".sim2", ".sim3"))
+    } == set(PLANS)
     assert sum(file.stat().st_size for file in WEIGHTS.iterdir() if file.is_file()) < 30e6
 
 

@@ -42,6 +42,7 @@ def main():
     outlet = amplifier()
     code = "import sys; from sleepzoo.cli.main import main; sys.exit(main())"
     arguments = ["live", "--stream", "Bed '1'", "-o", "night.csv"]
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores Ctrl-C.
     with subprocess.Popen([sys.executable, "-c", code, *arguments], stdout=sys.stderr) as command:
         try:
             (found,) = pylsl.resolve_byprop("type", "Markers", timeout=PATIENCE)

@@ -38,7 +38,7 @@ def test_a_presets_name_and_card_agree(name):
     card = describe(name).card
     assert card.name == name
     others = "mixed" if card.architecture == "ensemble" else "published"
-    assert card.origin == ("simulated" if ".sim" in name else others)
+    assert card.origin == ("simulated" if name.endswith((".sim", ".sim2", ".sim3")) else others)
 
 
 def test_staging_loads_a_preset_once_and_users_get_their_own_copy(embedded):

@@ -13,7 +13,7 @@ from sleepzoo.io.edf.write import write_recording
 from tests.inference import tiny
 
 onnxruntime = pytest.importorskip("onnxruntime")
-EMBEDDED = [name for name in sz.list_pretrained() if ".sim" in name]
+EMBEDDED = [name for name in sz.list_pretrained() if name.endswith((".sim", ".sim2", ".sim3"))]
 
 
 @pytest.fixture(scope="module")
