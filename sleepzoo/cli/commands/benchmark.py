@@ -8,6 +8,7 @@ from sleepzoo.cli.commands.evaluate import add_outputs
 from sleepzoo.cli.output import print_result
 from sleepzoo.cli.training_options import add_assignments, chosen_settings
 from sleepzoo.core.errors import SleepzooError, notify
+from sleepzoo.core.support.extras import import_extra
 
 
 class _ChosenFolds(argparse.Action):
@@ -103,6 +104,8 @@ def run(args: argparse.Namespace) -> int:
     seeds = args.seeds and [seed for word in args.seeds for seed in word]
     if seeds and len(seeds) == 1:
         notify(f"--seeds {seeds[0]} is one run with that seed. For three, write --seeds 0,1,2.")
+    if args.tensorboard:  # Newer releases of TensorFlow come without it.
+        import_extra("tensorboard", extra="tensorboard", purpose="--tensorboard")
 
     from keras.callbacks import TensorBoard
 

@@ -113,7 +113,7 @@ def test_the_command_forks_and_writes_what_one_process_does(tmp_path):
     code = """
 import os
 from sleepzoo.cli.main import main
-os.register_at_fork(before=lambda: print("fork"))
+os.register_at_fork(before=lambda: print("fork", flush=True))
 print("status", main())
 """
     results = []
